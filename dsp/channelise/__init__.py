@@ -1,0 +1,1 @@
+"""From samples to one covariance per frequency bin and time slot."""

@@ -1,0 +1,93 @@
+"""Which bins hold more than noise.
+
+Receiver noise is independent from channel to channel, and a wave is not. So the test is on
+the coherence between channels, and it holds its false-alarm rate on a floor of any shape.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from dsp.jit import kernel
+from dsp.types import Mask, Planes, Reals
+
+MIN_COHERENCE = 0.03
+"""About -15 dB per channel. Crosstalk inside a receiver can reach this."""
+
+POOL = 4
+_SCALES = 5
+_SKIRT_BINS = 2
+_FALSE_ALARM = 1e-8  # Nominal and lenient: counting the sources confirms each detection.
+
+
+@kernel("in3 in1 f4[:,:,::1]")
+def _pool(planes: Planes, weights: Reals, pooled: Planes) -> None:
+    channels, _, groups = pooled.shape
+    for i in range(channels):
+        for j in range(channels):
+            row, out = planes[i, j], pooled[i, j]
+            for group in range(groups):
+                total = np.float32(0)
+                for k in range(POOL):
+                    total += row[POOL * group + k] * weights[POOL * group + k]
+                out[group] = total
+
+
+@kernel("in3 f4[::1]")
+def _coherence(planes: Planes, out: Reals) -> None:
+    channels, _, bins = planes.shape
+    tiny = np.float32(1e-30)
+    for i in range(channels):
+        for j in range(i + 1, channels):
+            real, imag, first, second = planes[i, j], planes[j, i], planes[i, i], planes[j, j]
+            for k in range(bins):
+                out[k] += (real[k] * real[k] + imag[k] * imag[k]) / (first[k] * second[k] + tiny)
+
+
+def pool(planes: Planes, weights: Reals) -> Planes:
+    """Return weighted sums of `POOL` neighbouring bins."""
+    pooled = np.empty((*planes.shape[:2], planes.shape[2] // POOL), np.float32)
+    _pool(planes, weights, pooled)
+    return pooled
+
+
+def coherence(planes: Planes) -> Reals:
+    """Return the squared coherence summed over pairs of channels.
+
+    On noise, this times the number of snapshots is Gamma distributed, with the pairs as shape.
+    """
+    out = np.zeros(planes.shape[2], np.float32)
+    _coherence(planes, out)
+    return out
+
+
+@cache
+def _threshold(pairs: int) -> float:
+    return float(gammainccinv(pairs, _FALSE_ALARM))
+
+
+def occupied(planes: Planes, usable: Mask, snapshots: float) -> Mask:
+    """Return the bins that are coherent, alone or in a group of up to 256.
+
+    `planes` has unit trace in each bin. What one scale finds is left out of the wider ones,
+    with its skirts, so that a loud signal does not light up the noise around it.
+    """
+    pairs = len(planes) * (len(planes) - 1) // 2
+    found = (coherence(planes) * snapshots > _threshold(pairs)) & usable
+    near = np.convolve(found, np.ones(2 * _SKIRT_BINS + 1), "same") > 0
+    free = usable & ~near
+    weights = counts = free.astype(np.float32)
+    for scale in range(1, _SCALES):
+        if planes.shape[2] < POOL:
+            break
+        planes = pool(planes, weights)
+        counts = counts.reshape(-1, POOL) @ np.ones(POOL, np.float32)
+        cells = counts * snapshots
+        least = np.maximum(_threshold(pairs), pairs * (1 + cells * MIN_COHERENCE**2))
+        hit = coherence(planes) * cells > least
+        weights = (~hit).astype(np.float32)
+        if hit.any():
+            found |= np.repeat(hit, POOL**scale)
+            counts = counts * weights
+    return found & usable

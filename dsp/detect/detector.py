@@ -1,0 +1,75 @@
+"""Finds the signals of an integration."""
+
+import numpy as np
+
+from dsp.channelise.filterbank import OVERLAP
+from dsp.channelise.integrator import Integration
+from dsp.detect.band import Band
+from dsp.detect.coherence import occupied
+from dsp.detect.floor import NoiseFloor
+from dsp.detect.segment import segment
+from dsp.types import Planes, Reals, Signals
+
+_DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
+_SILENT = 1e-4
+
+
+class BadSamplesError(Exception):
+    """The integration cannot give a bearing; the message says why."""
+
+
+class Detector:
+    """Detection at one tuning."""
+
+    def __init__(self, channels: int, center_hz: float, sample_rate_hz: float) -> None:
+        self.floor = NoiseFloor(channels)
+        self.power: Reals = np.empty(0)
+        """The last integration's mean power per channel in each bin."""
+        self._center_hz, self._rate_hz = center_hz, sample_rate_hz
+
+    def detect(self, integration: Integration) -> Signals | None:
+        """Return the signals found, if any. Raises `BadSamplesError`."""
+        frames = int(integration.frames.sum())
+        snapshots = frames / OVERLAP
+        planes, scale = _mean_planes(integration, frames)
+        channels, _, bins = planes.shape
+        usable = np.ones(bins, bool)
+        # The DC spike, and the bin that is both edges of the band at once.
+        usable[0] = usable[bins // 2 - 1 : bins // 2 + 2] = False
+        usable &= (
+            np.arange(bins) > (0.5 - self._center_hz / self._rate_hz) * bins + 1
+        )  # Above 0 Hz.
+        self.floor.learn_shape(planes, usable / planes.trace(), snapshots)
+        white = self.floor.whiten(planes)
+        trace = white.trace()
+        self.power = trace * (scale / channels)
+        self.floor.learn_level(white, trace / channels, usable, scale)
+        unit = white / trace
+        found = occupied(unit, usable, snapshots)
+        if self.floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
+            found &= occupied(planes / planes.trace(), usable, snapshots)
+        spans, excess = np.empty((0, 2), np.int64), np.zeros(bins)
+        if found.any():
+            spans, excess = segment(unit, trace, found, snapshots)
+        elif self.floor.wave is None:
+            return None
+        planes *= usable
+        band = Band(integration, planes, scale, usable, excess, self.floor)
+        return band.signals(spans, self._center_hz, self._rate_hz)
+
+
+def _mean_planes(integration: Integration, frames: int) -> tuple[Planes, float]:
+    """Return the mean over time with its loudest bin at one, and the scale taken out."""
+    planes = integration.slots.sum(axis=0)
+    channels = len(planes)
+    diagonal = planes.reshape(channels**2, -1)[:: channels + 1]
+    totals = diagonal.sum(axis=1, dtype=float)
+    if not np.isfinite(totals.sum()):
+        raise BadSamplesError("the samples are not finite")
+    silent = np.flatnonzero(totals <= max(_SILENT * np.sort(totals)[channels // 2], 1e-30))
+    if len(silent):
+        raise BadSamplesError(f"channel {silent[0]} is silent")
+    peak = diagonal.max()
+    planes /= peak
+    diagonal += _DYNAMIC_RANGE
+    return planes, float(peak) / frames

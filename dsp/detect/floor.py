@@ -1,0 +1,88 @@
+"""The noise floor: a level for each bin, and one covariance between the channels."""
+
+import numpy as np
+
+from dsp.detect.coherence import MIN_COHERENCE, POOL, coherence, pool
+from dsp.linalg import pack, transform, unpack, whitener
+from dsp.types import Mask, Matrices, Planes, Reals
+
+_QUIET_SHARE = 0.03
+_QUIET_SPREAD = 2.3  # Of the statistic's root: from that share's quantile to noise's upper tail.
+_NOISE_SPREAD = 5.0  # Eigenvalues further apart than this are a signal's, not diffuse noise's.
+_COLOURED_SHARE = 0.25  # Correlated noise is everywhere; in a corner of the band it is a signal.
+_WAVE_SNR = 0.1
+_LEVEL_MEMORY = 0.7
+_LEVEL_POINTS = 128
+
+
+class NoiseFloor:
+    """Learns the noise from the least coherent parts of the band."""
+
+    def __init__(self, channels: int) -> None:
+        self.shape: Matrices = np.eye(channels, dtype=complex)
+        """The noise covariance, with a mean diagonal of one."""
+        self.known = False
+        """Whether any noise has been seen. Until then the channels are taken as equal."""
+        self.coloured = False
+        """Whether the noise is correlated between channels."""
+        self.wave: Mask | None = None
+        """Bins filled by one faint wave, which `shape` then includes."""
+        self.level: Reals = np.empty(0)
+        """Noise power per channel in each bin."""
+        self._quiet: Mask | None = None
+
+    def learn_shape(self, planes: Planes, weights: Reals, snapshots: float) -> None:
+        """Update the covariance. `weights` bring each bin to unit trace, or are zero."""
+        groups = pool(planes, weights)
+        whole = (weights > 0).reshape(-1, POOL).all(axis=1)
+        score = np.where(whole, np.sqrt(coherence(groups) * POOL * snapshots), np.inf)
+        rank = int(_QUIET_SHARE * len(score))
+        quiet = whole & (score <= np.partition(score, rank)[rank] + _QUIET_SPREAD)
+        background = unpack((groups @ quiet.astype(np.float32))[..., None])[0]
+        background /= background.diagonal().real.mean()
+        gains = background.diagonal().real
+        values = np.linalg.eigvalsh(background / np.sqrt(np.outer(gains, gains)))
+        channels, cells = len(values), POOL * snapshots * quiet.sum()
+        mean_square = np.sum((values - 1) ** 2) / (channels * (channels - 1))
+        had_wave = self.wave is not None
+        self.wave = self._quiet = None
+        if mean_square < max(MIN_COHERENCE**2, 8 / cells):
+            self.shape, self.coloured = np.diag(gains).astype(complex), False
+        elif values[-1] < _NOISE_SPREAD * values[0] and quiet.mean() > _COLOURED_SHARE:
+            self.shape, self.coloured = background, True
+            rest, span = values[:-1], values[-1] - values[0]
+            one_wave = np.ptp(rest) < 0.25 * span
+            if one_wave and values[-1] > rest.mean() * (1 + channels * _WAVE_SNR):
+                self.wave = np.repeat(quiet, POOL)
+        else:  # Signals fill the band. Keep what was known of the noise.
+            if had_wave:
+                self.shape, self.coloured = np.diag(self.shape.diagonal()), False
+            return
+        self.known, self._quiet = True, quiet
+
+    def learn_level(self, white: Planes, power: Reals, usable: Mask, scale: float) -> None:
+        """Update the level from whitened planes and their mean diagonal, both over `scale`."""
+        bins = len(power)
+        points = min(_LEVEL_POINTS, bins // POOL)
+        if self._quiet is None:
+            sums = (white * usable).reshape(*white.shape[:2], points, -1).sum(axis=-1)
+            total = np.maximum(np.linalg.eigvalsh(unpack(sums))[:, 0], 1e-9 * power.max())
+            count = usable.reshape(points, -1).sum(axis=1)
+        else:
+            quiet = np.repeat(self._quiet, POOL).reshape(points, -1)
+            total, count = (power.reshape(points, -1) * quiet).sum(axis=1), quiet.sum(axis=1)
+        seen = np.flatnonzero(count)
+        centres = (seen + 0.5) * (bins / points) - 0.5
+        level = np.exp(np.interp(np.arange(bins), centres, np.log(total[seen] / count[seen])))
+        level *= scale
+        # Average while the floor stands still; follow at once when the gain steps.
+        if len(self.level) == bins and 0.9 < level[bins // 4] / self.level[bins // 4] < 1.1:
+            level += _LEVEL_MEMORY * (self.level - level)
+        self.level = level
+
+    def whiten(self, planes: Planes) -> Planes:
+        """Return the planes as they would be with equal, independent noise in each channel."""
+        if not self.coloured:
+            scale = self.shape.diagonal().real ** -0.5
+            return planes * np.outer(scale, scale).astype(np.float32)[..., None]
+        return pack(transform(whitener(self.shape), unpack(planes)))

@@ -1,0 +1,65 @@
+"""Element positions, directions and the ideal plane-wave response."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.types import Complexes, Reals
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+
+def steering(
+    positions_m: Reals,
+    frequency_hz: ArrayLike,
+    azimuth_deg: ArrayLike,
+    elevation_deg: ArrayLike = 0.0,
+) -> Complexes:
+    """Return `exp(+j 2 pi f (p . u) / c)`, with the channels on a new last axis."""
+    azimuth = np.radians(azimuth_deg)[..., None]
+    elevation = np.radians(elevation_deg)[..., None]
+    x, y, z = positions_m.T
+    path_m = (x * np.cos(azimuth) + y * np.sin(azimuth)) * np.cos(elevation) + z * np.sin(elevation)
+    wavenumber = 2 * np.pi / SPEED_OF_LIGHT_M_S * np.asarray(frequency_hz)[..., None]
+    return np.exp(1j * (wavenumber * path_m))
+
+
+def wrap(angle_deg: ArrayLike) -> Reals:
+    """Return the same angle in [0, 360)."""
+    # A tiny negative angle rounds to 360 the first time.
+    return np.asarray(angle_deg, float) % 360.0 % 360.0
+
+
+def difference(angle_deg: ArrayLike, reference_deg: ArrayLike) -> Reals:
+    """Return the shortest turn from the reference to the angle, in [-180, 180)."""
+    return wrap(np.subtract(angle_deg, reference_deg) + 180.0) - 180.0
+
+
+def beyond(angle_deg: ArrayLike, start_deg: ArrayLike, width_deg: ArrayLike) -> Reals:
+    """Return how far an angle lies outside an arc; negative inside it."""
+    half = np.asarray(width_deg) / 2
+    return np.abs(difference(angle_deg, start_deg + half)) - half
+
+
+def ring(elements: int, radius_m: float, *, clockwise: bool = False) -> Reals:
+    """Return a ring with element 0 on +x."""
+    angle = (-1 if clockwise else 1) * 2 * np.pi * np.arange(elements) / elements
+    return radius_m * np.stack([np.cos(angle), np.sin(angle), np.zeros(elements)], axis=1)
+
+
+def line(elements: int, spacing_m: float) -> Reals:
+    """Return a line that faces +x, with element 0 at the origin and the rest along -y."""
+    return np.outer(np.arange(elements), [0.0, -spacing_m, 0.0])
+
+
+def aperture_m(positions_m: Reals) -> float:
+    """Return the longest distance between two elements."""
+    return float(np.linalg.norm(positions_m[:, None] - positions_m, axis=-1).max())
+
+
+def line_axis_deg(positions_m: Reals) -> float | None:
+    """Return the azimuth, in [0, 180), of the line that the elements stand on, if they do."""
+    ground = positions_m[:, :2] - positions_m[:, :2].mean(axis=0)
+    _, extent, axes = np.linalg.svd(ground)
+    if extent[1] > 0.01 * extent[0]:
+        return None
+    return round(float(np.degrees(np.arctan2(axes[0, 1], axes[0, 0]))), 6) % 180.0

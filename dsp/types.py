@@ -1,0 +1,47 @@
+"""Names for the arrays that pass between modules. Docstrings give the shapes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+Samples = NDArray[np.complex64]
+"""(channels, samples)."""
+
+Matrices = Complexes
+"""(..., channels, channels)."""
+
+Planes = Reals
+"""Hermitian matrices packed as reals, (channels, channels, count).
+
+Entry (i, j) holds the real part for i <= j, and (j, i) the imaginary part of the same
+element. The long axis comes last, so that loops over it vectorise.
+"""
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The signals of one integration, one in each row of every array."""
+
+    frequency_hz: Reals
+    edges_hz: Reals
+    """(signals, 2)."""
+    samples: Reals
+    """(signals, 2): where the samples used start and end, counted from the run's start."""
+    snapshots: Reals
+    covariance: Matrices
+    noise: Matrices
+    """The noise covariance, up to a scale."""
+    subspace: Matrices
+    """Eigenvectors of the whitened covariance as columns, strongest first."""
+    sources: Integers
+    cluster: Integers
+    """Signals that touch share a number. One source may show in several of them."""
+    sub_bands: dict[int, tuple[Reals, Reals, Matrices]]
+    """For each wide signal: its sub-bands' frequencies, shares of the cells, and covariances."""
