@@ -1,0 +1,47 @@
+"""A fitted model, with what it is for and where it came from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.coupling.model import SectorModel
+from dsp.errors import InputError
+from dsp.geometry import aperture_m
+from dsp.types import Reals
+
+_SAME_PLACE = 1e-3  # Of the aperture: positions that were typed with fewer digits still match.
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Every method ends in one of these. The station never asks which method it was."""
+
+    positions_m: Reals
+    model: SectorModel
+    method: str
+    description: str
+    """The model's size, in words."""
+    inputs: dict[str, str]
+    """The SHA-256 of each file that it was made from, by name."""
+    held_out_deg: dict[str, float]
+    """RMS azimuth error on held-out directions, `before` and `after`."""
+    id: str = ""
+    """The start of the checksum. Empty until the calibration is saved or loaded."""
+
+    def require_geometry(self, positions_m: Reals, name: str) -> None:
+        """Raise `InputError` unless the calibration, called `name`, is for this array."""
+        refusal = f"{name}: calibration {self.id} is for another geometry"
+        if len(positions_m) != len(self.positions_m):
+            raise InputError(
+                f"{refusal}: it has {len(self.positions_m)} elements, "
+                f"and the config's array has {len(positions_m)}"
+            )
+        moved_m = np.linalg.norm(positions_m - self.positions_m, axis=1)
+        if moved_m.max() > _SAME_PLACE * aperture_m(positions_m):
+            element = moved_m.argmax()
+            there, here = (
+                (where[element].round(4) + 0).tolist() for where in (self.positions_m, positions_m)
+            )
+            raise InputError(
+                f"{refusal}: its element {element} is at {there}, and in the config at {here}"
+            )

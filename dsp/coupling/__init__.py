@@ -1,0 +1,1 @@
+"""The calibration model, and fitting it to measurements."""

@@ -1,0 +1,1 @@
+"""From a signal's covariance to its sources' directions."""

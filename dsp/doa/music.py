@@ -1,0 +1,81 @@
+"""MUSIC on corrected covariances, with an error bar and the reasons to doubt a result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.doa.manifold import Search
+from dsp.doa.refine import refine
+from dsp.doa.sighting import Sightings
+from dsp.geometry import beyond
+from dsp.linalg import adjoint, eigen, transform, whitener
+from dsp.types import Mask, Reals
+
+_UNIFORM_DEG = 360 / np.sqrt(12)
+_POOR_FIT, _POOR_FIT_UNCALIBRATED = 0.01, 0.25
+_NO_WAVE = 0.3
+_COVERAGE_SLACK_DEG = 1.0
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One row for each sighting."""
+
+    azimuth_deg: Reals
+    elevation_deg: Reals
+    sigma_deg: Reals
+    snr: Reals
+    """The source's power over the noise's, per channel."""
+    poor_fit: Mask
+    unmeasured: Mask
+    """A calibration was applied, but it was not measured in this direction."""
+    believed: Mask
+    """False for a peak that is out of range, or is no wave at all."""
+
+
+def music(sightings: Sightings, search: Search) -> Estimates:
+    """Estimate each sighting's direction, near its coarse one."""
+    sources, calibrated = sightings.sources, sightings.sector >= 0
+    white = whitener(sightings.noise)
+    values, vectors = eigen(transform(white, sightings.covariance))
+    null = refine(
+        search,
+        sightings.frequency_hz,
+        adjoint(vectors) @ white,
+        sources,
+        sightings.azimuth_deg,
+        sightings.elevation_deg,
+    )
+    channels = values.shape[1]
+    signal = np.arange(channels) < sources[:, None]
+    noise = np.sum(values * ~signal, axis=1) / (channels - sources)
+    ratio = np.maximum(values / noise[:, None] - 1, 1e-6)
+    along = null.shares * signal
+    snr = along.sum(axis=1) / np.sum(along / ratio + 1e-30, axis=1) / channels
+    # Stoica and Nehorai (1989), eq. 3.12: what noise alone moves into each noise dimension.
+    scatter = np.sum(along * (ratio + 1) / ratio**2, axis=1) / sightings.snapshots
+    unexplained = np.maximum(null.misfit - 3 * (channels - sources) * scatter, 0)
+    limit = np.maximum(_POOR_FIT, 10 * sightings.usual_misfit)
+    poor_fit = unexplained > np.where(calibrated, np.minimum(limit, 0.5), _POOR_FIT_UNCALIBRATED)
+    # An error in the response has as much along the manifold as in each dimension across it.
+    surprise = np.maximum(unexplained - 4 * sightings.usual_misfit, 0) * (calibrated | poor_fit)
+    across = np.maximum(2 * (channels - sources) - 1 - search.scans_elevation, 1)
+    variance = (scatter + 2 * surprise / across) / null.curvature + sightings.error_deg**2
+
+    start, width, low, high = sightings.coverage.T
+    outside = np.maximum(low - null.elevation_deg, null.elevation_deg - high)
+    outside = np.maximum(outside, beyond(null.azimuth_deg, start, width))
+    unmeasured = calibrated & (outside > _COVERAGE_SLACK_DEG)
+    # An eigenvalue too many leaves a peak that fits far worse than the signal's best one.
+    first = np.searchsorted(sightings.signal, sightings.signal)
+    spare = unexplained > np.maximum(4 * unexplained[first], np.where(calibrated, limit, 0.05))
+    no_wave = (unexplained > _NO_WAVE) & ((snr < 1) | (first < np.arange(len(first))))
+    return Estimates(
+        null.azimuth_deg,
+        null.elevation_deg,
+        np.minimum(np.sqrt(variance), _UNIFORM_DEG),
+        snr,
+        poor_fit,
+        unmeasured,
+        search.wanted(null.azimuth_deg) & ~spare & ~no_wave,
+    )

@@ -1,0 +1,34 @@
+"""What the DSP stage hands to the estimator."""
+
+from dataclasses import dataclass
+
+from dsp.types import Integers, Mask, Matrices, Reals
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """One row for each source of each signal, corrected for that source's sector."""
+
+    signal: Integers
+    cluster: Integers
+    sources: Integers
+    frequency_hz: Reals
+    edges_hz: Reals
+    samples: Reals
+    snapshots: Reals
+    covariance: Matrices
+    """`T R T^H`."""
+    noise: Matrices
+    """The noise covariance through the same `T`, up to a scale."""
+    azimuth_deg: Reals
+    """The coarse direction, from which the sector was chosen."""
+    elevation_deg: Reals
+    ambiguous: Mask
+    sector: Integers
+    """-1 where no calibration was applied."""
+    coverage: Reals
+    """(rows, 4): the measured region around the sector, as `SectorModel.coverage`."""
+    error_deg: Reals
+    """The calibration's own error in that sector."""
+    usual_misfit: Reals
+    """The misfit that the calibration leaves on a clean wave."""
