@@ -1,0 +1,1 @@
+"""Example stations and scenes, shipped as data."""

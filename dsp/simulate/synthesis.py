@@ -1,0 +1,128 @@
+"""Renders emitters through an antenna, a block at a time and faster than real time.
+
+Each emitter is made at its own low rate in half-overlapping windows, and placed in the
+spectrum with the antenna's response at each frequency. One inverse FFT makes them all.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from math import ceil, log2
+
+import numpy as np
+import pyfftw
+
+from dsp.simulate.antenna import Antenna
+from dsp.simulate.emitter import Emitter
+from dsp.types import Complexes, Samples
+
+NOISE_RMS = 0.01
+_GUARD_BINS = 96
+_RESPONSE_STEP = 1e-3
+
+
+def block_samples(sample_rate_hz: float) -> int:
+    """Return the length of a block: about 10 ms."""
+    return 1 << min(max(round(log2(sample_rate_hz / 100)), 8), 16)
+
+
+class _Voice:
+    """One emitter's share of each window's spectrum."""
+
+    def __init__(
+        self,
+        emitter: Emitter,
+        antenna: Antenna,
+        center_hz: float,
+        rate_hz: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._emitter, self._antenna, self._rng = emitter, antenna, rng
+        size = 2 * block_samples(rate_hz)
+        step_hz = rate_hz / size
+        self._window_s = 1 / step_hz
+        keyed = emitter.pulse_s or emitter.start_s or emitter.stop_s
+        span_hz = emitter.bandwidth_hz * {"tone": 0, "fm": 1.6, "noise": 1.1}[emitter.kind]
+        span_hz += 16 / emitter.edge_s if keyed else 0
+        length = min(2 * size, 1 << ceil(log2(span_hz / step_hz + 2 * _GUARD_BINS)))
+        self._bin = round((emitter.frequency_hz - center_hz) / step_hz)
+        self._offset_hz = emitter.frequency_hz - center_hz - self._bin * step_hz
+        own = np.arange(length) - length // 2
+        self._kept = np.flatnonzero(np.abs(own + self._bin + 0.5) < size / 2)
+        first = self._bin + size // 2 + own[self._kept[0]]
+        self.bins = slice(first, first + len(self._kept))
+        self._hertz = center_hz + (own[self._kept] + self._bin) * step_hz
+        self._time_s = np.arange(length) / length * self._window_s
+        distance_hz = np.abs(own * step_hz - self._offset_hz)
+        self._inside = np.flatnonzero(distance_hz <= max(emitter.bandwidth_hz, step_hz) / 2)
+        # Fresh noise in each window adds in power; a carrier adds in amplitude.
+        window = np.sin(np.pi * np.arange(length) / length) ** (1 if emitter.kind == "noise" else 2)
+        level = NOISE_RMS * np.sqrt(10 ** (emitter.snr_db / 10) * emitter.bandwidth_hz / rate_hz)
+        self._window = window * level / length * (-1.0) ** np.arange(length)
+        self._keyed, self._phases = bool(keyed), rng.random(6)
+        self._response = self._respond(0.0)
+
+    def _respond(self, time_s: float) -> Complexes:
+        emitter, hertz = self._emitter, self._hertz
+        steps = ceil(np.ptp(hertz) / emitter.frequency_hz / _RESPONSE_STEP)
+        nodes = np.linspace(hertz[0], hertz[-1], min(steps, 256) + 1)
+
+        def path(azimuth_deg: float, elevation_deg: float) -> Complexes:
+            known = self._antenna(nodes, azimuth_deg, elevation_deg)
+            return np.array([np.interp(hertz, nodes, channel) for channel in known.T])
+
+        total = path(emitter.azimuth_at(time_s), emitter.elevation_deg)
+        for echo in emitter.echoes:
+            turns = echo.phase_deg / 360 - (hertz - emitter.frequency_hz) * echo.delay_s
+            gain = 10 ** (echo.gain_db / 20) * np.exp(2j * np.pi * turns)
+            total += gain * path(echo.azimuth_deg, echo.elevation_deg)
+        return total.astype(np.complex64)
+
+    def spectrum(self, window: int, first_s: float) -> Complexes:
+        """Return (channels, bins) for the window that starts at this block."""
+        start_s = first_s + window * self._window_s / 2
+        time_s = start_s + self._time_s
+        if self._emitter.kind == "noise":
+            lines = np.zeros(len(time_s), complex)
+            lines[self._inside] = self._rng.standard_normal(2 * len(self._inside)).view(complex)
+            wave = np.fft.ifft(np.fft.ifftshift(lines), norm="forward")
+            wave /= np.sqrt(2 * len(self._inside))
+        else:
+            wave = self._emitter.carrier(time_s, self._offset_hz, self._phases)
+        wave *= self._window * (-1.0) ** (self._bin * window % 2)
+        if self._keyed:
+            wave *= self._emitter.envelope(time_s)
+        if self._emitter.turn_deg_per_s:
+            self._response = self._respond(start_s + self._window_s / 2)
+        return self._response * np.fft.fft(wave)[self._kept].astype(np.complex64)
+
+
+def render(
+    emitters: Sequence[Emitter],
+    antenna: Antenna,
+    center_hz: float,
+    sample_rate_hz: float,
+    seed: int,
+    start_s: float = 0.0,
+) -> Iterator[Samples]:
+    """Yield blocks without end. Emitters whose centre is outside the band are not heard."""
+    rng = np.random.Generator(np.random.SFC64(seed))
+    heard = [one for one in emitters if abs(one.frequency_hz - center_hz) < sample_rate_hz / 2]
+    voices = [_Voice(emitter, antenna, center_hz, sample_rate_hz, rng) for emitter in heard]
+    hop = block_samples(sample_rate_hz)
+    channels = antenna(np.array([center_hz]), 0.0, 0.0).shape[1]
+    spectrum, wave = (pyfftw.empty_aligned((channels, 2 * hop), np.complex64) for _ in range(2))
+    inverse = pyfftw.FFTW(spectrum, wave, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
+    unshift = ((-1.0) ** np.arange(hop)).astype(np.complex64)
+    tail = np.zeros((channels, hop), np.complex64)
+    for window in count(-1):
+        spectrum[:] = 0
+        for voice in voices:
+            spectrum[:, voice.bins] += voice.spectrum(window, start_s)
+        inverse.execute()
+        if window >= 0:
+            noise = rng.standard_normal((channels, 2 * hop), np.float32)
+            noise *= np.float32(NOISE_RMS / np.sqrt(2))
+            tail += wave[:, :hop]
+            tail *= unshift
+            yield noise.view(np.complex64) + tail
+        tail[:] = wave[:, hop:]

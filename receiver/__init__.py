@@ -1,0 +1,1 @@
+"""The running station. Public: `receiver.client`. Everything else is internal."""

@@ -1,0 +1,85 @@
+"""Writes blocks as SigMF, so that a kill or a full disk leaves a readable recording."""
+
+import json
+from datetime import UTC, datetime
+from io import FileIO
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from calib_store.atomic import write_atomically
+from dsp.errors import InputError
+from receiver.block import Block
+
+
+class Recorder:
+    """One recording. The metadata is on disk before the samples that it describes."""
+
+    def __init__(self, path: Path, description: str) -> None:
+        stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
+        self.meta_path, self.data_path = Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
+        self.samples = 0
+        self._description = description
+        self._captures: list[dict[str, Any]] = []
+        self._last: Block | None = None
+        self._origin = 0
+        try:
+            self._file = FileIO(self.data_path, "w")
+        except OSError as error:
+            raise InputError(f"{self.data_path}: cannot write: {error.strerror}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def write(self, block: Block) -> None:
+        """Append a block. A gap or a retune starts a new capture."""
+        if self._last is None or not block.continues(self._last):
+            self._start_capture(block)
+        content = memoryview(np.ascontiguousarray(block.samples.T, "<c8").view(np.uint8).ravel())
+        whole = self._file.tell()
+        try:
+            while content:
+                content = content[self._file.write(content) :]
+        except OSError as error:
+            self._file.truncate(whole)
+            raise InputError(
+                f"{self.data_path}: cannot write: {error.strerror}; "
+                f"the first {self.samples} samples are kept"
+            ) from None
+        self.samples += block.length
+        self._last = block
+
+    def _start_capture(self, block: Block) -> None:
+        if self._last is None:
+            self._origin = block.first_sample
+        elif block.sample_rate_hz != self._last.sample_rate_hz:
+            raise InputError(
+                f"{self.meta_path}: the sample rate changed, which one recording cannot hold; "
+                f"the first {self.samples} samples are kept"
+            )
+        elif block.first_sample < self._last.end_sample:  # The sender began to count again.
+            self._origin += block.first_sample - self._last.end_sample - 1
+        seconds, nanoseconds = divmod(block.time_ns, 10**9)
+        moment = datetime.fromtimestamp(seconds, UTC)
+        self._captures.append(
+            {
+                "core:sample_start": self.samples,
+                "core:global_index": block.first_sample - self._origin,
+                "core:frequency": block.center_hz,
+                "core:datetime": f"{moment:%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z",
+            }
+        )
+        header = {
+            "core:version": "1.2.0",
+            "core:datatype": "cf32_le",
+            "core:sample_rate": block.sample_rate_hz,
+            "core:num_channels": len(block.samples),
+            "core:recorder": "Gonio",
+            "core:description": self._description,
+        }
+        meta = {"global": header, "captures": self._captures, "annotations": []}
+        write_atomically(self.meta_path, json.dumps(meta, indent=1).encode() + b"\n")

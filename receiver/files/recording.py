@@ -1,0 +1,100 @@
+"""Reads a SigMF recording as blocks, in bounded memory."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from dsp.errors import InputError
+from dsp.types import Samples
+from receiver.block import Block, to_complex
+from receiver.files.sigmf_meta import Dataset, datasets, parse_time
+
+_BLOCK_BYTES = 640 << 10  # Stays in the cache between the read and the filter bank.
+
+
+class Recording:
+    """A checked recording: one dataset, or one for each channel."""
+
+    def __init__(self, path: Path, channels: int) -> None:
+        self._datasets = datasets(path)
+        first = self._datasets[0]
+        found = sum(dataset.channels for dataset in self._datasets)
+        if found != channels:
+            raise InputError(
+                f"{path}: the recording has {found} channel{'s' * (found != 1)}, "
+                f"and the config's array has {channels}"
+            )
+        for other in self._datasets[1:]:
+            if other.samples != first.samples:
+                raise InputError(
+                    f"{other.name}: has {other.samples} samples, and {first.name} has "
+                    f"{first.samples}; one of them is truncated"
+                )
+            if _tunings(other) != _tunings(first):
+                raise InputError(f"{other.name}: its rate or captures differ from {first.name}'s")
+        self.channels, self.samples = channels, first.samples
+        self.sample_rate_hz = first.sample_rate_hz
+        self._times = [
+            parse_time(capture.datetime, first.name) if capture.datetime else None
+            for capture in first.captures
+        ]
+
+    def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
+        """Yield every sample. A recording without a date starts at `undated_ns`.
+
+        A capture that does not carry on from the one before starts after a jump in
+        `first_sample`, so that no integration spans it.
+        """
+        captures = self._datasets[0].captures
+        length = max(256, _BLOCK_BYTES // (8 * self.channels))
+        ends = [capture.sample_start for capture in captures[1:]] + [self.samples]
+        index, time_ns, center_hz, counted = 0, undated_ns, 0.0, 0
+        with ExitStack() as stack:
+            files = [stack.enter_context(FileIO(dataset.path)) for dataset in self._datasets]
+            for number, (capture, end) in enumerate(zip(captures, ends, strict=True)):
+                dated_ns = self._times[number]
+                if capture.global_index is not None:
+                    lost = capture.global_index - counted
+                elif dated_ns is not None:
+                    lost = round((dated_ns - time_ns) * self.sample_rate_hz / 1e9)
+                else:
+                    lost = 1  # Nothing says that it carries on.
+                if number:
+                    index += abs(lost)
+                    time_ns += round(max(lost - 1, 0) * 1e9 / self.sample_rate_hz)
+                time_ns = time_ns if dated_ns is None else dated_ns
+                center_hz = capture.frequency or center_hz
+                for start in range(capture.sample_start, end, length):
+                    parts = [
+                        _read(file, dataset, number, start, min(length, end - start))
+                        for file, dataset in zip(files, self._datasets, strict=True)
+                    ]
+                    done = start - capture.sample_start
+                    yield Block(
+                        index + done,
+                        time_ns + round(done * 1e9 / self.sample_rate_hz),
+                        center_hz,
+                        self.sample_rate_hz,
+                        parts[0] if len(parts) == 1 else np.concatenate(parts),
+                    )
+                count = end - capture.sample_start
+                index += count
+                time_ns += round(count * 1e9 / self.sample_rate_hz)
+                counted = (capture.global_index or capture.sample_start) + count
+
+
+def _tunings(dataset: Dataset) -> list[tuple[float, int, float | None]]:
+    return [(dataset.sample_rate_hz, one.sample_start, one.frequency) for one in dataset.captures]
+
+
+def _read(file: FileIO, dataset: Dataset, capture: int, start: int, count: int) -> Samples:
+    parts = np.empty((count, 2 * dataset.channels), dataset.part_type)
+    if start == dataset.captures[capture].sample_start:
+        headers = sum(one.header_bytes for one in dataset.captures[: capture + 1])
+        file.seek(dataset.offset + headers + start * parts.strides[0])
+    if file.readinto(parts.view(np.uint8).data) != parts.nbytes:
+        raise InputError(f"{dataset.path}: truncated while it was being read, near sample {start}")
+    return to_complex(parts).T

@@ -1,0 +1,196 @@
+"""SigMF metadata: what a recording holds, and where its samples are."""
+
+import json
+import re
+import tarfile
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from dsp.errors import InputError
+from receiver.files.text import decode_text, read_text
+
+T = TypeVar("T")
+Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
+
+_MAX_BYTES = 64 << 20
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class _Core(msgspec.Struct, rename=lambda name: f"core:{name}"):
+    pass
+
+
+class Capture(_Core):
+    """Where a stretch of samples starts, and its tuning and time."""
+
+    sample_start: Count = 0
+    frequency: Annotated[float, msgspec.Meta(le=1e12)] | None = None
+    datetime: str | None = None
+    global_index: Count | None = None
+    header_bytes: Count = 0
+
+
+class _Global(_Core):
+    datatype: str
+    sample_rate: Annotated[float, msgspec.Meta(ge=1, le=1e11)]
+    num_channels: Annotated[int, msgspec.Meta(ge=1, le=4096)] = 1
+    offset: Count = 0
+    trailing_bytes: Count = 0
+    dataset: str | None = None
+
+
+class _Meta(msgspec.Struct):
+    header: _Global = msgspec.field(name="global")
+    captures: list[Capture] = []
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """One data file, or a stretch of an archive."""
+
+    name: str
+    path: Path
+    offset: int
+    part_type: np.dtype[Any]
+    """The type of I, and of Q."""
+    channels: int
+    samples: int
+    sample_rate_hz: float
+    captures: list[Capture]
+
+
+def datasets(path: Path) -> list[Dataset]:
+    """Return the datasets of a recording, a collection or an archive, in channel order."""
+    suffix = path.suffix.lower()
+    if suffix == ".sigmf-collection":
+        names = _streams(read_text(path, _MAX_BYTES), str(path))
+        return [_on_disk(path.parent / f"{name}.sigmf-meta") for name in names]
+    if suffix == ".sigmf":
+        return _in_archive(path)
+    if suffix == ".sigmf-data":
+        return [_on_disk(_sibling(path, "meta"))]
+    if suffix == ".sigmf-meta" or not Path(f"{path}.sigmf-meta").exists():
+        return [_on_disk(path)]
+    return [_on_disk(Path(f"{path}.sigmf-meta"))]
+
+
+def parse_time(text: str, name: str) -> int:
+    """Return Unix nanoseconds. SigMF times are UTC, so one without a zone is too."""
+    fraction = re.search(r"(?<=\d\d)[.,](\d+)", text)
+    try:
+        whole = datetime.fromisoformat(text.replace(fraction[0] if fraction else "", "").upper())
+    except ValueError:
+        raise InputError(f"{name}: core:datetime {text[:40]!r} is not an ISO 8601 time") from None
+    if not 1900 < whole.year < 2200:
+        raise InputError(f"{name}: core:datetime {text[:40]!r} is out of range")
+    seconds = (whole.replace(tzinfo=whole.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
+    return seconds * 10**9 + int((fraction[1] if fraction else "")[:9].ljust(9, "0"))
+
+
+def _sibling(path: Path, part: str) -> Path:
+    suffix = f".sigmf-{part}"
+    return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+
+
+def _parse(text: str, kind: type[T], name: str) -> T:
+    try:
+        return msgspec.convert(json.loads(text), kind, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: not valid SigMF metadata: {error}") from None
+
+
+def _streams(text: str, name: str) -> list[str]:
+    collection = _parse(text, dict[str, Any], name).get("collection")
+    try:
+        streams = collection["core:streams"]  # type: ignore[index]
+        names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams]
+        names = [name.removesuffix(".sigmf-meta") for name in names]
+    except (TypeError, LookupError, AttributeError):
+        names = []
+    if not 0 < len(names) <= 4096:
+        raise InputError(f"{name}: the collection lists no recordings in core:streams")
+    return names
+
+
+def _on_disk(path: Path) -> Dataset:
+    meta = _parse(read_text(path, _MAX_BYTES), _Meta, str(path))
+    named = meta.header.dataset
+    data = path.parent / Path(named).name if named else _sibling(path, "data")
+    try:
+        with data.open("rb") as file:
+            size = file.seek(0, 2)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{data}: cannot read: {getattr(error, 'strerror', error)}") from None
+    return _dataset(meta, str(path), data, 0, size)
+
+
+def _in_archive(path: Path) -> list[Dataset]:
+    try:
+        with tarfile.open(path, "r:") as archive:
+            members = {Path(one.name).name: one for one in archive if one.isfile()}
+
+            def text(name: str) -> str:
+                file = archive.extractfile(members[name])
+                return decode_text(file.read(_MAX_BYTES) if file else b"", f"{path}: {name}")
+
+            names = [n.removesuffix(".sigmf-meta") for n in members if n.endswith(".sigmf-meta")]
+            for name in [name for name in members if name.endswith(".sigmf-collection")][:1]:
+                names = _streams(text(name), str(path))
+                break
+            else:
+                if len(names) != 1:
+                    raise InputError(f"{path}: holds {len(names)} recordings and no collection")
+            found = []
+            for name in names:
+                meta = _parse(text(f"{name}.sigmf-meta"), _Meta, str(path))
+                data = members[f"{name}.sigmf-data"]
+                found.append(_dataset(meta, str(path), path, data.offset_data, data.size))
+            return found
+    except KeyError as error:
+        raise InputError(f"{path}: the archive lacks {error}") from None
+    except (OSError, tarfile.TarError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot read as an uncompressed archive: {cause}") from None
+
+
+def _dataset(meta: _Meta, name: str, data: Path, offset: int, size: int) -> Dataset:
+    header = meta.header
+    match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb]e))?", header.datatype.lower())
+    if not match:
+        raise InputError(f"{name}: core:datatype {header.datatype[:40]!r} is not a SigMF type")
+    if match[1] == "r":
+        raise InputError(
+            f"{name}: core:datatype {header.datatype} is real-valued; bearings need complex samples"
+        )
+    part = np.dtype(f"{'>' if match[3] == 'be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+    captures = sorted(meta.captures, key=lambda capture: capture.sample_start)
+    if not captures or not captures[0].frequency:
+        raise InputError(f"{name}: the first capture has no core:frequency")
+    if any(capture.frequency is not None and capture.frequency <= 0 for capture in captures):
+        raise InputError(f"{name}: core:frequency must be a radio frequency, above zero")
+    if captures[0].sample_start >= header.offset:  # Some writers count from the file's start.
+        for capture in captures:
+            capture.sample_start -= header.offset
+    size -= header.trailing_bytes + sum(capture.header_bytes for capture in captures)
+    sample_bytes = 2 * part.itemsize * header.num_channels
+    samples, rest = divmod(size, sample_bytes)
+    if size <= 0:
+        raise InputError(f"{data}: holds no samples")
+    if rest:
+        raise InputError(
+            f"{data}: truncated: it ends {rest} bytes into sample {samples}, "
+            f"and {header.num_channels} channels of {header.datatype} take {sample_bytes}"
+        )
+    if captures[-1].sample_start > samples:
+        raise InputError(
+            f"{data}: truncated: it has {samples} samples, "
+            f"but a capture starts at {captures[-1].sample_start}"
+        )
+    return Dataset(
+        name, data, offset, part, header.num_channels, samples, header.sample_rate, captures
+    )

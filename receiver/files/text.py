@@ -1,0 +1,40 @@
+"""Text files, in whatever encoding an editor or a spreadsheet chose."""
+
+import codecs
+from pathlib import Path
+
+from dsp.errors import InputError
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """Return a file's text with plain newlines, or raise `InputError`."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{str(path)!r}: cannot read: {error}") from None
+    if len(content) > limit_bytes:
+        raise InputError(f"{path}: larger than the {limit_bytes >> 20} MiB that such a file may be")
+    return decode_text(content, str(path))
+
+
+def decode_text(content: bytes, name: str) -> str:
+    """Return text from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in content[:2]:
+        encodings = ["utf-16-le" if content[0] else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise InputError(f"{name}: not a text file")

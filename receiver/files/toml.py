@@ -1,0 +1,111 @@
+"""TOML into typed structs, with errors that name the key."""
+
+import math
+import re
+import tomllib
+from collections.abc import Callable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from dsp.errors import InputError
+from receiver.files.text import read_text
+
+T = TypeVar("T")
+
+_MAX_BYTES = 1 << 20
+_WORDS = {
+    "`float`": "a number",
+    "`float | null`": "a number",
+    "`int`": "a whole number",
+    "`int | null`": "a whole number",
+    "`str`": "text",
+    "`str | null`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`array | null`": "a list",
+    "`object`": "a table",
+    "`object | null`": "a table",
+    "Object missing required field": "missing key",
+    "Expected": "expected",
+}
+
+
+def load_toml(
+    path: Path, kind: type[T], prepare: Callable[[dict[str, Any]], None] = lambda _: None
+) -> T:
+    """Read a file into `kind`. Values of type `Path` are taken relative to the file."""
+    try:
+        data = tomllib.loads(read_text(path, _MAX_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+    def locate(_: type, value: Any) -> Path:
+        if not isinstance(value, str) or not value or "\0" in value:
+            raise ValueError("expected the name of a file")
+        try:
+            return path.absolute().parent / Path(value).expanduser()
+        except RuntimeError:
+            raise ValueError("no such home folder") from None
+
+    try:
+        prepare(data)
+        _check(data, inspect.type_info(kind), "")
+        return msgspec.convert(data, kind, dec_hook=locate)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$")
+        for term, words in _WORDS.items():
+            cause = cause.replace(term, words)
+        place = place.strip(".`")
+        raise InputError(f"{path}: {place}: {cause}" if place else f"{path}: {cause}") from None
+
+
+def _check(value: Any, info: inspect.Type, place: str) -> None:
+    """Refuse unknown keys and words, and numbers that are not finite."""
+    options = info.types if isinstance(info, inspect.UnionType) else (info,)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"{place}: expected a finite number, got {value}")
+    if isinstance(value, list):
+        lists = (one.item_type for one in options if isinstance(one, inspect.ListType))
+        inner = next(lists, inspect.FloatType())
+        for index, item in enumerate(value):
+            _check(item, inner, f"{place}[{index}]")
+    elif isinstance(value, str):
+        words = [w for one in options if isinstance(one, inspect.LiteralType) for w in one.values]
+        if words and value not in words:
+            also = ["a number"] * any(isinstance(one, inspect.IntType) for one in options)
+            raise InputError(
+                f"{place}: {value!r} is not one of {', '.join(map(str, words + also))}"
+            )
+    elif isinstance(value, dict):
+        structs = [one for one in options if isinstance(one, inspect.StructType)]
+        if structs:
+            _check_table(value, structs, place)
+
+
+def _check_table(table: dict[str, Any], structs: list[inspect.StructType], place: str) -> None:
+    struct, known = structs[0], {}
+    if tag := struct.tag_field:
+        tags = tuple(str(one.tag) for one in structs)
+        known[tag] = inspect.LiteralType(tags)
+        _check(str(table.get(tag)), known[tag], f"{place}.{tag}")
+        struct = structs[tags.index(table[tag])]
+    types: dict[str, inspect.Type] = {**known, **{f.encode_name: f.type for f in struct.fields}}
+    for key, value in table.items():
+        if key not in types:
+            where = f" in [{re.sub(r'[][]', ' ', place).strip()}]" if place else ""
+            where += f" with {tag} = {struct.tag!r}" if tag else ""
+            raise InputError(f"unknown key {key!r}{where}; {_suggest(key, types)}")
+        _check(value, types[key], f"{place}.{key}".lstrip("."))
+
+
+def _suggest(key: str, types: dict[str, inspect.Type]) -> str:
+    for name, info in types.items():
+        if isinstance(info, inspect.StructType) and key in [f.encode_name for f in info.fields]:
+            return f"it belongs in [{name}]"
+    return f"did you mean {get_close_matches(key.lower(), list(types), 1, 0)[0]!r}?"

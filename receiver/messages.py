@@ -1,0 +1,74 @@
+"""The messages that a station publishes. `docs/messages.md` describes each key."""
+
+from typing import ClassVar
+
+from msgspec import Struct, field
+
+VERSION = 1
+
+
+class Bearing(Struct, kw_only=True):
+    """One source in one signal in one integration."""
+
+    topic: ClassVar[bytes] = b"bearing"
+
+    version: int = VERSION
+    station: str
+    time_ns: int
+    duration_s: float
+    frequency_hz: float
+    bandwidth_hz: float
+    azimuth_deg: float
+    elevation_deg: float
+    bearing_deg: float
+    sigma_deg: float
+    snr_db: float
+    calibration: str | None
+    sector: int | None
+    sources: int = 1
+    sigma_scope: str = "noise"
+    mirror_azimuth_deg: float | None = None
+    flags: list[str] = field(default_factory=list)
+
+
+class Status(Struct, kw_only=True):
+    """The station's health, once a second. Counts run from the start of their stage."""
+
+    topic: ClassVar[bytes] = b"status"
+
+    version: int = VERSION
+    station: str = ""
+    time_ns: int = 0
+    state: str = "starting"
+    reason: str = ""
+    center_hz: float | None = None
+    sample_rate_hz: float | None = None
+    calibration: str | None = None
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    heading_deg: float = 0.0
+    blocks: int = 0
+    lost_blocks: int = 0
+    bad_blocks: int = 0
+    integrations: int = 0
+    bad_integrations: int = 0
+    lost_integrations: int = 0
+    bearings: int = 0
+    load: dict[str, float] = field(default_factory=dict)
+
+
+class Spectrum(Struct, kw_only=True):
+    """The band and its noise floor, at most five times a second."""
+
+    topic: ClassVar[bytes] = b"spectrum"
+
+    version: int = VERSION
+    station: str
+    time_ns: int
+    start_hz: float
+    step_hz: float
+    power_db: list[float]
+    floor_db: list[float]
+
+
+Message = Bearing | Status | Spectrum

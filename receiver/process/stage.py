@@ -1,0 +1,57 @@
+"""One stage in this process. `gonio run` starts each as `python -m receiver.process.stage`."""
+
+import os
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dsp.errors import InputError
+from receiver.process.environment import one_line, prepare
+from receiver.process.lifecycle import Stop, notify, stop_on_signals
+
+if TYPE_CHECKING:
+    from receiver.config import Config
+
+
+def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
+    """Run a stage until it is stopped or its samples end."""
+    import zmq
+
+    from receiver.process.acquire import AcquireRunner
+    from receiver.process.links import Links
+    from receiver.process.relay import DspRunner, EstimateRunner
+
+    kinds = {"acquire": AcquireRunner, "dsp": DspRunner, "estimate": EstimateRunner}
+    kinds[name](Links(config, path), stop).run()
+    zmq.Context.instance().term()
+
+
+def _follow_parent(stop: Stop) -> None:
+    """Leave when the supervisor's end of standard input closes, however it died."""
+    os.read(0, 1)
+    stop.asked = True
+    time.sleep(2)
+    os._exit(1)
+
+
+def _main(name: str, path: str) -> int:
+    prepare()
+    with stop_on_signals() as stop:
+        # The config comes from the supervisor, so a restarted stage is not changed by an edit.
+        line = sys.stdin.buffer.readline()
+        threading.Thread(target=_follow_parent, args=[stop], daemon=True).start()
+        from receiver.config import unpack_config
+
+        try:
+            if line:
+                run_stage(name, unpack_config(line), Path(path), stop)
+        except InputError as error:
+            notify(f"STATUS={one_line(error)}")
+            return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_main(*sys.argv[1:]))

@@ -1,0 +1,67 @@
+"""Sources that the station plays itself: a recording, or a scene."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from dsp.types import Reals
+from receiver.block import Block
+from receiver.config import FileSource, SimulatorSource
+from receiver.files.recording import Recording
+from receiver.sources.base import Source
+
+
+class Replay(Source):
+    """Gives each block when its last sample would have left a radio, counting from the first read."""
+
+    def __init__(
+        self, name: str, blocks: Iterator[Block], *, live: bool, paced: bool = True
+    ) -> None:
+        self.name, self.live = name, live
+        self._blocks, self._paced = blocks, paced
+        self._next: Block | None = None
+        self._due: float | None = None
+
+    def read(self, timeout_s: float) -> Block | None:
+        if self._due is None:
+            self._due = time.monotonic()
+        if self._next is None:
+            self._next = next(self._blocks, None)
+            if self._next is None:
+                raise EOFError
+            self._due += self._next.length / self._next.sample_rate_hz
+        wait_s = self._due - time.monotonic() if self._paced else 0.0
+        time.sleep(min(max(wait_s, 0.0), timeout_s))
+        if wait_s > timeout_s:
+            return None
+        block, self._next = self._next, None
+        return block
+
+
+def from_file(spec: FileSource, channels: int) -> Replay:
+    """Return a recording as a source. It keeps its own times, unless it has none or loops."""
+    recording = Recording(spec.file, channels)
+
+    def blocks() -> Iterator[Block]:
+        time_ns = time.time_ns()
+        while spec.loop:
+            for block in recording.blocks():
+                block = replace(block, time_ns=time_ns)
+                time_ns = block.time_at(block.length)
+                yield block
+        yield from recording.blocks(time_ns)
+
+    return Replay(str(spec.file), blocks(), live=False, paced=spec.real_time)
+
+
+def from_scene(spec: SimulatorSource, positions_m: Reals) -> Replay:
+    """Return a scene as a source; without one, an example on the station's array."""
+    from receiver.scene import example, load_scene
+
+    simulation = load_scene(spec.scene, positions_m) if spec.scene else example(positions_m)
+
+    def blocks() -> Iterator[Block]:
+        now_ns = time.time_ns()
+        yield from simulation.blocks(now_ns, skip_s=(now_ns - (spec.epoch_ns or now_ns)) / 1e9)
+
+    return Replay("the simulator", blocks(), live=True)

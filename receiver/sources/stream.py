@@ -1,0 +1,44 @@
+"""The `zmq` source."""
+
+import time
+
+import zmq
+
+from receiver.block import Block
+from receiver.sources.base import Source
+from receiver.wire import iq
+from receiver.wire.sockets import Socket, connect, open_socket
+
+_QUEUE_BLOCKS = 64
+_SILENCE_S = 3.0
+
+
+class StreamSource(Source):
+    """Subscribes to an IQ stream."""
+
+    def __init__(self, endpoint: str, channels: int) -> None:
+        self.name, self._channels = endpoint, channels
+        self._socket: Socket | None = None
+        self._heard = 0.0
+
+    def read(self, timeout_s: float) -> Block | None:
+        if self._socket is None:
+            # Past this size ZeroMQ hangs up before it allocates. Below it, we count the block.
+            limit = 4 * iq.MAX_PAYLOAD_BYTES
+            self._socket = open_socket(
+                zmq.SUB, subscribe=iq.TOPIC, rcvhwm=_QUEUE_BLOCKS, maxmsgsize=limit
+            )
+            connect(self._socket, self.name)
+            self._heard = time.monotonic()
+        if self._socket.poll(round(1000 * timeout_s)):
+            self._heard = time.monotonic()
+            return iq.decode(self._socket.recv_multipart(copy=False), self._channels)
+        if time.monotonic() - self._heard > _SILENCE_S:
+            # ZeroMQ never reconnects after hanging up, nor sees a peer that lost power.
+            self.close()
+        return None
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None

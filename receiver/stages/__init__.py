@@ -1,0 +1,1 @@
+"""The three stages: plain objects with no socket, clock or file in them."""

@@ -1,0 +1,88 @@
+"""Corrected covariances in, bearings out."""
+
+import numpy as np
+
+from dsp.doa.merge import merge
+from dsp.doa.music import music
+from dsp.geometry import wrap
+from receiver.config import Config
+from receiver.messages import Bearing, Status
+from receiver.stages.frame import Frame
+
+
+class EstimateStage:
+    """Runs MUSIC, and words the results as messages."""
+
+    def __init__(self, config: Config) -> None:
+        self._station, self._search = config.station, config.search
+        self._bearings = 0
+
+    def process(self, frame: Frame) -> list[Bearing]:
+        """Return the bearings of one integration, in order of frequency."""
+        seen = frame.sightings
+        found = music(seen, self._search)
+        rows, frequency_hz, bandwidth_hz = merge(seen, found)
+        line = self._search.axis_deg is not None
+        doubts = {
+            "mirror": np.full(len(seen.signal), line),
+            "ambiguous": seen.ambiguous,
+            "poor_fit": found.poor_fit,
+            "outside_calibration": found.unmeasured | ((seen.sector < 0) & bool(frame.calibration)),
+        }
+        flags: dict[int, list[str]] = {row: [] for row in range(len(seen.signal))}
+        for name, raised in doubts.items():
+            for row in np.flatnonzero(raised).tolist():
+                flags[row].append(name)
+        azimuth = found.azimuth_deg
+        compass = wrap(self._station.heading_deg - azimuth)
+        start_s, end_s = seen.samples.T / frame.sample_rate_hz
+        table = np.array(
+            [
+                (start_s + end_s) / 2,
+                end_s - start_s,
+                azimuth,
+                found.elevation_deg,
+                compass,
+                self._search.mirror(azimuth),
+                found.sigma_deg,
+                10 * np.log10(found.snr + 1e-30),
+            ]
+        ).T.tolist()
+        signals = seen.signal.tolist()
+        sources = np.bincount(seen.signal[found.believed], minlength=len(signals)).tolist()
+        sectors = seen.sector.tolist()
+        bearings = []
+        for row, centre_hz, width_hz in zip(
+            rows.tolist(), frequency_hz.tolist(), bandwidth_hz.tolist(), strict=True
+        ):
+            middle_s, length_s, azimuth, elevation, bearing, mirror, sigma, snr_db = table[row]
+            calibrated = sectors[row] >= 0
+            bearings.append(
+                Bearing(
+                    station=self._station.name,
+                    time_ns=frame.origin_ns + round(middle_s * 1e9),
+                    duration_s=round(length_s, 9),
+                    frequency_hz=round(centre_hz, 1),
+                    bandwidth_hz=round(width_hz, 1),
+                    azimuth_deg=azimuth,
+                    elevation_deg=elevation,
+                    bearing_deg=bearing,
+                    sigma_deg=sigma,
+                    snr_db=round(snr_db, 2),
+                    calibration=frame.calibration if calibrated else None,
+                    sector=sectors[row] if calibrated else None,
+                    sources=sources[signals[row]],
+                    sigma_scope="noise+calibration" if calibrated else "noise",
+                    mirror_azimuth_deg=mirror if line else None,
+                    flags=flags[row],
+                )
+            )
+        self._bearings += len(bearings)
+        return bearings
+
+    def report(self, status: Status) -> None:
+        """Add this stage's part to a status."""
+        station = self._station
+        status.station, status.bearings = station.name, self._bearings
+        status.latitude_deg, status.longitude_deg = station.latitude_deg, station.longitude_deg
+        status.heading_deg = station.heading_deg

@@ -1,0 +1,1 @@
+"""Sockets, and the bytes that go through them."""

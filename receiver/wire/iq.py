@@ -1,0 +1,69 @@
+"""The IQ stream's messages."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+
+from receiver.block import Block, to_complex
+
+TOPIC = b"iq"
+MAX_PAYLOAD_BYTES = 128 << 20
+_MAX_HEADER_BYTES = 64 << 10
+_MAX_MAGNITUDE = 1e12  # Sums of squares must fit in single precision.
+_PARTS = {"cf32": np.dtype("<f4"), "ci16": np.dtype("<i2"), "cu8": np.dtype("u1")}
+
+
+class BadBlockError(Exception):
+    """A block that must be dropped; the message says why."""
+
+
+class _Header(msgspec.Struct):
+    version: Literal[1]
+    first_sample: Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+    time_ns: Annotated[int, msgspec.Meta(ge=0, le=8 * 10**18)]
+    center_hz: Annotated[float, msgspec.Meta(ge=1, le=1e12)]
+    sample_rate_hz: Annotated[float, msgspec.Meta(ge=1, le=1e11)]
+    channels: Annotated[int, msgspec.Meta(ge=1)]
+    samples: Annotated[int, msgspec.Meta(ge=0)]
+    dtype: Literal["cf32", "ci16", "cu8"]
+
+
+_decoder = msgspec.msgpack.Decoder(_Header)
+
+
+def encode(block: Block) -> list[Any]:
+    """Return a block's three frames."""
+    tuning = float(block.center_hz), float(block.sample_rate_hz)
+    shape = len(block.samples), block.length
+    header = _Header(1, block.first_sample, block.time_ns, *tuning, *shape, "cf32")
+    return [TOPIC, msgspec.msgpack.encode(header), np.ascontiguousarray(block.samples, "<c8")]
+
+
+def decode(frames: Sequence[Any], channels: int) -> Block:
+    """Return the block in a message, or raise `BadBlockError`."""
+    if len(frames) != 3 or len(frames[0]) != len(TOPIC) or bytes(frames[0]) != TOPIC:
+        raise BadBlockError("the message is not the three frames iq, header and samples")
+    if len(frames[1]) > _MAX_HEADER_BYTES or len(frames[2]) > MAX_PAYLOAD_BYTES:
+        raise BadBlockError(f"the block is oversized; the limit is {MAX_PAYLOAD_BYTES >> 20} MiB")
+    try:
+        header = _decoder.decode(frames[1])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise BadBlockError(f"bad header: {str(error)[:200]}") from None
+    if header.channels != channels:
+        raise BadBlockError(f"the stream has {header.channels} channels, and the array {channels}")
+    part = _PARTS[header.dtype]
+    expected = 2 * part.itemsize * channels * header.samples
+    if len(frames[2]) != expected:
+        raise BadBlockError(f"the header describes {expected} bytes, and {len(frames[2])} came")
+    parts = np.frombuffer(frames[2], part).reshape(channels, 2 * header.samples)
+    tuning = header.center_hz, header.sample_rate_hz
+    return Block(header.first_sample, header.time_ns, *tuning, to_complex(parts))
+
+
+def require_finite(block: Block) -> None:
+    """Raise `BadBlockError` if any sample is NaN, infinite or absurdly large."""
+    parts = block.samples.ravel("K").view(np.float32)
+    if parts.size and not -_MAX_MAGNITUDE < parts.min() <= parts.max() < _MAX_MAGNITUDE:
+        raise BadBlockError("the samples are not finite")

@@ -1,0 +1,87 @@
+"""Binding and connecting, with errors that a user can act on."""
+
+import hashlib
+import ipaddress
+import os
+import socket
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from dsp.errors import InputError
+from receiver.config import check_endpoint
+
+Socket = zmq.Socket[Any]
+
+
+def open_socket(kind: int, **options: int | bytes) -> Socket:
+    """Return a socket with these options, that by default drops what is unsent on closing."""
+    made: Socket = zmq.Context.instance().socket(kind)
+    for name, value in {"linger": 0, **options}.items():
+        setattr(made, name, value)
+    return made
+
+
+def is_private(endpoint: str) -> bool:
+    """Say whether only this machine can reach an endpoint."""
+    host = endpoint.partition("://")[2].rpartition(":")[0].strip("[]")
+    if endpoint.startswith("ipc://") or host in ("localhost", "lo"):
+        return True
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def bind(sock: Socket, endpoint: str) -> None:
+    """Bind, or raise `InputError`."""
+    check_endpoint(endpoint)
+    if endpoint.startswith("ipc://"):
+        _require_free(endpoint)
+    sock.ipv6 = "[" in endpoint
+    try:
+        sock.bind(endpoint.replace("://localhost:", "://127.0.0.1:"))
+    except zmq.ZMQError as error:
+        cause = "the port is already in use" if error.errno == zmq.EADDRINUSE else error.strerror
+        raise InputError(f"cannot listen on {endpoint}: {cause}") from None
+
+
+def connect(sock: Socket, endpoint: str) -> None:
+    """Connect, or raise `InputError`. The other end need not be there yet."""
+    check_endpoint(endpoint)
+    sock.ipv6 = "[" in endpoint
+    try:
+        sock.connect(endpoint)
+    except zmq.ZMQError as error:
+        raise InputError(f"cannot connect to {endpoint}: {error.strerror}") from None
+
+
+def _require_free(endpoint: str) -> None:
+    """ZeroMQ would silently take over a live socket's path, or delete an ordinary file."""
+    path = Path(endpoint.removeprefix("ipc://"))
+    if os.path.exists(path) and not path.is_socket():
+        raise InputError(f"cannot listen on {endpoint}: a file of that name is in the way")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        try:
+            probe.connect(str(path))
+        except OSError:
+            return
+    raise InputError(f"cannot listen on {endpoint}: already in use; is this station running?")
+
+
+def private_endpoint(config_path: Path, name: str) -> str:
+    """Return a socket's address that only this user, with this config, will use."""
+    folder = Path(os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0])
+    if not folder.is_absolute():
+        parent = tempfile.gettempdir()
+        # A socket's path has about 100 bytes.
+        folder = Path(parent if len(parent.encode()) < 50 else "/tmp", f"gonio-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        info = folder.lstat()
+        if info.st_uid != os.getuid() or info.st_mode & 0o077:
+            raise InputError(f"{folder}: is not private to this user; remove it")
+    station = hashlib.sha256(os.fsencode(config_path.resolve())).hexdigest()[:16]
+    return f"ipc://{folder}/{station}-{name}"

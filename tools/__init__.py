@@ -1,0 +1,1 @@
+"""The `gonio` command: argument parsing and printing. Internal; the command is the interface."""

@@ -1,0 +1,5 @@
+"""Runs the command as `python -m tools`."""
+
+from tools.cli import main
+
+main()

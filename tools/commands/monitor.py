@@ -1,0 +1,29 @@
+"""`gonio monitor`."""
+
+import time
+from math import inf
+from typing import Annotated
+
+import typer
+
+from receiver.process.lifecycle import stop_on_signals
+from tools.options import Format, FormatOption, Seconds
+
+
+def monitor(
+    endpoint: Annotated[
+        str, typer.Argument(help="Where the station publishes.")
+    ] = "tcp://127.0.0.1:5556",
+    form: FormatOption = Format.TABLE,
+    seconds: Seconds = None,
+) -> None:
+    """Show a running station's bearings."""
+    with stop_on_signals() as stop:
+        from receiver.client import Client
+        from tools.lines import COLUMNS
+        from tools.watch import watch
+
+        deadline = time.monotonic() + (seconds or inf)
+        with Client(endpoint) as client, watch(client, endpoint, form, COLUMNS) as show:
+            while not stop and time.monotonic() < deadline:
+                show(0.1)

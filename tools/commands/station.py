@@ -1,0 +1,45 @@
+"""`gonio run` and `gonio stage`."""
+
+import logging
+import time
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from receiver.process.lifecycle import stop_on_signals
+from tools.options import ConfigArgument, Seconds
+
+
+class Stage(StrEnum):
+    """The stages of a station."""
+
+    ACQUIRE = "acquire"
+    DSP = "dsp"
+    ESTIMATE = "estimate"
+
+
+def run(config: ConfigArgument, seconds: Seconds = None) -> None:
+    """Run a station, until Ctrl-C or SIGTERM."""
+    with stop_on_signals() as stop:
+        from receiver.config import load_config
+        from receiver.process.supervisor import Supervisor
+
+        settings = load_config(config)
+        with Supervisor(settings, config) as supervisor:
+            while not stop and supervisor.poll() and not supervisor.ready:
+                time.sleep(0.02)
+            if supervisor.ready:
+                logging.getLogger("gonio").info("publishing on %s", settings.publish.endpoint)
+            supervisor.run(stop, seconds)
+
+
+def stage(
+    name: Annotated[Stage, typer.Argument(metavar="acquire|dsp|estimate")], config: ConfigArgument
+) -> None:
+    """Run one stage of a station, for systemd or on another host."""
+    with stop_on_signals() as stop:
+        from receiver.config import load_config
+        from receiver.process.stage import run_stage
+
+        run_stage(name.value, load_config(config), config, stop)

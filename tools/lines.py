@@ -1,0 +1,83 @@
+"""Bearings as lines of text: a table, JSON or CSV."""
+
+import csv
+import sys
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta
+
+import msgspec
+
+from receiver.messages import Bearing
+from tools.options import Format
+
+Column = tuple[str, int, Callable[[Bearing], str]]
+"""A heading, a width, and what a bearing shows under it."""
+
+
+def _clock(bearing: Bearing) -> str:
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=bearing.time_ns // 1000)
+    return f"{moment:%H:%M:%S.%f}"[:-3]
+
+
+def angle(degrees: float) -> str:
+    """Return an angle to two places, with 359.999 as 0.00."""
+    return f"{round(degrees, 2) % 360:.2f}"
+
+
+def _notes(bearing: Bearing) -> str:
+    mirror = f"or azimuth {angle(bearing.mirror_azimuth_deg or 0)} (mirror)"
+    return ", ".join(mirror if flag == "mirror" else flag for flag in bearing.flags)
+
+
+TIME: Column = ("time UTC", 12, _clock)
+SIGNAL: list[Column] = [
+    ("MHz", 11, lambda b: f"{b.frequency_hz / 1e6:.4f}"),
+    ("kHz", 7, lambda b: f"{b.bandwidth_hz / 1e3:.1f}"),
+    ("SNR dB", 6, lambda b: f"{b.snr_db:.1f}"),
+    ("bearing", 7, lambda b: angle(b.bearing_deg)),
+    ("azimuth", 7, lambda b: angle(b.azimuth_deg)),
+]
+SIGMA: Column = ("sigma", 5, lambda b: f"{b.sigma_deg:.2f}")
+SECTOR: Column = ("sector", 6, lambda b: "-" if b.sector is None else str(b.sector))
+NOTES: Column = ("notes", 0, _notes)
+ELEVATION: Column = ("elev", 4, lambda b: f"{b.elevation_deg:.1f}")
+COLUMNS = [TIME, *SIGNAL, SIGMA, ELEVATION, SECTOR, NOTES]
+
+
+def _as_text(value: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    if isinstance(value, list):
+        value = " ".join(value)
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"
+    return value
+
+
+class LinePrinter:
+    """Prints to standard output, starting with a header where the format has one."""
+
+    def __init__(self, form: Format, columns: Sequence[Column] = tuple(COLUMNS)) -> None:
+        self._form, self._columns = form, columns
+        self._json = msgspec.json.Encoder()
+        if form is Format.CSV:
+            csv.writer(sys.stdout, lineterminator="\n").writerow(Bearing.__struct_fields__)
+        elif form is Format.TABLE:
+            print(" ".join(heading.rjust(width) for heading, width, _ in columns))
+        sys.stdout.flush()
+
+    def show(self, bearings: Sequence[Bearing]) -> None:
+        """Print a line for each bearing, at once."""
+        if self._form is Format.JSONL:
+            lines = self._json.encode_lines(bearings)
+            if sys.stdout.isatty():
+                sys.stdout.write(lines.decode())
+            else:
+                sys.stdout.buffer.write(lines)
+        elif self._form is Format.CSV:
+            rows = (map(_as_text, msgspec.structs.astuple(bearing)) for bearing in bearings)
+            csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+        else:
+            for bearing in bearings:
+                cells = [cell(bearing).rjust(width) for _, width, cell in self._columns]
+                sys.stdout.write(" ".join(cells).rstrip() + "\n")
+        sys.stdout.flush()
