@@ -38,8 +38,8 @@ class Signals:
     covariance: Matrices
     noise: Matrices
     """The noise covariance, up to a scale."""
-    subspace: Matrices
-    """Eigenvectors of the whitened covariance as columns, strongest first."""
+    basis: Matrices
+    """Maps a response to the whitened covariance's eigenvectors, strongest first."""
     sources: Integers
     cluster: Integers
     """Signals that touch share a number. One source may show in several of them."""

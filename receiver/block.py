@@ -52,6 +52,8 @@ class Block:
 
 def to_complex(parts: NDArray[np.generic]) -> Samples:
     """Turn I and Q, alternating along the last axis, into samples with a full scale of one."""
+    if parts.dtype == np.float32:
+        return parts.view(np.complex64)
     with np.errstate(over="ignore", invalid="ignore"):
         values = parts.astype(np.float32, copy=False)
     if parts.dtype.kind != "f":

@@ -8,7 +8,7 @@ with Client("tcp://127.0.0.1:5556") as station:
 import time
 from collections.abc import Iterable, Iterator
 from math import ceil
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 import zmq
@@ -18,7 +18,9 @@ from receiver.wire.sockets import connect, open_socket
 
 __all__ = ["Bearing", "Client", "Spectrum", "Status"]
 
-_DECODERS = {kind.topic: msgspec.msgpack.Decoder(kind) for kind in (Bearing, Status, Spectrum)}
+_DECODERS: dict[bytes, msgspec.msgpack.Decoder[Any]] = {
+    kind.topic: msgspec.msgpack.Decoder(kind) for kind in (Bearing, Status, Spectrum)
+}
 _MAX_MESSAGE_BYTES = 16 << 20
 
 

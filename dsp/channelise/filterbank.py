@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pyfftw
 
-from dsp.channelise.kernels import BATCH_FRAMES, TAPS, deinterleave, fold
+from dsp.channelise.kernels import BATCH_FRAMES, TAPS, deinterleaver, fold
 from dsp.types import Reals, Samples
 
 OVERLAP = 1.15
@@ -50,16 +50,17 @@ class FilterBank:
 
     def feed(self, samples: Samples) -> Iterator[Reals]:
         """Yield (channels, frames, 2 * bins) spectra; each is overwritten by the next."""
-        size = self._ring.shape[1]
-        pairs = samples.T.view(np.uint64) if samples.T.flags.c_contiguous else None
+        channels, size = self._ring.shape
+        words = samples.ravel("F").view(np.uint64) if samples.flags.f_contiguous else None
         done, total = 0, samples.shape[1]
         while done < total:
             start = (self._oldest * self.bins + self._held) % size
             count = min(total - done, size - self._held, size - start)
-            if pairs is None:
+            if words is None or total == 1:
                 self._ring[:, start : start + count] = samples[:, done : done + count]
             else:
-                deinterleave(pairs[done : done + count], self._words, start)
+                part = words[done * channels : (done + count) * channels]
+                deinterleaver(channels)(part, self._words, start)
             done += count
             self._held += count
             if self._held == size:

@@ -8,13 +8,13 @@ import numpy as np
 import pyfftw
 
 from dsp.channelise.filterbank import FilterBank
-from dsp.channelise.kernels import BATCH_FRAMES, TAPS, TILE_BINS, correlate
-from dsp.types import Integers, Reals, Samples
+from dsp.channelise.kernels import BATCH_FRAMES, TAPS, TILE_BINS, collect, correlate
+from dsp.types import Integers, Planes, Reals, Samples
 
 MIN_BINS, MAX_BINS = 16, 8192
 GOOD_FRAMES, MIN_FRAMES = 64, 16
 MIN_SAMPLES = (MIN_FRAMES + TAPS - 1) * MIN_BINS
-_MAX_SLOTS = 16
+_MAX_SLOTS = 10
 _SLOT_BYTES, _TOTAL_BYTES = 4 << 20, 24 << 20
 
 
@@ -24,6 +24,10 @@ class Integration:
 
     slots: Reals
     """(slots, channels, channels, bins): the planes of each stretch of time."""
+    total: Planes
+    """The sum of the slots."""
+    traces: Reals
+    """(slots, bins): the power of all the channels together."""
     frames: Integers
     """Frames summed in each slot."""
     edges: Reals
@@ -48,6 +52,8 @@ class Integrator:
         self._slot_batches = ceil(self._batches / most)
         shape = (ceil(self._batches / self._slot_batches), channels, channels, bins)
         self._slots = pyfftw.zeros_aligned(shape, np.float32, n=64)
+        self._total = pyfftw.zeros_aligned(shape[1:], np.float32, n=64)
+        self._traces = np.zeros((shape[0], bins), np.float32)
         scratch = (channels, 2 * BATCH_FRAMES * TILE_BINS)
         self._scratch = pyfftw.zeros_aligned(scratch, np.float32, n=64)
         self._restart()
@@ -65,6 +71,8 @@ class Integrator:
             self._summed += 1
             if self._summed == self._batches:
                 yield self._close()
+            elif batch + 1 == self._slot_batches:
+                self._collect(slot)
 
     def flush(self) -> Iterator[Integration]:
         """End the run, and yield what is left of it if that is enough to use."""
@@ -80,13 +88,21 @@ class Integrator:
     def _restart(self) -> None:
         self._bank.reset()
         self._opening: list[Samples] = []
-        self._fed = self._closed = self._summed = 0
+        self._fed = self._closed = self._summed = self._collected = 0
+
+    def _collect(self, slot: int) -> None:
+        if slot == self._collected:
+            collect(self._slots[slot], self._total, self._traces[slot], slot == 0)
+            self._collected += 1
 
     def _close(self) -> Integration:
-        batches = np.append(np.arange(0, self._summed, self._slot_batches), self._summed)
-        frames = BATCH_FRAMES * batches
+        slots = ceil(self._summed / self._slot_batches)
+        self._collect(slots - 1)
+        frames = BATCH_FRAMES * np.minimum(np.arange(slots + 1) * self._slot_batches, self._summed)
         edges = (BATCH_FRAMES * self._closed + frames + (TAPS - 1) / 2) * self._bins
         self._closed += self._summed
-        self._summed = 0
+        self._summed = self._collected = 0
         self._opening.clear()
-        return Integration(self._slots[: len(batches) - 1], np.diff(frames), edges)
+        return Integration(
+            self._slots[:slots], self._total, self._traces[:slots], frames[1:] - frames[:-1], edges
+        )

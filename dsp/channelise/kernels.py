@@ -1,5 +1,8 @@
 """The loops that touch every sample. Complex arrays arrive as float32 pairs."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from dsp.jit import kernel
@@ -9,36 +12,43 @@ TAPS = 4
 BATCH_FRAMES = 4
 TILE_BINS = 128
 
+_index = np.uint64  # An index that may be negative is checked, which stops a loop vectorising.
 
-@kernel("pairs u8[:,::1] i8")
-def deinterleave(samples: Integers, ring: Integers, start: int) -> None:
-    """Copy (samples, channels) into (channels, samples), one complex number as one word."""
-    count, channels = samples.shape
-    for first in range(0, count, 512):
-        tile = samples[first : first + 512]
-        for channel in range(channels):
-            row = ring[channel, start + first :]
-            for n in range(len(tile)):
-                row[n] = tile[n, channel]
+
+@cache
+def deinterleaver(channels: int) -> Callable[[Integers, Integers, int], None]:
+    """Return a copy from (samples, channels) to (channels, samples), a complex number a word.
+
+    It vectorises only when the number of channels is a constant.
+    """
+
+    @kernel("words u8[:,::1] i8")
+    def deinterleave(samples: Integers, ring: Integers, start: int) -> None:
+        for n in range(len(samples) // channels):
+            for channel in range(channels):
+                ring[channel, _index(start + n)] = samples[_index(n * channels + channel)]
+
+    return deinterleave
 
 
 @kernel("in3 i8 in2 f4[:,:,::1]")
 def fold(ring: Reals, oldest: int, taps: Reals, folded: Reals) -> None:
-    """Weight and add the taps of each frame of a batch.
+    """Weight and add the taps of each frame of a batch, two frames for each pass over them.
 
     `ring` is (channels, frames, 2 * bins), circular in frames from `oldest`.
     """
     channels, depth, width = ring.shape
-    h0, h1, h2, h3 = taps[0], taps[1], taps[2], taps[3]
-    for channel in range(channels):
-        for frame in range(BATCH_FRAMES):
-            x0 = ring[channel, (oldest + frame) % depth]
-            x1 = ring[channel, (oldest + frame + 1) % depth]
-            x2 = ring[channel, (oldest + frame + 2) % depth]
-            x3 = ring[channel, (oldest + frame + 3) % depth]
-            out = folded[channel, frame]
+    for c in range(channels):
+        for frame in range(0, BATCH_FRAMES, 2):
+            at = oldest + frame
+            r0, r1, r2 = at % depth, (at + 1) % depth, (at + 2) % depth
+            r3, r4 = (at + 3) % depth, (at + 4) % depth
             for n in range(width):
-                out[n] = h0[n] * x0[n] + h1[n] * x1[n] + h2[n] * x2[n] + h3[n] * x3[n]
+                h0, h1, h2, h3 = taps[0, n], taps[1, n], taps[2, n], taps[3, n]
+                x0, x1, x2 = ring[c, r0, n], ring[c, r1, n], ring[c, r2, n]
+                x3, x4 = ring[c, r3, n], ring[c, r4, n]
+                folded[c, frame, n] = h0 * x0 + h1 * x1 + h2 * x2 + h3 * x3
+                folded[c, frame + 1, n] = h0 * x1 + h1 * x2 + h2 * x3 + h3 * x4
 
 
 @kernel("in3 f4[:,:,::1] f4[:,::1] b1")
@@ -85,3 +95,17 @@ def correlate(spectra: Reals, planes: Reals, scratch: Reals, fresh: bool) -> Non
                         im += a[half + n] * b[n] - a[n] * b[half + n]
                     real[k] += re
                     imag[k] += im
+
+
+@kernel("in3 f4[:,:,::1] f4[::1] b1")
+def collect(slot: Reals, total: Reals, trace: Reals, fresh: bool) -> None:
+    """Add a finished slot to the total while it is in the cache, and note its trace."""
+    channels, _, bins = slot.shape
+    for k in range(bins):
+        trace[k] = 0
+    for i in range(channels):
+        for k in range(bins):
+            trace[k] += slot[i, i, k]
+        for j in range(channels):
+            for k in range(bins):
+                total[i, j, k] = slot[i, j, k] + (np.float32(0) if fresh else total[i, j, k])

@@ -72,8 +72,8 @@ class Fitter:
         """Return the model, with its errors still to be measured."""
         measured, holes = tile(self._sweep, size)
         if size.kind == "none":
-            filler = np.eye(self._rows.shape[1], dtype=complex)
-            fitted = [filler] * len(measured)
+            filler: Complexes = np.eye(self._rows.shape[1], dtype=complex)
+            fitted: list[Complexes] = [filler] * len(measured)
         else:
             design, filler, matrix, scales = self._fit_all_round(size.order)
             fitted = [filler if size.kind == "gains" else matrix] * len(measured)
@@ -104,7 +104,7 @@ class Fitter:
             terms = chebyshev(self._training.frequency_hz, self._band_hz, order + 1) + 0j
             ratios = self._rows * self._ideal.conj()
             # Start with one channel's phase at zero everywhere, which is smooth in frequency.
-            scales = ratios[:, np.abs(ratios).min(axis=0).argmax()].conj()
+            scales: Complexes = ratios[:, np.abs(ratios).min(axis=0).argmax()].conj()
             gains, scales = solve(
                 terms, ratios, scales, np.zeros((order + 1, channels), complex), 1e-9
             )

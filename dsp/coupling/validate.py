@@ -33,15 +33,14 @@ class Score:
 
 def score(model: SectorModel, sweep: Sweep, search: Search) -> Score:
     """Return the error of the station's own search on each row."""
-    count, channels = sweep.response.shape
-    subspace = np.linalg.qr(sweep.response[..., None], mode="complete")[0]
-    one = np.ones(count, int)
+    basis = adjoint(np.linalg.qr(sweep.response[..., None], mode="complete")[0])
+    one = np.ones(len(sweep), int)
     manifold = Manifold(search, model, sweep.frequency_hz.max())
-    peaks = scan(manifold, sweep.frequency_hz, one > 0, np.eye(channels) + 0j, subspace, one)
+    peaks = scan(manifold, sweep.frequency_hz, one > 0, basis, one)
     azimuth, elevation = sweep.azimuth_deg + 180, sweep.elevation_deg.copy()
     azimuth[peaks.signal], elevation[peaks.signal] = peaks.azimuth_deg, peaks.elevation_deg
     coupling = model.coupling(model.locate(azimuth, elevation), sweep.frequency_hz)
-    null = refine(search, sweep.frequency_hz, adjoint(subspace) @ coupling, one, azimuth, elevation)
+    null = refine(search, sweep.frequency_hz, basis @ coupling, one, azimuth, elevation)
     error = difference(null.azimuth_deg, sweep.azimuth_deg)
     if search.axis_deg is not None:
         mirrored = difference(search.mirror(null.azimuth_deg), sweep.azimuth_deg)

@@ -1,6 +1,7 @@
 """Forms each signal's covariance from its own cells, and counts its sources."""
 
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from dsp.channelise.integrator import Integration
 from dsp.detect.count import count_sources
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.segment import GAP_BINS
-from dsp.linalg import eigen, transform, unpack, whitener
+from dsp.linalg import adjoint, eigen, transform, unpack
 from dsp.types import Integers, Mask, Matrices, Planes, Reals, Signals
 
 _SUB_BAND = 0.005  # Share of the radio frequency over which an array's response stands still.
@@ -23,7 +24,9 @@ def _over(values: Reals, spans: Integers) -> Reals:
 
 
 def _clusters(spans: Integers) -> Integers:
-    return np.append(0, np.cumsum(spans[1:, 0] - spans[:-1, 1] > GAP_BINS))
+    cluster = np.zeros(len(spans), int)
+    cluster[1:] = (spans[1:, 0] - spans[:-1, 1] > GAP_BINS).cumsum()
+    return cluster
 
 
 class Band:
@@ -40,29 +43,29 @@ class Band:
     ) -> None:
         """`planes` times `scale` is the mean over time, and is zero in unusable bins."""
         self._integration, self._planes, self._scale = integration, planes, scale
-        self._usable, self._excess, self._floor = usable.astype(float), excess, floor
+        self._usable, self._excess, self._floor = usable.astype(np.float32), excess, floor
         self._snapshots = integration.frames.sum() / OVERLAP
-        self._whitener = whitener(floor.shape)
+        self._whitener = floor.whitener
         self._tolerance = 1.5 if floor.known else 3.0
 
     def signals(self, spans: Integers, center_hz: float, rate_hz: float) -> Signals | None:
         """Return the signals in these ranges of bins that hold a source."""
         bins = self._planes.shape[2]
         hertz = center_hz + (np.arange(bins) / bins - 0.5) * rate_hz
-        rows: list[dict[str, Reals]] = []
+        arrays: dict[str, Any] = {}
         wide: dict[int, tuple[Reals, Reals, Matrices]] = {}
         if len(spans):
-            for join in (self._join_fringes, self._join_mixtures):
-                spans = join(spans) if _clusters(spans)[-1] < len(spans) - 1 else spans
-            rows.append(self._describe(spans, hertz, wide))
+            if (spans[1:, 0] - spans[:-1, 1] <= GAP_BINS).any():
+                spans = self._join_mixtures(self._join_fringes(spans))
+            arrays = self._describe(spans, hertz, wide)
         if self._floor.wave is not None:
-            rows.append(self._describe_wave(self._floor.wave, hertz))
-        arrays = {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
-        kept = np.flatnonzero(arrays["sources"])
-        if not len(kept):
-            return None
-        sub_bands = {new: wide[old] for new, old in enumerate(kept.tolist()) if old in wide}
-        return Signals(**{key: value[kept] for key, value in arrays.items()}, sub_bands=sub_bands)
+            wave = self._describe_wave(self._floor.wave, hertz)
+            arrays = {key: np.concatenate([arrays[key], wave[key]]) for key in arrays} or wave
+        kept = arrays["sources"].nonzero()[0]
+        if len(kept) < len(arrays["sources"]):
+            arrays = {key: value[kept] for key, value in arrays.items()}
+            wide = {new: wide[old] for new, old in enumerate(kept.tolist()) if old in wide}
+        return Signals(**arrays, sub_bands=wide) if len(kept) else None
 
     def _analyse(
         self, sums: Planes, snapshots: Reals
@@ -98,6 +101,8 @@ class Band:
     def _join_mixtures(self, spans: Integers) -> Integers:
         """Make one signal of touching segments that are a few sources in changing shares."""
         cluster = _clusters(spans)
+        if cluster[-1] == len(spans) - 1:
+            return spans
         pieces = np.bincount(cluster)
         last = np.cumsum(pieces) - 1
         whole = np.stack([spans[last - pieces + 1, 0], spans[last, 1]], axis=1)
@@ -116,10 +121,8 @@ class Band:
 
     def _active_slots(self, spans: Integers, cells: Reals) -> Mask:
         """Return (slots, signals): false where a signal is plainly off."""
-        slots, frames = self._integration.slots, self._integration.frames[:, None]
-        count, channels, _, bins = slots.shape
-        traces = slots.reshape(count, channels**2, bins)[:, :: channels + 1].sum(axis=1)
-        traces *= self._usable.astype(np.float32)
+        frames, channels = self._integration.frames[:, None], len(self._planes)
+        traces = self._integration.traces * self._usable
         power = _over(traces, spans) / (frames * channels)
         noise = _over(self._floor.level * self._usable, spans)
         excess = power - noise
@@ -130,12 +133,12 @@ class Band:
 
     def _describe(
         self, spans: Integers, hertz: Reals, wide: dict[int, tuple[Reals, Reals, Matrices]]
-    ) -> dict[str, Reals]:
+    ) -> dict[str, Any]:
         slots, frames = self._integration.slots, self._integration.frames
-        cells = _over(self._usable, spans)
+        cells = _over(self._usable, spans).astype(float)
         sums = _over(self._planes, spans)
         active = self._active_slots(spans, cells)
-        for index in np.flatnonzero(~active.all(axis=0)):
+        for index in (~active.all(axis=0)).nonzero()[0].tolist():
             bins = slice(*spans[index])
             gated = slots[..., bins][active[:, index]].sum(axis=0) @ self._usable[bins]
             sums[..., index] = gated / (self._scale * frames.sum())
@@ -148,9 +151,10 @@ class Band:
         parts = np.minimum(
             (edges_hz[:, 1] - edges_hz[:, 0]) / (_SUB_BAND * frequency_hz), cells / 8
         )
-        for index in np.flatnonzero((parts > 1) & (sources > 0)).tolist():
+        for index in ((parts > 1) & (sources > 0)).nonzero()[0].tolist():
             # Over a wide signal the response turns, which looks like a further source.
-            cuts = np.linspace(*spans[index], min(ceil(parts[index]), _MAX_SUB_BANDS) + 1)
+            first, last = spans[index]
+            cuts = np.linspace(first, last, min(ceil(parts[index]), _MAX_SUB_BANDS) + 1)
             bands = np.stack([cuts[:-1], cuts[1:]], axis=1).round().astype(int)
             share = _over(self._usable, bands) / cells[index]
             own = slots[active[:, index]].sum(axis=0) * self._usable / (self._scale * frames.sum())
@@ -162,16 +166,16 @@ class Band:
         return {
             "frequency_hz": frequency_hz,
             "edges_hz": edges_hz,
-            "samples": self._integration.edges[np.stack([first, last], axis=1)],
+            "samples": self._integration.edges[np.array([first, last]).T],
             "snapshots": snapshots,
             "covariance": covariance,
-            "noise": np.broadcast_to(self._floor.shape, covariance.shape),
-            "subspace": vectors,
+            "noise": self._floor.shape[None].repeat(len(spans), axis=0),
+            "basis": adjoint(vectors) @ self._whitener,
             "sources": sources,
             "cluster": _clusters(spans),
         }
 
-    def _describe_wave(self, filled: Mask, hertz: Reals) -> dict[str, Reals]:
+    def _describe_wave(self, filled: Mask, hertz: Reals) -> dict[str, Any]:
         """Describe a faint signal that fills the band, against which the rest were found."""
         covariance = unpack((self._planes @ filled.astype(np.float32))[..., None])
         return {
@@ -181,7 +185,7 @@ class Band:
             "snapshots": np.array([filled.sum() * self._snapshots]),
             "covariance": covariance,
             "noise": np.eye(covariance.shape[1])[None],
-            "subspace": eigen(covariance)[1],
+            "basis": adjoint(eigen(covariance)[1]),
             "sources": np.array([1]),
             "cluster": np.array([-1]),
         }

@@ -75,8 +75,10 @@ def occupied(planes: Planes, usable: Mask, snapshots: float) -> Mask:
     """
     pairs = len(planes) * (len(planes) - 1) // 2
     found = (coherence(planes) * snapshots > _threshold(pairs)) & usable
-    near = np.convolve(found, np.ones(2 * _SKIRT_BINS + 1), "same") > 0
-    free = usable & ~near
+    free = usable & ~found
+    for step in range(1, _SKIRT_BINS + 1):
+        free[step:] &= ~found[:-step]
+        free[:-step] &= ~found[step:]
     weights = counts = free.astype(np.float32)
     for scale in range(1, _SCALES):
         if planes.shape[2] < POOL:

@@ -39,37 +39,36 @@ class Detector:
         usable &= (
             np.arange(bins) > (0.5 - self._center_hz / self._rate_hz) * bins + 1
         )  # Above 0 Hz.
-        self.floor.learn_shape(planes, usable / planes.trace(), snapshots)
-        white = self.floor.whiten(planes)
-        trace = white.trace()
+        unit = self.floor.whiten(planes, usable, snapshots, scale)
+        trace = unit.trace()
         self.power = trace * (scale / channels)
-        self.floor.learn_level(white, trace / channels, usable, scale)
-        unit = white / trace
+        unit *= 1 / trace
         found = occupied(unit, usable, snapshots)
         if self.floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
             found &= occupied(planes / planes.trace(), usable, snapshots)
-        spans, excess = np.empty((0, 2), np.int64), np.zeros(bins)
         if found.any():
             spans, excess = segment(unit, trace, found, snapshots)
         elif self.floor.wave is None:
             return None
-        planes *= usable
+        else:
+            spans, excess = np.empty((0, 2), np.int64), np.zeros(bins)
+        planes[..., (~usable).nonzero()[0]] = 0
         band = Band(integration, planes, scale, usable, excess, self.floor)
         return band.signals(spans, self._center_hz, self._rate_hz)
 
 
 def _mean_planes(integration: Integration, frames: int) -> tuple[Planes, float]:
-    """Return the mean over time with its loudest bin at one, and the scale taken out."""
-    planes = integration.slots.sum(axis=0)
+    """Scale the total, in place, to one at its loudest; return it and the mean's scale."""
+    planes = integration.total
     channels = len(planes)
     diagonal = planes.reshape(channels**2, -1)[:: channels + 1]
     totals = diagonal.sum(axis=1, dtype=float)
     if not np.isfinite(totals.sum()):
         raise BadSamplesError("the samples are not finite")
-    silent = np.flatnonzero(totals <= max(_SILENT * np.sort(totals)[channels // 2], 1e-30))
+    silent = (totals <= max(_SILENT * sorted(totals)[channels // 2], 1e-30)).nonzero()[0]
     if len(silent):
         raise BadSamplesError(f"channel {silent[0]} is silent")
     peak = diagonal.max()
-    planes /= peak
+    planes *= 1 / peak
     diagonal += _DYNAMIC_RANGE
     return planes, float(peak) / frames

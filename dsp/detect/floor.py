@@ -8,11 +8,19 @@ from dsp.types import Mask, Matrices, Planes, Reals
 
 _QUIET_SHARE = 0.03
 _QUIET_SPREAD = 2.3  # Of the statistic's root: from that share's quantile to noise's upper tail.
-_NOISE_SPREAD = 5.0  # Eigenvalues further apart than this are a signal's, not diffuse noise's.
+_NOISE_SPREAD, _NOISE_STEP = 5.0, 4.0
 _COLOURED_SHARE = 0.25  # Correlated noise is everywhere; in a corner of the band it is a signal.
 _WAVE_SNR = 0.1
-_LEVEL_MEMORY = 0.7
+_LEARN_EVERY = 5
+_LEVEL_MEMORY = 0.5
 _LEVEL_POINTS = 128
+
+
+def _diffuse(values: Reals) -> bool:
+    """Say whether rising eigenvalues are those of noise. Waves would leave a step among them."""
+    return bool(
+        values[-1] < _NOISE_SPREAD * values[0] or (values[1:] < _NOISE_STEP * values[:-1]).all()
+    )
 
 
 class NoiseFloor:
@@ -21,6 +29,7 @@ class NoiseFloor:
     def __init__(self, channels: int) -> None:
         self.shape: Matrices = np.eye(channels, dtype=complex)
         """The noise covariance, with a mean diagonal of one."""
+        self.whitener = self.shape
         self.known = False
         """Whether any noise has been seen. Until then the channels are taken as equal."""
         self.coloured = False
@@ -30,9 +39,30 @@ class NoiseFloor:
         self.level: Reals = np.empty(0)
         """Noise power per channel in each bin."""
         self._quiet: Mask | None = None
+        self._age = 0
 
-    def learn_shape(self, planes: Planes, weights: Reals, snapshots: float) -> None:
-        """Update the covariance. `weights` bring each bin to unit trace, or are zero."""
+    def whiten(self, planes: Planes, usable: Mask, snapshots: float, scale: float) -> Planes:
+        """Return the planes as they would be with equal, independent noise in each channel.
+
+        Their true size is `scale` times as large. The floor learns from them, but only now and
+        then while the noise is plain.
+        """
+        plain = self._quiet is not None and not self.coloured and len(self.level) == len(usable)
+        self._age = (self._age + 1) % _LEARN_EVERY if plain else 0
+        if not self._age:
+            self._learn_shape(planes, usable / planes.trace(), snapshots)
+            self.whitener = whitener(self.shape)
+        if self.coloured:
+            white = pack(transform(self.whitener, unpack(planes)))
+        else:
+            gains = self.whitener.diagonal().real.astype(np.float32)
+            white = planes * (gains[:, None] * gains)[..., None]
+        if not self._age:
+            self._learn_level(white, usable, scale)
+        return white
+
+    def _learn_shape(self, planes: Planes, weights: Reals, snapshots: float) -> None:
+        """`weights` bring each bin to unit trace, or are zero."""
         groups = pool(planes, weights)
         whole = (weights > 0).reshape(-1, POOL).all(axis=1)
         score = np.where(whole, np.sqrt(coherence(groups) * POOL * snapshots), np.inf)
@@ -48,7 +78,7 @@ class NoiseFloor:
         self.wave = self._quiet = None
         if mean_square < max(MIN_COHERENCE**2, 8 / cells):
             self.shape, self.coloured = np.diag(gains).astype(complex), False
-        elif values[-1] < _NOISE_SPREAD * values[0] and quiet.mean() > _COLOURED_SHARE:
+        elif _diffuse(values) and quiet.mean() > _COLOURED_SHARE:
             self.shape, self.coloured = background, True
             rest, span = values[:-1], values[-1] - values[0]
             one_wave = np.ptp(rest) < 0.25 * span
@@ -60,8 +90,8 @@ class NoiseFloor:
             return
         self.known, self._quiet = True, quiet
 
-    def learn_level(self, white: Planes, power: Reals, usable: Mask, scale: float) -> None:
-        """Update the level from whitened planes and their mean diagonal, both over `scale`."""
+    def _learn_level(self, white: Planes, usable: Mask, scale: float) -> None:
+        power = white.trace() / len(white)
         bins = len(power)
         points = min(_LEVEL_POINTS, bins // POOL)
         if self._quiet is None:
@@ -79,10 +109,3 @@ class NoiseFloor:
         if len(self.level) == bins and 0.9 < level[bins // 4] / self.level[bins // 4] < 1.1:
             level += _LEVEL_MEMORY * (self.level - level)
         self.level = level
-
-    def whiten(self, planes: Planes) -> Planes:
-        """Return the planes as they would be with equal, independent noise in each channel."""
-        if not self.coloured:
-            scale = self.shape.diagonal().real ** -0.5
-            return planes * np.outer(scale, scale).astype(np.float32)[..., None]
-        return pack(transform(whitener(self.shape), unpack(planes)))

@@ -18,6 +18,7 @@ _WINDOW_BINS = 3
 _VALLEY = 4.0
 _TOLERANCE = 0.12  # Share of a signature's energy that may differ within one signal.
 _SKIRT = 30.0
+_TINY = np.float32(1e-30)
 
 
 @cache
@@ -40,9 +41,9 @@ def _distance(a: Reals, b: Reals, noise_a: float, noise_b: float) -> float:
         aa += a[n] * a[n]
         bb += b[n] * b[n]
         ab += a[n] * b[n]
-    aa, bb, ab = aa + 1e-30, bb + 1e-30, max(ab, 0.0)
+    aa, bb, ab = aa + _TINY, bb + _TINY, max(ab, _TINY)
     chance = (1 + 7 / np.sqrt(len(a))) * (noise_a / aa + noise_b / bb)
-    return float((1 - ab * ab / (aa * bb)) / (_TOLERANCE + chance))
+    return float(max(1 - (ab / aa) * (ab / bb), _TINY) / (_TOLERANCE + chance))
 
 
 @kernel("in2 i8[::1] in1 f8 b1[::1]")
@@ -101,7 +102,7 @@ def _join(sums: Reals, totals: Reals, spans: Integers, snapshots: float) -> None
                 for value in sums[weak]:
                     energy += value * value
                 # A skirt, or a signal at the edge of detection, comes in pieces.
-                faint = energy < 0.1 * totals[weak, 0] ** 2
+                faint = energy < 0.35 * totals[weak, 0] ** 2
                 skirt = totals[a + b - weak, 0] > _SKIRT * totals[weak, 0]
                 widest = max(spans[a, 1] - spans[a, 0], spans[b, 1] - spans[b, 0], 12)
                 if spans[b, 0] - spans[a, 1] > (widest if faint or skirt else GAP_BINS):

@@ -6,7 +6,7 @@ from dsp.doa.manifold import Manifold
 from dsp.doa.scan import scan
 from dsp.doa.sighting import Sightings
 from dsp.geometry import steering
-from dsp.linalg import transform, whitener
+from dsp.linalg import transform
 from dsp.types import Signals
 
 
@@ -15,9 +15,7 @@ def correct(signals: Signals, manifold: Manifold, sources: int | None = None) ->
     model, positions_m = manifold.model, manifold.search.positions_m
     count = signals.sources if sources is None else np.full(len(signals.sources), sources)
     calibrated = model.covers(signals.frequency_hz) if model else np.zeros(len(count), bool)
-    peaks = scan(
-        manifold, signals.frequency_hz, calibrated, whitener(signals.noise), signals.subspace, count
-    )
+    peaks = scan(manifold, signals.frequency_hz, calibrated, signals.basis, count)
     row = peaks.signal
     frequency_hz, raw_noise = signals.frequency_hz[row], signals.noise[row]
     covariance, noise = signals.covariance[row], raw_noise.astype(complex)

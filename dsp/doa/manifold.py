@@ -40,6 +40,8 @@ class Search:
     def outside(self, azimuth_deg: Reals) -> Reals:
         """Return how far each azimuth lies outside the configured range."""
         start, end = self.azimuth_range_deg
+        if end - start == 360:
+            return np.zeros(azimuth_deg.shape)
         width = end - start if end > start else end - start + 360
         return np.maximum(beyond(azimuth_deg, start, width), 0)
 
@@ -71,7 +73,7 @@ class Manifold:
         self.search, self.model = search, model
         wavelengths = max(aperture_m(search.positions_m) * top_hz / SPEED_OF_LIGHT_M_S, 0.5)
         fine_deg = max(7.0 / wavelengths, 0.1)  # An eighth of the beam.
-        self.step_deg = 360 / ceil(360 / min(fine_deg, 3.0 if search.scans_elevation else 1.5))
+        self.step_deg = 360 / ceil(360 / min(fine_deg, 3.0 if search.scans_elevation else 2.0))
         self.azimuth_deg = np.arange(round(360 / self.step_deg)) * self.step_deg
         low, high = search.elevation_range_deg
         rows = ceil((high - low) / np.clip(fine_deg, 1.0, 5.0)) + 1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.doa.manifold import Manifold
-from dsp.linalg import adjoint
 from dsp.types import Integers, Mask, Matrices, Reals
 
 _BATCH_CELLS = 1 << 18
+_AROUND = np.array([[1], [2], [3]])
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,11 @@ def null_spectrum(
     `basis` maps a response to the whitened eigenvectors' coordinates, strongest first.
     """
     pairs = zip(frequency_hz.tolist(), calibrated.tolist(), strict=True)
-    grids = np.stack([manifold.at(frequency, calibrated=flag) for frequency, flag in pairs])
+    grids = np.array([manifold.at(frequency, calibrated=flag) for frequency, flag in pairs])
     parts = (basis.astype(np.complex64) @ grids).view(np.float32)
     noise = np.arange(basis.shape[1]) >= sources[:, None]
-    weights = np.stack([noise, np.ones_like(noise)], axis=1).astype(np.float32)
+    weights = np.ones((len(basis), 2, basis.shape[1]), np.float32)
+    weights[:, 0] = noise
     sums = weights @ np.square(parts, out=parts)
     sums = sums[..., ::2] + sums[..., 1::2]
     return np.reshape(sums[:, 0] / sums[:, 1], (len(basis), len(manifold.elevation_deg), -1))
@@ -43,12 +44,10 @@ def scan(
     manifold: Manifold,
     frequency_hz: Reals,
     calibrated: Mask,
-    whitener: Matrices,
-    subspace: Matrices,
+    basis: Matrices,
     sources: Integers,
 ) -> Peaks:
     """Return the deepest nulls of each signal, as many as it has sources."""
-    basis = adjoint(subspace) @ whitener
     size = basis.shape[1] * len(manifold.azimuth_deg) * len(manifold.elevation_deg)
     batch = max(1, _BATCH_CELLS // size)
     profiles, rows = [], []
@@ -57,7 +56,7 @@ def scan(
         cost = null_spectrum(
             manifold, frequency_hz[part], calibrated[part], basis[part], sources[part]
         )
-        profiles.append(cost.min(axis=1))
+        profiles.append(cost.min(axis=1) if cost.shape[1] > 1 else cost[:, 0])
         rows.append(cost.argmin(axis=1) if cost.shape[1] > 1 else np.zeros(cost[:, 0].shape, int))
     return _peaks(manifold, np.concatenate(profiles), np.concatenate(rows), sources)
 
@@ -68,7 +67,7 @@ def _peaks(manifold: Manifold, cost: Reals, rows: Integers, sources: Integers) -
     ring = np.concatenate([cost[:, -2:], cost, cost[:, :2]], axis=1)
     before, after = np.minimum(ring[:, :-4], ring[:, 1:-3]), np.minimum(ring[:, 3:-1], ring[:, 4:])
     signal, column = np.nonzero((cost < before) & (cost <= after))
-    left, depth, right = (ring[signal, column + shift] for shift in (1, 2, 3))
+    left, depth, right = ring[signal, column + _AROUND]
     offset = (left - right) / (2 * (left + right - 2 * depth) + 1e-30)
     offset *= np.maximum(left, right) < 2
     depth = np.maximum(depth - (left - right) * offset / 4, 0)

@@ -84,7 +84,7 @@ class _Voice:
         if self._emitter.kind == "noise":
             lines = np.zeros(len(time_s), complex)
             lines[self._inside] = self._rng.standard_normal(2 * len(self._inside)).view(complex)
-            wave = np.fft.ifft(np.fft.ifftshift(lines), norm="forward")
+            wave: Complexes = np.fft.ifft(np.fft.ifftshift(lines), norm="forward")
             wave /= np.sqrt(2 * len(self._inside))
         else:
             wave = self._emitter.carrier(time_s, self._offset_hz, self._phases)

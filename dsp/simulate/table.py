@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import CubicSpline, make_interp_spline
 
 from dsp.coupling.sweep import Sweep
 from dsp.errors import InputError
@@ -21,8 +21,7 @@ def _between(known: Reals, values: Complexes, wanted: Reals | float) -> Complexe
 def _around(azimuth_deg: Reals, values: Complexes) -> Callable[[float], Complexes]:
     angles, first = np.unique(azimuth_deg, return_index=True)
     closed = np.append(angles, angles[0] + 360), values[np.append(first, first[0])]
-    spline = make_interp_spline(*closed, k=3 if len(angles) > 3 else 1, bc_type="periodic")
-    return lambda azimuth: np.asarray(spline(azimuth))
+    return CubicSpline(*closed, bc_type="periodic")
 
 
 def table(positions_m: Reals, sweep: Sweep) -> Antenna:

@@ -39,7 +39,7 @@ class Recorder:
         """Append a block. A gap or a retune starts a new capture."""
         if self._last is None or not block.continues(self._last):
             self._start_capture(block)
-        content = memoryview(np.ascontiguousarray(block.samples.T, "<c8").view(np.uint8).ravel())
+        content = np.ascontiguousarray(block.samples.T, "<c8").view(np.uint8).ravel().data
         whole = self._file.tell()
         try:
             while content:

@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,13 @@ def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
     from receiver.process.acquire import AcquireRunner
     from receiver.process.links import Links
     from receiver.process.relay import DspRunner, EstimateRunner
+    from receiver.process.runner import Runner
 
-    kinds = {"acquire": AcquireRunner, "dsp": DspRunner, "estimate": EstimateRunner}
+    kinds: dict[str, Callable[[Links, Stop], Runner]] = {
+        "acquire": AcquireRunner,
+        "dsp": DspRunner,
+        "estimate": EstimateRunner,
+    }
     kinds[name](Links(config, path), stop).run()
     zmq.Context.instance().term()
 

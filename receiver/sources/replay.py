@@ -12,7 +12,7 @@ from receiver.sources.base import Source
 
 
 class Replay(Source):
-    """Gives each block when its last sample would have left a radio, counting from the first read."""
+    """Gives each block when its last sample would have left a radio."""
 
     def __init__(
         self, name: str, blocks: Iterator[Block], *, live: bool, paced: bool = True

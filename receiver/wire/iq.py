@@ -12,7 +12,11 @@ TOPIC = b"iq"
 MAX_PAYLOAD_BYTES = 128 << 20
 _MAX_HEADER_BYTES = 64 << 10
 _MAX_MAGNITUDE = 1e12  # Sums of squares must fit in single precision.
-_PARTS = {"cf32": np.dtype("<f4"), "ci16": np.dtype("<i2"), "cu8": np.dtype("u1")}
+_PARTS: dict[str, np.dtype[Any]] = {
+    "cf32": np.dtype("<f4"),
+    "ci16": np.dtype("<i2"),
+    "cu8": np.dtype("u1"),
+}
 
 
 class BadBlockError(Exception):
