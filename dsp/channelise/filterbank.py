@@ -23,7 +23,7 @@ def prototype(bins: int) -> Reals:
     90 dB down from the second bin away.
     """
     time = (np.arange(TAPS * bins) + 0.5) / bins - TAPS / 2
-    taps = np.sinc(1.207 * time) * np.kaiser(TAPS * bins, 9.0)
+    taps = np.sinc(1.26 * time) * np.kaiser(TAPS * bins, 9.0)
     return taps / np.linalg.norm(taps)
 
 

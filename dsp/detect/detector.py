@@ -11,6 +11,7 @@ from dsp.detect.segment import segment
 from dsp.types import Planes, Reals, Signals
 
 _DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
+_STOP_BAND = 0.01  # Of the typical floor. Where the floor falls below this, clicks show through.
 _SILENT = 1e-4
 
 
@@ -42,6 +43,9 @@ class Detector:
         unit = self.floor.whiten(planes, usable, snapshots, scale)
         trace = unit.trace()
         self.power = trace * (scale / channels)
+        least = np.float32(_STOP_BAND * self.floor.typical / scale)
+        unit.reshape(channels**2, bins)[:: channels + 1] += least
+        trace += channels * least
         unit *= 1 / trace
         found = occupied(unit, usable, snapshots)
         if self.floor.coloured:  # Where the coloured noise fades out, white noise is no signal.

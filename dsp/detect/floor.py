@@ -38,6 +38,8 @@ class NoiseFloor:
         """Bins filled by one faint wave, which `shape` then includes."""
         self.level: Reals = np.empty(0)
         """Noise power per channel in each bin."""
+        self.typical = 0.0
+        """The median level."""
         self._quiet: Mask | None = None
         self._age = 0
 
@@ -108,4 +110,4 @@ class NoiseFloor:
         # Average while the floor stands still; follow at once when the gain steps.
         if len(self.level) == bins and 0.9 < level[bins // 4] / self.level[bins // 4] < 1.1:
             level += _LEVEL_MEMORY * (self.level - level)
-        self.level = level
+        self.level, self.typical = level, float(np.partition(level, bins // 2)[bins // 2])

@@ -18,19 +18,12 @@ T = TypeVar("T")
 
 _MAX_BYTES = 1 << 20
 _WORDS = {
-    "`float`": "a number",
-    "`float | null`": "a number",
-    "`int`": "a whole number",
-    "`int | null`": "a whole number",
-    "`str`": "text",
-    "`str | null`": "text",
-    "`bool`": "true or false",
-    "`array`": "a list",
-    "`array | null`": "a list",
-    "`object`": "a table",
-    "`object | null`": "a table",
-    "Object missing required field": "missing key",
-    "Expected": "expected",
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a table",
 }
 
 
@@ -59,10 +52,16 @@ def load_toml(
         raise InputError(f"{path}: {error}") from None
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at `$")
-        for term, words in _WORDS.items():
-            cause = cause.replace(term, words)
+        cause = cause.replace("Object missing required field", "missing key")
+        if cause.startswith("Expected"):
+            cause = re.sub("`(.*?)`", _in_words, cause.replace("Expected", "expected"))
         place = place.strip(".`")
         raise InputError(f"{path}: {place}: {cause}" if place else f"{path}: {cause}") from None
+
+
+def _in_words(types: re.Match[str]) -> str:
+    names = (name for name in types[1].split(" | ") if name != "null")
+    return " or ".join(_WORDS.get(name, name) for name in names)
 
 
 def _check(value: Any, info: inspect.Type, place: str) -> None:

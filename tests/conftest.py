@@ -1,0 +1,9 @@
+import os
+
+for library in ("OPENBLAS", "OMP", "MKL"):  # As in the product, and before numpy loads.
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+from hypothesis import settings  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")

@@ -1,0 +1,122 @@
+"""IQ messages, and what gaps and retunes do to integrations."""
+
+import contextlib
+from dataclasses import replace
+from itertools import pairwise
+
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from receiver.offline import Pipeline
+from receiver.stages.acquire import AcquireStage
+from receiver.wire import iq
+from tests.support import Air, station
+
+HEADER = {
+    "version": 1,
+    "first_sample": 7,
+    "time_ns": 10**18,
+    "center_hz": 433_000_000,
+    "sample_rate_hz": 2.4e6,
+    "channels": 2,
+    "samples": 1,
+    "dtype": "ci16",
+    "unknown": [1],
+}
+
+
+def message(payload=bytes(8), **changes):
+    return [b"iq", msgpack.packb(HEADER | changes), payload]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "parts"),
+    [
+        ("cf32", np.array([1, -1, 0.5, 0], "<f4")),
+        ("ci16", np.array([32767, -32768, 16384, 0], "<i2")),
+        ("cu8", np.array([255, 0, 191, 128], "u1")),
+    ],
+)
+def test_each_sample_type(dtype, parts):
+    block = iq.decode(message(parts.tobytes(), dtype=dtype), 2)
+    np.testing.assert_allclose(block.samples, [[1 - 1j], [0.5]], atol=0.005)
+    assert (block.first_sample, block.time_ns, block.center_hz) == (7, 10**18, 433e6)
+
+
+def test_our_messages_read_with_plain_msgpack():
+    topic, header, payload = iq.encode(Air(2, 3).block())
+    assert (topic, set(msgpack.unpackb(header))) == (b"iq", set(HEADER) - {"unknown"})
+    assert bytes(payload) == Air(2, 3).samples.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("frames", "cause"),
+    [
+        (message()[:2], "three frames"),
+        ([b"iq", b"\xc1", b""], "bad header"),
+        (message(version=2), "version"),
+        (message(center_hz=float("nan")), "center_hz"),
+        (message(sample_rate_hz=0), "sample_rate_hz"),
+        (message(samples=2**40), "8 came"),
+        (message(channels=1, samples=2), "1 channels, and the array 2"),
+        (message(np.zeros(iq.MAX_PAYLOAD_BYTES + 1, "u1")), "oversized"),
+        (message(np.float32([0, 0, np.nan, 0]).tobytes(), dtype="cf32"), "not finite"),
+        (message(np.float32([0, -np.inf, 0, 0]).tobytes(), dtype="cf32"), "not finite"),
+    ],
+)
+def test_a_bad_block_is_refused_with_its_cause(frames, cause):
+    with pytest.raises(iq.BadBlockError, match=cause):
+        iq.require_finite(iq.decode(frames, 2))
+
+
+@given(
+    st.sampled_from(sorted(HEADER)), st.none() | st.integers(-5, 2**63) | st.floats() | st.text()
+)
+def test_any_header_value_is_taken_or_refused(key, value):
+    with contextlib.suppress(iq.BadBlockError):
+        assert iq.decode(message(**{key: value}), 2).samples.shape == (2, 1)
+
+
+@given(st.lists(st.integers(0, 200_000), max_size=12))
+def test_acquire_evens_blocks_out_and_loses_nothing(cuts):
+    whole, stage = Air(2, 200_000).block(), AcquireStage()
+    edges = [0, *sorted(cuts), 200_000]
+    parts = [
+        out
+        for pair in pairwise(edges)
+        for out in stage.process(whole.part(*pair))
+    ]
+    parts += stage.flush()
+    np.testing.assert_array_equal(np.hstack([part.samples for part in parts]), whole.samples)
+    assert max(part.samples.nbytes for part in parts) < 1.5e6
+    assert stage.lost_blocks == 0
+
+
+def test_acquire_counts_gaps_but_not_restarts_or_bad_blocks():
+    whole, stage = Air(2, 1000).block(), AcquireStage()
+    for start in (0, 100, 400, 0):
+        list(stage.process(whole.part(start, start + 100)))
+    stage.reject()
+    list(stage.process(whole.part(200, 300)))
+    assert (stage.blocks, stage.lost_blocks, stage.bad_blocks) == (5, 2, 1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"first_sample": 150_001},
+        {"first_sample": 0},
+        {"first_sample": 150_000, "center_hz": 434e6},
+        {"first_sample": 150_000, "sample_rate_hz": 2.048e6},
+    ],
+)
+def test_no_integration_spans_a_gap_a_restart_or_a_retune(change):
+    first, second = (Air(samples=150_000).arrive(azimuth, 3e5).block() for azimuth in (77, 200))
+    second = replace(second, time_ns=10**9, **change)
+    (before,), (after,) = Pipeline(station()).run([first, second])
+    assert (before.azimuth_deg, after.azimuth_deg) == pytest.approx((77, 200), abs=0.3)
+    assert before.time_ns / 1e9 == pytest.approx(0.031, abs=0.002)
+    assert after.time_ns / 1e9 == pytest.approx(1 + 75_000 / second.sample_rate_hz, abs=0.002)
