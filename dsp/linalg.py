@@ -19,7 +19,13 @@ def transform(matrix: Matrices, covariance: Matrices) -> Matrices:
 
 def whitener(noise: Matrices) -> Matrices:
     """Return the map that turns noise of this covariance into unit white noise."""
-    return np.linalg.inv(np.linalg.cholesky(noise))
+    try:
+        return np.linalg.inv(np.linalg.cholesky(noise))
+    except np.linalg.LinAlgError:  # Singular to rounding, after a nearly singular correction.
+        values, vectors = np.linalg.eigh(noise)
+        return adjoint(
+            vectors / np.sqrt(np.maximum(values, 1e-15 * values[..., -1:]))[..., None, :]
+        )
 
 
 def power(vectors: Complexes) -> Reals:

@@ -1,6 +1,5 @@
 """The demonstration: a calibrated station on a simulated roof, and the truth about it."""
 
-import socket
 import time
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +10,7 @@ from receiver.config import load_config
 from receiver.files.sweep import write_sweep
 from receiver.messages import Bearing
 from receiver.scene import load_scene
+from receiver.wire.sockets import free_port
 
 _CONFIG = """\
 [station]
@@ -24,17 +24,6 @@ epoch_ns = {epoch_ns}
 [publish]
 endpoint = "tcp://127.0.0.1:{port}"
 """
-
-
-def free_port(wanted: int = 0) -> int:
-    """Return this loopback port if it is free, and otherwise any free one."""
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind(("127.0.0.1", wanted))
-        except OSError:
-            probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
 
 
 class Demo:

@@ -15,10 +15,11 @@ from receiver.block import Block
 from receiver.calibrate import calibrate_sweep
 from receiver.config import Config, load_config
 from receiver.offline import Pipeline
+from receiver.wire.sockets import free_port
 
 ROOT = Path(__file__).parent.parent
 ARRAYS = ROOT / "tests" / "data" / "arrays"
-GONIO = [sys.executable, "-m", "tools"]
+GONIO = [sys.executable, "-P", "-m", "tools"]
 CENTER_HZ, RATE_HZ = 433.92e6, 2.4e6
 
 
@@ -147,11 +148,14 @@ def calibrated(name):
     return config, calibrate_sweep(ARRAYS / name / "sweep.csv", config).calibration
 
 
+def endpoint():
+    return f"tcp://127.0.0.1:{free_port()}"
+
+
 def gonio(*arguments, cwd=None):
     command = [*GONIO, *map(str, arguments)]
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     return subprocess.run(
-        command, capture_output=True, text=True, cwd=cwd, env=environment, timeout=300, check=False
+        command, capture_output=True, text=True, cwd=cwd, timeout=300, check=False
     )
 
 

@@ -15,7 +15,7 @@ from dsp.types import Reals
 MIN_AZIMUTHS = 3
 MAX_ORDER = 8
 _SECTORS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 36)
-_RIDGES = (1e-1, 1e-2, 1e-3, 1e-4)
+_RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _NEARLY = 1.02
 _MOST_NOISE_DEG = 0.5  # Rougher than this, the response itself turns faster than the sweep's steps.
 

@@ -85,3 +85,14 @@ def private_endpoint(config_path: Path, name: str) -> str:
             raise InputError(f"{folder}: is not private to this user; remove it")
     station = hashlib.sha256(os.fsencode(config_path.resolve())).hexdigest()[:16]
     return f"ipc://{folder}/{station}-{name}"
+
+
+def free_port(wanted: int = 0) -> int:
+    """Return this loopback port if it is free, and otherwise any free one."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", wanted))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from receiver.client import Bearing, Client
-from receiver.demo import free_port
+from receiver.wire.sockets import free_port
 from tests.bench.load import error_deg
 from tests.support import GONIO, rms
 

@@ -84,11 +84,7 @@ def test_any_header_value_is_taken_or_refused(key, value):
 def test_acquire_evens_blocks_out_and_loses_nothing(cuts):
     whole, stage = Air(2, 200_000).block(), AcquireStage()
     edges = [0, *sorted(cuts), 200_000]
-    parts = [
-        out
-        for pair in pairwise(edges)
-        for out in stage.process(whole.part(*pair))
-    ]
+    parts = [out for pair in pairwise(edges) for out in stage.process(whole.part(*pair))]
     parts += stage.flush()
     np.testing.assert_array_equal(np.hstack([part.samples for part in parts]), whole.samples)
     assert max(part.samples.nbytes for part in parts) < 1.5e6

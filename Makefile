@@ -1,0 +1,48 @@
+# Each target sets up the environment that it needs. Python 3.11 or later is all it takes.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench oldest pins
+
+demo: $(VENV)/run.ready
+	$(BIN)/gonio demo $(ARGS)
+
+test: $(VENV)/dev.ready
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/dev.ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/dev.ready
+	$(BIN)/python -m tests.bench $(ARGS)
+
+# Runs the tests on the lower bounds in pyproject.toml.
+oldest: $(VENV)/uv.ready
+	$(BIN)/uv venv --clear --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --python .venv-oldest --resolution lowest-direct --editable '.[test]'
+	.venv-oldest/bin/python -m pytest $(ARGS)
+
+# Moves every pin to its newest version.
+pins: $(VENV)/uv.ready
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --extra dev \
+		--no-header --no-annotate pyproject.toml --output-file constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gonio needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $(BIN)/python; exit 1; }
+
+$(VENV)/run.ready: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/dev.ready: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@ $(VENV)/run.ready
+
+$(VENV)/uv.ready: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	@touch $@

@@ -1,0 +1,104 @@
+"""`gonio run` as a process, and what it publishes."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Self
+
+import psutil
+
+from receiver.client import Bearing, Client, Status
+from receiver.config import load_config
+
+_START_S = 300.0
+
+
+class LiveStation:
+    """A context in which a station runs. Every wait raises `AssertionError` if it times out."""
+
+    def __init__(self, config: Path) -> None:
+        self.config = config
+        self.endpoint = load_config(config).publish.endpoint
+        self.status: Status | None = None
+        """The latest one read."""
+        self._client = Client(self.endpoint)
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        command = [sys.executable, "-P", "-m", "tools", "run", str(config)]
+        self.process = subprocess.Popen(command, stderr=self._log, start_new_session=True)
+
+    def __enter__(self) -> Self:
+        try:
+            self.wait_for_status(lambda status: "acquire" in status.load, _START_S)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(10)
+        finally:
+            self.process.kill()
+            self._client.close()
+            self._log.close()
+
+    @property
+    def log(self) -> str:
+        """What the station has written to standard error."""
+        self._log.seek(0)
+        return self._log.read()
+
+    def stages(self) -> dict[str, psutil.Process]:
+        """Return the process of each stage that is running."""
+        found = {}
+        for child in psutil.Process(self.process.pid).children():
+            try:
+                words = child.cmdline()
+            except psutil.Error:
+                continue
+            if "receiver.process.stage" in words:
+                found[words[-2]] = child
+        return found
+
+    def messages(self, seconds: float) -> Iterator[Bearing | Status]:
+        """Yield the messages not yet read, and those that come within this time."""
+        deadline = time.monotonic() + seconds
+        while (left_s := deadline - time.monotonic()) > 0:
+            message = self._client.receive(min(left_s, 0.2))
+            if isinstance(message, Status):
+                self.status = message
+            if isinstance(message, Bearing | Status):
+                yield message
+            elif self.process.poll() is not None:
+                return
+
+    def wait_for_status(
+        self, wanted: Callable[[Status], object], timeout_s: float = 30.0
+    ) -> Status:
+        """Return the next status for which `wanted` is true."""
+        for message in self.messages(timeout_s):
+            if isinstance(message, Status) and wanted(message):
+                return message
+        raise self._failure(f"no such status within {timeout_s:g} s")
+
+    def wait_for_bearings(
+        self, count: int, frequency_hz: float | None = None, timeout_s: float = 30.0
+    ) -> list[Bearing]:
+        """Return the next bearings; with a frequency, only those of a signal that covers it."""
+        found: list[Bearing] = []
+        for message in self.messages(timeout_s):
+            if isinstance(message, Bearing) and (
+                frequency_hz is None
+                or abs(message.frequency_hz - frequency_hz) <= message.bandwidth_hz
+            ):
+                found.append(message)
+                if len(found) == count:
+                    return found
+        raise self._failure(f"{len(found)} of {count} bearings within {timeout_s:g} s")
+
+    def _failure(self, what: str) -> AssertionError:
+        return AssertionError(f"{what}\nlast status: {self.status}\nlog:\n{self.log}")
