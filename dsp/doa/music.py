@@ -52,7 +52,7 @@ def music(sightings: Sightings, search: Search) -> Estimates:
     ratio = np.maximum(values / noise[:, None] - 1, 1e-6)
     along = null.shares * signal
     snr = along.sum(axis=1) / np.sum(along / ratio + 1e-30, axis=1) / channels
-    # Stoica and Nehorai (1989), eq. 3.12: what noise alone moves into each noise dimension.
+    # After Stoica and Nehorai (1989): what noise alone moves into each noise dimension.
     scatter = np.sum(along * (ratio + 1) / ratio**2, axis=1) / sightings.snapshots
     unexplained = np.maximum(null.misfit - 3 * (channels - sources) * scatter, 0)
     limit = np.maximum(_POOR_FIT, 10 * sightings.usual_misfit)

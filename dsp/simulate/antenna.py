@@ -23,7 +23,7 @@ def ideal(positions_m: Reals) -> Antenna:
 def mutual_impedance(wavelengths: Reals) -> Complexes:
     """Return the impedance between thin half-wave dipoles side by side, by induced EMF.
 
-    Balanis, Antenna Theory, 3rd edition, eq. 8-71. A distance of zero gives the self-impedance.
+    A distance of zero gives the self-impedance.
     """
     distance = np.where(wavelengths > 0, wavelengths, 1.0)
     slant = np.hypot(distance, 0.5)

@@ -1,13 +1,17 @@
 """Text files, in whatever encoding an editor or a spreadsheet chose."""
 
 import codecs
+from collections.abc import Callable
 from pathlib import Path
 
 from dsp.errors import InputError
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
-    """Return a file's text with plain newlines, or raise `InputError`."""
+def read_text(path: Path, limit_bytes: int, guessed: Callable[[], None] = lambda: None) -> str:
+    """Return a file's text with plain newlines, or raise `InputError`.
+
+    `guessed` is called if the file is not Unicode, and so was read as Windows-1252.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(limit_bytes + 1)
@@ -17,24 +21,23 @@ def read_text(path: Path, limit_bytes: int) -> str:
         raise InputError(f"{str(path)!r}: cannot read: {error}") from None
     if len(content) > limit_bytes:
         raise InputError(f"{path}: larger than the {limit_bytes >> 20} MiB that such a file may be")
-    return decode_text(content, str(path))
+    return decode_text(content, str(path), guessed)
 
 
-def decode_text(content: bytes, name: str) -> str:
+def decode_text(content: bytes, name: str, guessed: Callable[[], None] = lambda: None) -> str:
     """Return text from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encoding = "utf-8-sig"
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif b"\0" in content[:2]:
-        encodings = ["utf-16-le" if content[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{name}: not a text file")
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+        guessed()
+    if "\0" in text:
+        raise InputError(f"{name}: not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,5 +1,6 @@
 """TOML into typed structs, with errors that name the key."""
 
+import logging
 import math
 import re
 import tomllib
@@ -31,10 +32,13 @@ def load_toml(
     path: Path, kind: type[T], prepare: Callable[[dict[str, Any]], None] = lambda _: None
 ) -> T:
     """Read a file into `kind`. Values of type `Path` are taken relative to the file."""
+    guesses: list[bool] = []
     try:
-        data = tomllib.loads(read_text(path, _MAX_BYTES))
+        data = tomllib.loads(read_text(path, _MAX_BYTES, lambda: guesses.append(True)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    if guesses and not str(data).isascii():
+        logging.getLogger("gonio").warning("%s: not UTF-8, so read as Windows-1252", path)
 
     def locate(_: type, value: Any) -> Path:
         if not isinstance(value, str) or not value or "\0" in value:
