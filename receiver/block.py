@@ -1,6 +1,7 @@
 """A stretch of samples from every channel, with its time and tuning."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,9 @@ class Block:
     center_hz: float
     sample_rate_hz: float
     samples: Samples
+    clipped: bool = False
+    usable_share: float = 1.0
+    """The middle part of the band, in which the channels are known to be aligned."""
 
     @property
     def length(self) -> int:
@@ -48,6 +52,16 @@ class Block:
             time_ns=self.time_at(start),
             samples=self.samples[:, start:stop],
         )
+
+
+def at_full_scale(parts: NDArray[Any]) -> bool:
+    """Say whether any integer sample is at the end of its range. Floats have no such end."""
+    if parts.dtype.kind == "f" or not parts.size:
+        return False
+    limits = np.iinfo(parts.dtype)
+    # Converters of 12 bits leave the lowest bits empty, and some ranges are made symmetrical.
+    slack = 15 if limits.bits > 8 else 0
+    return bool(parts.max() >= limits.max - slack or parts.min() <= limits.min + slack)
 
 
 def to_complex(parts: NDArray[np.generic]) -> Samples:

@@ -8,32 +8,58 @@ with Client("tcp://127.0.0.1:5556") as station:
 import time
 from collections.abc import Iterable, Iterator
 from math import ceil
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 import zmq
 
-from receiver.messages import Bearing, Message, Spectrum, Status
+from dsp.errors import InputError
+from receiver.messages import Alignment, Bearing, Message, Spectrum, Status
+from receiver.wire.curve import as_client, read_keys
 from receiver.wire.sockets import connect, open_socket
 
-__all__ = ["Bearing", "Client", "Spectrum", "Status"]
+__all__ = ["Alignment", "Bearing", "Client", "Spectrum", "Status"]
 
 _DECODERS: dict[bytes, msgspec.msgpack.Decoder[Any]] = {
     kind.topic: msgspec.msgpack.Decoder(kind) for kind in (Bearing, Status, Spectrum)
 }
 _MAX_MESSAGE_BYTES = 16 << 20
+_REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
 class Client:
     """Subscribes to a station, which may start later, and may restart."""
 
-    def __init__(self, endpoint: str, topics: Iterable[str] = ("bearing", "status")) -> None:
-        """Raises `ValueError` for an endpoint or a topic that cannot be."""
+    def __init__(
+        self,
+        endpoint: str,
+        topics: Iterable[str] = ("bearing", "status"),
+        *,
+        key: str | PathLike[str] | None = None,
+        server_key: str | PathLike[str] | None = None,
+    ) -> None:
+        """For a station with keys, give this client's secret file and the station's public one.
+
+        Raises `ValueError` for an endpoint, a topic or a key that cannot be.
+        """
+        if bool(key) != bool(server_key):
+            raise InputError("a client needs both its own key and the station's, or neither")
+        self._endpoint = endpoint
         names = [topic.encode() for topic in topics]
         if not set(names) <= set(_DECODERS):
             raise ValueError("the topics are bearing, status and spectrum")
         self._socket = open_socket(zmq.SUB, maxmsgsize=_MAX_MESSAGE_BYTES)
+        self._events = self._socket.get_monitor_socket(_REFUSALS)
+        self._poller = zmq.Poller()
+        self._poller.register(self._socket, zmq.POLLIN)
+        self._poller.register(self._events, zmq.POLLIN)
         try:
+            if key and server_key:
+                as_client(
+                    self._socket, read_keys(Path(key), secret=True), read_keys(Path(server_key))
+                )
             connect(self._socket, endpoint)
         except ValueError:
             self.close()
@@ -49,12 +75,23 @@ class Client:
 
     def close(self) -> None:
         """Disconnect."""
+        if not self._socket.closed:
+            self._socket.disable_monitor()
+        self._events.close(linger=0)
         self._socket.close()
 
     def receive(self, timeout_s: float | None = None) -> Message | None:
-        """Return the next message, or None when the time is up. Malformed ones are skipped."""
+        """Return the next message, or None when the time is up. Malformed ones are skipped.
+
+        Raises `PermissionError` if the station refuses this client.
+        """
         deadline = None if timeout_s is None else time.monotonic() + timeout_s
-        while self._socket.poll(None if deadline is None else _left_ms(deadline)):
+        while ready := dict(self._poller.poll(None if deadline is None else _left_ms(deadline))):
+            if self._events in ready:
+                self._events.recv_multipart()
+                raise PermissionError(
+                    f"{self._endpoint} refuses this client: its key is missing or not allowed"
+                )
             try:
                 topic, body = self._socket.recv_multipart()
                 message: Message = _DECODERS[topic].decode(body)

@@ -29,6 +29,20 @@ class Bearing(Struct, kw_only=True):
     sigma_scope: str = "noise"
     mirror_azimuth_deg: float | None = None
     flags: list[str] = field(default_factory=list)
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+
+
+class Alignment(Struct, kw_only=True):
+    """How well a radio's channels are in step."""
+
+    aligned: bool = False
+    reference: str = "none"
+    measurements: int = 0
+    age_s: float | None = None
+    error_deg: float | None = None
+    drift_deg: float | None = None
+    delays_samples: list[float] = field(default_factory=list)
 
 
 class Status(Struct, kw_only=True):
@@ -46,14 +60,17 @@ class Status(Struct, kw_only=True):
     calibration: str | None = None
     latitude_deg: float | None = None
     longitude_deg: float | None = None
-    heading_deg: float = 0.0
+    heading_deg: float | None = None
+    alignment: Alignment | None = None
     blocks: int = 0
     lost_blocks: int = 0
     bad_blocks: int = 0
+    clipped_blocks: int = 0
     integrations: int = 0
     bad_integrations: int = 0
     lost_integrations: int = 0
     bearings: int = 0
+    unlogged_bearings: int = 0
     load: dict[str, float] = field(default_factory=dict)
 
 

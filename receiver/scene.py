@@ -1,12 +1,12 @@
 """The scene file: a simulated radio, its antenna, and what it hears."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, structs
 
 from dsp.coupling.sweep import Sweep
 from dsp.errors import InputError
@@ -16,7 +16,7 @@ from dsp.simulate.emitter import Emitter, Positive
 from dsp.simulate.synthesis import render
 from dsp.types import Reals
 from receiver.block import Block
-from receiver.config import Array, Position, as_positions
+from receiver.config.array import Array, Position, as_positions
 from receiver.files.sweep import read_sweep
 from receiver.files.toml import load_toml
 
@@ -52,11 +52,6 @@ class Scene(Struct, frozen=True):
         if self.sample_rate_hz >= 2 * self.center_hz:
             raise ValueError("sample_rate_hz reaches below zero frequency at this center_hz")
         for index, emitter in enumerate(self.emitters):
-            if abs(emitter.frequency_hz - self.center_hz) >= self.sample_rate_hz / 2:
-                raise ValueError(
-                    f"emitter[{index}].frequency_hz: {emitter.frequency_hz / 1e6:g} MHz is outside "
-                    f"the {self.sample_rate_hz / 1e6:g} MHz around {self.center_hz / 1e6:g} MHz"
-                )
             if emitter.period_s and not 0 < (emitter.pulse_s or 0) <= emitter.period_s:
                 raise ValueError(f"emitter[{index}]: period_s needs a pulse_s that fits in it")
 
@@ -86,6 +81,10 @@ class Simulation:
             yield block
             first = block.end_sample
 
+    def tuned(self, center_hz: float) -> "Simulation":
+        """Return the same scene, heard by a radio on another frequency."""
+        return replace(self, scene=structs.replace(self.scene, center_hz=center_hz))
+
     def sweep(self) -> Sweep:
         """Return a noisy sweep of the antenna, every 5 degrees across the scene's band."""
         scene = self.scene
@@ -95,9 +94,20 @@ class Simulation:
         return antennas.measure(self.antenna, hertz, np.arange(0.0, 360.0, 5.0), rng)
 
 
-def load_scene(path: Path, positions_m: Reals | None = None) -> Simulation:
-    """Read a scene. `positions_m` is the station's array, used if the scene has none."""
+def load_scene(
+    path: Path, positions_m: Reals | None = None, *, tunable: bool = False
+) -> Simulation:
+    """Read a scene. `positions_m` is the station's array, used if the scene has none.
+
+    Unless the radio is `tunable`, an emitter outside its band must be a mistake.
+    """
     scene = load_toml(path, Scene)
+    for index, emitter in enumerate(scene.emitters):
+        if not tunable and abs(emitter.frequency_hz - scene.center_hz) >= scene.sample_rate_hz / 2:
+            raise InputError(
+                f"{path}: emitter[{index}].frequency_hz: {emitter.frequency_hz / 1e6:g} MHz is "
+                f"outside the {scene.sample_rate_hz / 1e6:g} MHz around {scene.center_hz / 1e6:g}"
+            )
     try:
         return build(scene, positions_m)
     except InputError as error:

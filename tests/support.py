@@ -4,15 +4,19 @@ import json
 import os
 import subprocess
 import sys
+import time
 from functools import cache
 from pathlib import Path
 
 import msgspec
 import numpy as np
+import psutil
 import pytest
+from hypothesis import strategies as st
 
 from receiver.block import Block
 from receiver.calibrate import calibrate_sweep
+from receiver.client import Bearing
 from receiver.config import Config, load_config
 from receiver.offline import Pipeline
 from receiver.wire.sockets import free_port
@@ -165,3 +169,37 @@ def assert_refused(result, *words):
     assert len(result.stderr.splitlines()) == 1, result.stderr
     for word in words:
         assert word in result.stderr
+
+
+def gone(processes):
+    """Wait for processes to end, and say whether they did."""
+    deadline = time.monotonic() + 20
+    while time.monotonic() < deadline:
+        try:
+            processes = [p for p in processes if p.is_running() and p.status() != "zombie"]
+        except psutil.NoSuchProcess:
+            continue
+        if not processes:
+            return True
+        time.sleep(0.05)
+    return False
+
+
+def assert_resumes(station, count=5):
+    """Check that every bearing, old or new, is near azimuth 77, and new ones come."""
+    since_ns, fresh = time.time_ns(), []
+    for message in station.messages(40):
+        if isinstance(message, Bearing):
+            assert abs(off_by(message.azimuth_deg, 77)) < 1, message
+            fresh += [message] * (message.time_ns > since_ns + 3e8)
+            if len(fresh) == count:
+                return fresh
+    raise AssertionError(f"no bearings: {station.status}\n{station.log}")
+
+
+@st.composite
+def mangled(draw, content):
+    """Draw `content` with a few bytes cut out, and a few put in their place."""
+    start = draw(st.integers(0, len(content)))
+    patch = draw(st.binary(max_size=4) | st.text('[]{}=:."-,\n0e', max_size=4).map(str.encode))
+    return content[:start] + patch + content[start + draw(st.integers(0, 8)) :]

@@ -8,7 +8,17 @@ import typer
 
 from dsp.errors import InputError
 from receiver.process.environment import one_line, prepare
-from tools.commands import calibrate, demo, estimate, init, monitor, simulate, station
+from tools.commands import (
+    calibrate,
+    check,
+    demo,
+    estimate,
+    init,
+    monitor,
+    record,
+    simulate,
+    station,
+)
 
 app = typer.Typer(
     help="A calibrated bearing, with an error bar, for every signal in the band.",
@@ -22,9 +32,15 @@ for command in (
     init.init,
     station.run,
     station.stage,
+    station.tune,
     monitor.monitor,
+    record.record,
     estimate.estimate,
     simulate.simulate,
+    check.doctor,
+    check.verify,
+    init.keys,
+    init.units,
 ):
     app.command()(command)
 app.add_typer(calibrate.app, name="calibrate")
@@ -56,7 +72,7 @@ def main() -> None:
     try:
         status = app(prog_name="gonio", standalone_mode=False)
         sys.stdout.flush()
-    except InputError as error:
+    except (InputError, PermissionError) as error:
         _fail(error, 2)
     except (KeyboardInterrupt, typer.Abort):
         sys.exit(130)

@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from dsp.errors import InputError
+
 
 class Format(StrEnum):
     """How bearings are printed."""
@@ -27,3 +29,12 @@ ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The stat
 ConfigOption = Annotated[Path, typer.Option("--config", help="The station's config.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print bearings.")]
 Seconds = Annotated[float | None, typer.Option(help="Stop after this long.", callback=positive)]
+Key = Annotated[Path | None, typer.Option(help="This client's .key_secret file.")]
+ServerKey = Annotated[Path | None, typer.Option(help="The station's .key file.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
+
+
+def require_new(path: Path, force: bool) -> None:
+    """Refuse to replace a file by accident."""
+    if path.exists() and not force:
+        raise InputError(f"{path}: exists already; give another name, or --force to replace it")

@@ -138,7 +138,7 @@ class Band:
         cells = _over(self._usable, spans).astype(float)
         sums = _over(self._planes, spans)
         active = self._active_slots(spans, cells)
-        for index in (~active.all(axis=0)).nonzero()[0].tolist():
+        for index in np.nonzero(~active.all(axis=0))[0].tolist():
             bins = slice(*spans[index])
             gated = slots[..., bins][active[:, index]].sum(axis=0) @ self._usable[bins]
             sums[..., index] = gated / (self._scale * frames.sum())

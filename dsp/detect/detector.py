@@ -1,14 +1,16 @@
 """Finds the signals of an integration."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
 from dsp.detect.band import Band
-from dsp.detect.coherence import occupied
+from dsp.detect.coherence import POOL, occupied
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.segment import segment
-from dsp.types import Planes, Reals, Signals
+from dsp.types import Mask, Planes, Reals, Signals
 
 _DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
 _STOP_BAND = 0.01  # Of the typical floor. Where the floor falls below this, clicks show through.
@@ -22,24 +24,27 @@ class BadSamplesError(Exception):
 class Detector:
     """Detection at one tuning."""
 
-    def __init__(self, channels: int, center_hz: float, sample_rate_hz: float) -> None:
+    def __init__(
+        self,
+        channels: int,
+        center_hz: float,
+        sample_rate_hz: float,
+        ignored_hz: tuple[float, float] | None,
+    ) -> None:
         self.floor = NoiseFloor(channels)
         self.power: Reals = np.empty(0)
         """The last integration's mean power per channel in each bin."""
         self._center_hz, self._rate_hz = center_hz, sample_rate_hz
+        self._ignored_hz = ignored_hz
+        self._usable = lru_cache(2)(self._find_usable)
 
-    def detect(self, integration: Integration) -> Signals | None:
+    def detect(self, integration: Integration, usable_share: float) -> Signals | None:
         """Return the signals found, if any. Raises `BadSamplesError`."""
         frames = int(integration.frames.sum())
         snapshots = frames / OVERLAP
         planes, scale = _mean_planes(integration, frames)
         channels, _, bins = planes.shape
-        usable = np.ones(bins, bool)
-        # The DC spike, and the bin that is both edges of the band at once.
-        usable[0] = usable[bins // 2 - 1 : bins // 2 + 2] = False
-        usable &= (
-            np.arange(bins) > (0.5 - self._center_hz / self._rate_hz) * bins + 1
-        )  # Above 0 Hz.
+        usable = self._usable(bins, usable_share)
         unit = self.floor.whiten(planes, usable, snapshots, scale)
         trace = unit.trace()
         self.power = trace * (scale / channels)
@@ -59,6 +64,18 @@ class Detector:
         planes[..., (~usable).nonzero()[0]] = 0
         band = Band(integration, planes, scale, usable, excess, self.floor)
         return band.signals(spans, self._center_hz, self._rate_hz)
+
+    def _find_usable(self, bins: int, share: float) -> Mask:
+        offset = np.arange(bins) / bins - 0.5
+        hertz, step_hz = self._center_hz + offset * self._rate_hz, self._rate_hz / bins
+        # Leave out the DC spike, and the bin that is both edges of the band at once.
+        usable = (np.abs(offset) < share / 2) & (np.abs(offset) > 1.5 / bins) & (hertz > step_hz)
+        if self._ignored_hz:
+            low, high = self._ignored_hz
+            usable &= (hertz < low - 3 * step_hz) | (hertz > high + 3 * step_hz)
+        if not usable.reshape(-1, POOL).all(axis=1).any():
+            raise BadSamplesError("no part of the band is usable")
+        return usable
 
 
 def _mean_planes(integration: Integration, frames: int) -> tuple[Planes, float]:

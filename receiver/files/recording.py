@@ -1,5 +1,6 @@
 """Reads a SigMF recording as blocks, in bounded memory."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import ExitStack
 from io import FileIO
@@ -9,7 +10,7 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.types import Samples
-from receiver.block import Block, to_complex
+from receiver.block import Block, at_full_scale, to_complex
 from receiver.files.sigmf_meta import Dataset, datasets, parse_time
 
 _BLOCK_BYTES = 640 << 10  # Stays in the cache between the read and the filter bank.
@@ -72,13 +73,16 @@ class Recording:
                         _read(file, dataset, number, start, min(length, end - start))
                         for file, dataset in zip(files, self._datasets, strict=True)
                     ]
+                    arrays = [samples for samples, _ in parts]
                     done = start - capture.sample_start
                     yield Block(
                         index + done,
                         time_ns + round(done * 1e9 / self.sample_rate_hz),
                         center_hz,
                         self.sample_rate_hz,
-                        parts[0] if len(parts) == 1 else np.concatenate(parts),
+                        arrays[0] if len(arrays) == 1 else np.concatenate(arrays),
+                        any(clipped for _, clipped in parts),
+                        self._datasets[0].usable_share,
                     )
                 count = end - capture.sample_start
                 index += count
@@ -90,11 +94,16 @@ def _tunings(dataset: Dataset) -> list[tuple[float, int, float | None]]:
     return [(dataset.sample_rate_hz, one.sample_start, one.frequency) for one in dataset.captures]
 
 
-def _read(file: FileIO, dataset: Dataset, capture: int, start: int, count: int) -> Samples:
+def _read(
+    file: FileIO, dataset: Dataset, capture: int, start: int, count: int
+) -> tuple[Samples, bool]:
+    """Return some samples, and whether any of them is clipped."""
     parts = np.empty((count, 2 * dataset.channels), dataset.part_type)
     if start == dataset.captures[capture].sample_start:
         headers = sum(one.header_bytes for one in dataset.captures[: capture + 1])
         file.seek(dataset.offset + headers + start * parts.strides[0])
     if file.readinto(parts.view(np.uint8).data) != parts.nbytes:
         raise InputError(f"{dataset.path}: truncated while it was being read, near sample {start}")
-    return to_complex(parts).T
+    before = bisect_left(dataset.clipped, (start + count, 0))
+    noted = before > 0 and dataset.clipped[before - 1][1] > start
+    return to_complex(parts).T, noted or at_full_scale(parts)

@@ -42,6 +42,10 @@ class _Global(_Core):
     offset: Count = 0
     trailing_bytes: Count = 0
     dataset: str | None = None
+    usable_share: Annotated[float, msgspec.Meta(gt=0, le=1)] = msgspec.field(
+        default=1.0, name="gonio:usable_share"
+    )
+    clipped: list[tuple[Count, Count]] = msgspec.field(default_factory=list, name="gonio:clipped")
 
 
 class _Meta(msgspec.Struct):
@@ -62,6 +66,9 @@ class Dataset:
     samples: int
     sample_rate_hz: float
     captures: list[Capture]
+    usable_share: float
+    clipped: list[tuple[int, int]]
+    """Ranges of samples."""
 
 
 def datasets(path: Path) -> list[Dataset]:
@@ -192,5 +199,14 @@ def _dataset(meta: _Meta, name: str, data: Path, offset: int, size: int) -> Data
             f"but a capture starts at {captures[-1].sample_start}"
         )
     return Dataset(
-        name, data, offset, part, header.num_channels, samples, header.sample_rate, captures
+        name,
+        data,
+        offset,
+        part,
+        header.num_channels,
+        samples,
+        header.sample_rate,
+        captures,
+        header.usable_share,
+        sorted(header.clipped),
     )

@@ -96,7 +96,9 @@ def _check_table(table: dict[str, Any], structs: list[inspect.StructType], place
     if tag := struct.tag_field:
         tags = tuple(str(one.tag) for one in structs)
         known[tag] = inspect.LiteralType(tags)
-        _check(str(table.get(tag)), known[tag], f"{place}.{tag}")
+        if tag not in table:
+            raise InputError(f"{place}: missing key {tag}, one of {', '.join(tags)}")
+        _check(str(table[tag]), known[tag], f"{place}.{tag}")
         struct = structs[tags.index(table[tag])]
     types: dict[str, inspect.Type] = {**known, **{f.encode_name: f.type for f in struct.fields}}
     for key, value in table.items():

@@ -7,6 +7,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+_RUN = os.urandom(8).hex()  # Tells a restarted stage that it belongs to the same run.
+
 
 class Child:
     """Starts a stage, and listens to its notifications."""
@@ -28,7 +30,7 @@ class Child:
             [sys.executable, "-P", "-m", "receiver.process.stage", name, str(config_path)],
             stdin=subprocess.PIPE,
             bufsize=0,
-            env={**os.environ, "NOTIFY_SOCKET": address},
+            env={**os.environ, "NOTIFY_SOCKET": address, "GONIO_RUN": _RUN},
             start_new_session=True,
         )
         with suppress(BrokenPipeError):

@@ -1,11 +1,16 @@
 """Being asked to stop, and telling a supervisor how things are."""
 
+import ctypes
 import os
 import signal
 import socket
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+
+_PR_SET_PDEATHSIG = 1
 
 
 @dataclass
@@ -31,6 +36,21 @@ def stop_on_signals() -> Iterator[Stop]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def follow_parent() -> None:
+    """End this process when its parent does, however that died and even if this one hangs.
+
+    The parent holds the other end of standard input.
+    """
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def wait() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def notify(text: str) -> None:

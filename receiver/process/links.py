@@ -1,52 +1,74 @@
-"""The sockets that join a station's stages, and its output."""
+"""The sockets that join a station's stages, and those that it offers to others."""
 
-from dataclasses import dataclass
+import re
 from pathlib import Path
-
-import zmq
 
 from dsp.errors import InputError
 from receiver.config import Config
-from receiver.wire.sockets import Socket, bind, connect, is_private, open_socket, private_endpoint
-
-_CLIENT_QUEUE = 4000  # Messages held for a slow client; after that it misses some.
-_MAX_ITEM_BYTES = 64 << 20
+from receiver.wire.curve import Gatekeeper, as_client, read_keys
+from receiver.wire.sockets import Socket, bind, connect, is_private, open_socket, private_path
 
 
-@dataclass(frozen=True)
 class Links:
-    """Makes the sockets that a config describes."""
+    """Makes the sockets that a config describes: `publish`, and the names in `[stages]`."""
 
-    config: Config
-    path: Path
+    def __init__(self, config: Config, path: Path) -> None:
+        self.config, self.path = config, path
+        self._gatekeeper: Gatekeeper | None = None
+        self._bound: list[str] = []
 
-    def endpoint(self, stage: str) -> str:
-        """Return where a stage listens."""
-        return getattr(self.config.stages, stage) or private_endpoint(self.path, stage)
+    def endpoint(self, name: str) -> str:
+        """Return a socket's address."""
+        if name == "publish":
+            return self.config.publish.endpoint
+        return getattr(self.config.stages, name) or f"ipc://{private_path(self.path, name)}"
 
-    def to(self, stage: str, queue: int) -> Socket:
-        """Return a socket that feeds a stage, and takes nothing while that stage is away."""
-        sock = open_socket(zmq.PUSH, sndhwm=queue, immediate=1)
-        connect(sock, self.endpoint(stage))
+    def local_endpoint(self, name: str) -> str:
+        """Return the address to connect to. One bound on every interface is on loopback too."""
+        return re.sub(r"^tcp://(\*|0\.0\.0\.0):", "tcp://127.0.0.1:", self.endpoint(name))
+
+    def key(self, name: str) -> Path | None:
+        """Return the station's key file, if this socket is secured with it."""
+        security = self.config.security
+        secured = security and self.endpoint(name).startswith("tcp") and not self._insecure(name)
+        return security.key if security and secured else None
+
+    def connect(self, name: str, kind: int, **options: int | bytes) -> Socket:
+        """Return a socket that is connected to one of the station's."""
+        sock = open_socket(kind, **options)
+        if key := self.key(name):
+            pair = read_keys(key, secret=True)
+            as_client(sock, pair, pair)
+        connect(sock, self.local_endpoint(name))
         return sock
 
-    def into(self, stage: str, queue: int) -> Socket:
-        """Return the socket on which a stage listens."""
-        sock = open_socket(zmq.PULL, rcvhwm=queue, maxmsgsize=_MAX_ITEM_BYTES)
-        return self._bind(sock, self.endpoint(stage), "stages", self.config.stages.insecure)
-
-    def publisher(self) -> Socket:
-        """Return the output stream's socket."""
-        sock = open_socket(zmq.PUB, sndhwm=_CLIENT_QUEUE, maxmsgsize=1024)
-        publish = self.config.publish
-        return self._bind(sock, publish.endpoint, "publish", publish.insecure)
-
-    def _bind(self, sock: Socket, endpoint: str, table: str, insecure: bool) -> Socket:
+    def bind(self, name: str, kind: int, **options: int | bytes) -> Socket:
+        """Return one of the station's sockets, or raise `InputError`."""
+        sock, endpoint = open_socket(kind, **options), self.endpoint(name)
         try:
-            if not insecure and not is_private(endpoint):
-                raise InputError(f"{endpoint} is open to the network; that needs insecure = true")
+            if (key := self.key(name)) and self.config.security:
+                self._gatekeeper = self._gatekeeper or Gatekeeper(
+                    read_keys(key, secret=True), map(read_keys, self.config.security.allow)
+                )
+                self._gatekeeper.guard(sock)
+            elif not self._insecure(name) and not is_private(endpoint):
+                raise InputError(
+                    f"{endpoint} is open to the network; that needs keys in [security] "
+                    "(see gonio keys), or insecure = true"
+                )
             bind(sock, endpoint)
         except InputError as error:
             sock.close()
+            table = "publish" if name == "publish" else "stages"
             raise InputError(f"{self.path}: [{table}]: {error}") from None
+        self._bound.append(endpoint)
         return sock
+
+    def close(self) -> None:
+        """Remove the files of the sockets that were bound."""
+        for endpoint in self._bound:
+            if endpoint.startswith("ipc://"):
+                Path(endpoint.removeprefix("ipc://")).unlink(missing_ok=True)
+
+    def _insecure(self, name: str) -> bool:
+        return (self.config.publish if name == "publish" else self.config.stages).insecure

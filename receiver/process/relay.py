@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import zmq
 
 from receiver.block import Block
+from receiver.files.bearing_log import BearingLog
+from receiver.gpsd import GpsdClient
 from receiver.messages import Spectrum, Status
 from receiver.process.lifecycle import Stop
 from receiver.process.links import Links
@@ -19,13 +21,17 @@ from receiver.wire.sockets import Socket
 
 _INBOX_ITEMS = 4
 _OUTBOX_FRAMES = 16
+_CLIENT_QUEUE = 4000  # Messages held for a slow client; after that it misses some.
+_MAX_ITEM_BYTES = 64 << 20
 
 
 class _Relay(Runner):
     def __init__(self, links: Links, outbox: Socket, stop: Stop) -> None:
         super().__init__(outbox, stop)
         self._channels = links.config.channels
-        self._inbox = links.into(self.name, _INBOX_ITEMS)
+        self._inbox = links.bind(
+            self.name, zmq.PULL, rcvhwm=_INBOX_ITEMS, maxmsgsize=_MAX_ITEM_BYTES
+        )
 
     @abstractmethod
     def handle(self, item: Item) -> None:
@@ -61,7 +67,8 @@ class DspRunner(_Relay):
         from receiver.stages.dsp import DspStage  # Only this process pays for numba.
 
         self._stage = DspStage(links.config, links.config.load_calibration(), spectra=True)
-        super().__init__(links, links.to("estimate", _OUTBOX_FRAMES), stop)
+        outbox = links.connect("estimate", zmq.PUSH, sndhwm=_OUTBOX_FRAMES, immediate=1)
+        super().__init__(links, outbox, stop)
         self._lost = 0
         self._started = False
 
@@ -96,17 +103,40 @@ class EstimateRunner(_Relay):
     name, before = "estimate", "dsp"
 
     def __init__(self, links: Links, stop: Stop) -> None:
-        self._stage = EstimateStage(links.config)
-        super().__init__(links, links.publisher(), stop)
+        config, self._stage = links.config, EstimateStage(links.config)
+        outbox = links.bind("publish", zmq.PUB, sndhwm=_CLIENT_QUEUE, maxmsgsize=1024)
+        super().__init__(links, outbox, stop)
+        self._gpsd = GpsdClient(config.gpsd, config.station) if config.gpsd else None
+        self._log = BearingLog(config.log) if config.log else None
+
+    def step(self) -> None:
+        if self._gpsd:
+            self._stage.pose = self._gpsd.pose()
+        super().step()
 
     def handle(self, item: Item) -> None:
         if isinstance(item, Frame):
-            self.send_all(self._stage.process(item))
+            bearings = self._stage.process(item)
+            for bearing in bearings:
+                self.send(bearing)
+            if self._log and bearings:
+                self._log.add(bearings)
         elif isinstance(item, Spectrum):
             self.send(item)
 
     def report(self, status: Status) -> None:
         self._stage.report(status)
+        if self._gpsd and status.heading_deg is None and status.state == "running":
+            status.state, status.reason = "no_heading", self._gpsd.reason
+        if self._log:
+            status.unlogged_bearings = self._log.unlogged
+            if self._log.error:
+                self.warn("log", self._log.error)
 
     def finish(self) -> None:
         self.finished = True
+
+    def close(self) -> None:
+        for helper in filter(None, [self._gpsd, self._log]):
+            helper.close()
+        super().close()

@@ -3,7 +3,7 @@
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from typing import Any
 
 import zmq
 
@@ -70,7 +70,10 @@ class Runner(ABC):
 
     def send(self, item: Item, patience_s: float = 0.0) -> bool:
         """Send an item, unless the next stage has no room for it within this time."""
-        frames = internal.encode(item)
+        return self.send_frames(internal.encode(item), patience_s)
+
+    def send_frames(self, frames: list[Any], patience_s: float) -> bool:
+        """As `send`, for an item that is already encoded."""
         deadline = time.monotonic() + patience_s
         while not self.stop:
             try:
@@ -83,10 +86,6 @@ class Runner(ABC):
                 self.outbox.poll(max(1, round(1000 * left_s)), zmq.POLLOUT)
                 self._feed_watchdog()
         return False
-
-    def send_all(self, items: Iterable[Item], patience_s: float = 0.0) -> int:
-        """Send each item, and return how many were dropped."""
-        return sum(not self.send(item, patience_s) for item in items)
 
     def finish(self) -> None:
         """Tell the next stage that no more samples will come."""

@@ -1,16 +1,14 @@
 """One stage in this process. `gonio run` starts each as `python -m receiver.process.stage`."""
 
-import os
 import sys
-import threading
-import time
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dsp.errors import InputError
 from receiver.process.environment import one_line, prepare
-from receiver.process.lifecycle import Stop, notify, stop_on_signals
+from receiver.process.lifecycle import Stop, follow_parent, notify, stop_on_signals
 
 if TYPE_CHECKING:
     from receiver.config import Config
@@ -30,16 +28,9 @@ def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
         "dsp": DspRunner,
         "estimate": EstimateRunner,
     }
-    kinds[name](Links(config, path), stop).run()
+    with closing(Links(config, path)) as links:
+        kinds[name](links, stop).run()
     zmq.Context.instance().term()
-
-
-def _follow_parent(stop: Stop) -> None:
-    """Leave when the supervisor's end of standard input closes, however it died."""
-    os.read(0, 1)
-    stop.asked = True
-    time.sleep(2)
-    os._exit(1)
 
 
 def _main(name: str, path: str) -> int:
@@ -47,7 +38,7 @@ def _main(name: str, path: str) -> int:
     with stop_on_signals() as stop:
         # The config comes from the supervisor, so a restarted stage is not changed by an edit.
         line = sys.stdin.buffer.readline()
-        threading.Thread(target=_follow_parent, args=[stop], daemon=True).start()
+        follow_parent()
         from receiver.config import unpack_config
 
         try:

@@ -13,7 +13,7 @@ from receiver.config import Config, pack_config
 from receiver.process import STAGES
 from receiver.process.child import Child
 from receiver.process.lifecycle import Stop, notify
-from receiver.wire.sockets import private_endpoint
+from receiver.wire.sockets import private_path
 
 _TICK_S = 0.05
 _HUNG_S = 3.0
@@ -75,9 +75,9 @@ class Supervisor:
                 self._watch(place, place.child, waited_s)
             elif not place.done and now >= place.start_at:
                 name = f"{place.name[0]}{os.getpid()}"
-                address = private_endpoint(self._path, name).removeprefix("ipc://")
-                Path(address).unlink(missing_ok=True)
-                place.child = Child(place.name, self._path, self._config, address)
+                address = private_path(self._path, name)
+                address.unlink(missing_ok=True)
+                place.child = Child(place.name, self._path, self._config, str(address))
         if not self.ready and all(p.done or (p.child and p.child.ready) for p in self._places):
             self.ready = True
             notify("READY=1")

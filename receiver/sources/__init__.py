@@ -1,6 +1,7 @@
 """Where samples come from."""
 
-from receiver.config import Config, FileSource, SimulatorSource
+from receiver.config import Config
+from receiver.config.source import FileSource, HeimdallSource, SimulatorSource, SoapySource
 from receiver.sources.base import Source
 
 
@@ -12,9 +13,17 @@ def open_source(config: Config) -> Source:
 
         return from_file(spec, config.channels)
     if isinstance(spec, SimulatorSource):
-        from receiver.sources.replay import from_scene
+        from receiver.sources.simulator import Simulator
 
-        return from_scene(spec, config.array.positions)
+        return Simulator(spec, config.array.positions)
+    if isinstance(spec, HeimdallSource):
+        from receiver.sources.heimdall import Heimdall
+
+        return Heimdall(spec, config.channels)
+    if isinstance(spec, SoapySource):
+        from receiver.sources.soapy import Soapy
+
+        return Soapy(spec, config)
     from receiver.sources.stream import StreamSource
 
-    return StreamSource(spec.endpoint, config.channels)
+    return StreamSource(spec, config)

@@ -1,12 +1,28 @@
 """What every source does."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
+from dsp.errors import InputError
 from receiver.block import Block
+from receiver.messages import Alignment
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a user may ask of a radio. None leaves a value as it is."""
+
+    center_hz: float | None = None
+    gain_db: float | None = None
+
+    def over(self, older: "Tuning") -> "Tuning":
+        """Return this tuning, with its blanks filled from an older one."""
+        gain_db = older.gain_db if self.gain_db is None else self.gain_db
+        return Tuning(self.center_hz or older.center_hz, gain_db)
 
 
 class Source(ABC):
-    """Gives blocks, and never waits for long."""
+    """Gives blocks that are fit for bearings, and never waits for long."""
 
     live = True
     """False if the source can wait for a slow station, so that nothing need be dropped."""
@@ -14,12 +30,39 @@ class Source(ABC):
     name: str
     """What to call it in a status."""
 
+    trouble: tuple[str, str] | None = None
+    """A state and a reason, while the source knows that something is wrong."""
+
+    tuning = Tuning()
+    """The tuning that the source has, or is on its way to."""
+
+    settled = True
+    """Whether the blocks now given have that tuning."""
+
+    refusal = ""
+    """Why the last tuning that was asked for did not come about."""
+
+    @property
+    def giving(self) -> bool:
+        """False while the source knows that it has no blocks to give."""
+        return self.trouble is None or self.trouble[0] == "running"
+
     @abstractmethod
     def read(self, timeout_s: float) -> Block | None:
         """Return the next block, or None if there is none yet.
 
-        Raises `BadBlockError` for a block to drop, and `EOFError` after the last one.
+        Raises `BadBlockError` for a block to drop, and `EOFError` after the last one. A jump
+        forward in `first_sample` counts as a loss, so after a pause that is no loss, the count
+        starts again from zero.
         """
+
+    def tune(self, tuning: Tuning) -> None:
+        """Begin to retune, or raise `InputError`."""
+        raise InputError(f"the source, {self.name}, cannot be tuned")
+
+    def alignment(self) -> Alignment | None:
+        """Return the state of the channels' alignment, if the source has a hand in it."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the source holds."""

@@ -1,12 +1,11 @@
-"""Sources that the station plays itself: a recording, or a scene."""
+"""Playing blocks in real time, and the `file` source."""
 
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from dsp.types import Reals
 from receiver.block import Block
-from receiver.config import FileSource, SimulatorSource
+from receiver.config.source import FileSource
 from receiver.files.recording import Recording
 from receiver.sources.base import Source
 
@@ -52,16 +51,3 @@ def from_file(spec: FileSource, channels: int) -> Replay:
         yield from recording.blocks(time_ns)
 
     return Replay(str(spec.file), blocks(), live=False, paced=spec.real_time)
-
-
-def from_scene(spec: SimulatorSource, positions_m: Reals) -> Replay:
-    """Return a scene as a source; without one, an example on the station's array."""
-    from receiver.scene import example, load_scene
-
-    simulation = load_scene(spec.scene, positions_m) if spec.scene else example(positions_m)
-
-    def blocks() -> Iterator[Block]:
-        now_ns = time.time_ns()
-        yield from simulation.blocks(now_ns, skip_s=(now_ns - (spec.epoch_ns or now_ns)) / 1e9)
-
-    return Replay("the simulator", blocks(), live=True)

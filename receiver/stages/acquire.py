@@ -20,13 +20,14 @@ class AcquireStage:
         self._held: list[Block] = []
         self._last: Block | None = None
         self._excused = 0
-        self.blocks = self.lost_blocks = self.bad_blocks = 0
+        self.blocks = self.lost_blocks = self.bad_blocks = self.clipped_blocks = 0
 
     def process(self, block: Block) -> Iterator[Block]:
         """Yield the blocks that are ready to go on."""
         if not block.length:
             return
         self.blocks += 1
+        self.clipped_blocks += block.clipped
         if self._last and not block.continues(self._last):
             yield from self.flush()
             missing = max(block.first_sample - self._last.end_sample, 0)
@@ -46,7 +47,8 @@ class AcquireStage:
         """Yield whatever is held."""
         held, self._held = self._held, []
         if len(held) > 1:
-            held = [replace(held[0], samples=np.concatenate([one.samples for one in held], axis=1))]
+            samples = np.concatenate([one.samples for one in held], axis=1)
+            held = [replace(held[0], samples=samples, clipped=any(one.clipped for one in held))]
         for block in held:
             step = ceil(block.length / ceil(block.length / _most_samples(block)))
             for start in range(0, block.length, step):
@@ -55,7 +57,7 @@ class AcquireStage:
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
         status.blocks, status.bad_blocks = self.blocks, self.bad_blocks
-        status.lost_blocks = self.lost_blocks
+        status.lost_blocks, status.clipped_blocks = self.lost_blocks, self.clipped_blocks
         if self._last:
             status.center_hz, status.sample_rate_hz = (
                 self._last.center_hz,

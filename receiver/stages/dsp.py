@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from math import inf
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dsp.doa.correct import correct
 from dsp.doa.manifold import Manifold
 from receiver.block import Block
 from receiver.config import Config
+from receiver.config.source import PilotReference
 from receiver.messages import Spectrum, Status
 from receiver.stages.frame import Frame
 
@@ -28,6 +30,7 @@ class DspStage:
         self._channels, self._search = config.channels, config.search
         self._last: Block | None = None
         self._run_start = self._spectrum_ns = 0
+        self._clipped_until = -inf
         self._integrator = lru_cache(1)(self._make_integrator)
         self._detector = lru_cache(_TUNINGS)(self._make_detector)
         self._manifold = lru_cache(2)(self._make_manifold)
@@ -40,8 +43,10 @@ class DspStage:
         """Yield the results of each integration that this block completes."""
         if self._last is None or not block.continues(self._last):
             yield from self.flush()
-            self._run_start = block.first_sample
+            self._run_start, self._clipped_until = block.first_sample, -inf
         self._last = block
+        if block.clipped:
+            self._clipped_until = block.end_sample - self._run_start
         yield from self._analyse(self._integrator(block.sample_rate_hz).feed(block.samples), block)
 
     def flush(self) -> Iterator[Frame | Spectrum]:
@@ -63,7 +68,12 @@ class DspStage:
         return Integrator(self._channels, wanted_bins, length)
 
     def _make_detector(self, center_hz: float, rate_hz: float) -> Detector:
-        return Detector(self._channels, center_hz, rate_hz)
+        pilot, ignored_hz = self._config.alignment, None
+        if isinstance(pilot, PilotReference) and pilot.azimuth_deg is None:
+            # A pilot that comes by cable has no direction.
+            half_hz = 0.6 * pilot.bandwidth_hz
+            ignored_hz = pilot.frequency_hz - half_hz, pilot.frequency_hz + half_hz
+        return Detector(self._channels, center_hz, rate_hz, ignored_hz)
 
     def _make_manifold(self, octave: int) -> Manifold:
         model = self._calibration.model if self._calibration else None
@@ -76,7 +86,7 @@ class DspStage:
             detector = self._detector(block.center_hz, block.sample_rate_hz)
             self.integrations += 1
             try:
-                signals = detector.detect(integration)
+                signals = detector.detect(integration, block.usable_share)
             except BadSamplesError as error:
                 self.bad_integrations += 1
                 self.fault = str(error)
@@ -93,6 +103,7 @@ class DspStage:
                     origin_ns,
                     block.sample_rate_hz,
                     self._calibration.id if self._calibration else None,
+                    self._clipped_until > float(integration.edges[0]) - 2 * len(detector.power),
                     correct(
                         signals, self._manifold(octave), None if sources == "auto" else sources
                     ),

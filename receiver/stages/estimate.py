@@ -1,5 +1,7 @@
 """Corrected covariances in, bearings out."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsp.doa.merge import merge
@@ -10,21 +12,36 @@ from receiver.messages import Bearing, Status
 from receiver.stages.frame import Frame
 
 
+class Pose(NamedTuple):
+    """Where the station is, and which way its +x points. Without that there is no bearing."""
+
+    latitude_deg: float | None
+    longitude_deg: float | None
+    heading_deg: float | None
+    turning: bool = False
+
+
 class EstimateStage:
     """Runs MUSIC, and words the results as messages."""
 
     def __init__(self, config: Config) -> None:
         self._station, self._search = config.station, config.search
+        station = config.station
+        self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self._bearings = 0
 
     def process(self, frame: Frame) -> list[Bearing]:
         """Return the bearings of one integration, in order of frequency."""
-        seen = frame.sightings
+        seen, pose = frame.sightings, self.pose
+        if pose.heading_deg is None:
+            return []
         found = music(seen, self._search)
         rows, frequency_hz, bandwidth_hz = merge(seen, found)
         line = self._search.axis_deg is not None
         doubts = {
             "mirror": np.full(len(seen.signal), line),
+            "clipped": np.full(len(seen.signal), frame.clipped),
+            "turning": np.full(len(seen.signal), pose.turning),
             "ambiguous": seen.ambiguous,
             "poor_fit": found.poor_fit,
             "outside_calibration": found.unmeasured | ((seen.sector < 0) & bool(frame.calibration)),
@@ -34,7 +51,7 @@ class EstimateStage:
             for row in np.flatnonzero(raised).tolist():
                 flags[row].append(name)
         azimuth = found.azimuth_deg
-        compass = wrap(self._station.heading_deg - azimuth)
+        compass = wrap(pose.heading_deg - azimuth)
         start_s, end_s = seen.samples.T / frame.sample_rate_hz
         table = np.array(
             [
@@ -75,6 +92,8 @@ class EstimateStage:
                     sigma_scope="noise+calibration" if calibrated else "noise",
                     mirror_azimuth_deg=mirror if line else None,
                     flags=flags[row],
+                    latitude_deg=pose.latitude_deg,
+                    longitude_deg=pose.longitude_deg,
                 )
             )
         self._bearings += len(bearings)
@@ -82,7 +101,5 @@ class EstimateStage:
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
-        station = self._station
-        status.station, status.bearings = station.name, self._bearings
-        status.latitude_deg, status.longitude_deg = station.latitude_deg, station.longitude_deg
-        status.heading_deg = station.heading_deg
+        status.station, status.bearings = self._station.name, self._bearings
+        status.latitude_deg, status.longitude_deg, status.heading_deg, _ = self.pose

@@ -13,4 +13,5 @@ class Frame:
     """The time of the sample from which the sightings count."""
     sample_rate_hz: float
     calibration: str | None
+    clipped: bool
     sightings: Sightings

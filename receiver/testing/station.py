@@ -12,6 +12,8 @@ import psutil
 
 from receiver.client import Bearing, Client, Status
 from receiver.config import load_config
+from receiver.process.links import Links
+from receiver.verify import Known
 
 _START_S = 300.0
 
@@ -21,10 +23,11 @@ class LiveStation:
 
     def __init__(self, config: Path) -> None:
         self.config = config
-        self.endpoint = load_config(config).publish.endpoint
+        links = Links(load_config(config), config)
+        self.endpoint, key = links.local_endpoint("publish"), links.key("publish")
         self.status: Status | None = None
         """The latest one read."""
-        self._client = Client(self.endpoint)
+        self._client = Client(self.endpoint, key=key, server_key=key)
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         command = [sys.executable, "-P", "-m", "tools", "run", str(config)]
         self.process = subprocess.Popen(command, stderr=self._log, start_new_session=True)
@@ -86,15 +89,19 @@ class LiveStation:
         raise self._failure(f"no such status within {timeout_s:g} s")
 
     def wait_for_bearings(
-        self, count: int, frequency_hz: float | None = None, timeout_s: float = 30.0
+        self,
+        count: int,
+        frequency_hz: float | None = None,
+        timeout_s: float = 30.0,
+        since_ns: int = 0,
     ) -> list[Bearing]:
         """Return the next bearings; with a frequency, only those of a signal that covers it."""
         found: list[Bearing] = []
+        known = Known(frequency_hz, azimuth_deg=0) if frequency_hz else None
         for message in self.messages(timeout_s):
-            if isinstance(message, Bearing) and (
-                frequency_hz is None
-                or abs(message.frequency_hz - frequency_hz) <= message.bandwidth_hz
-            ):
+            if not isinstance(message, Bearing) or (known and not known.heard_in(message)):
+                continue
+            if not since_ns or message.time_ns - message.duration_s * 5e8 >= since_ns:
                 found.append(message)
                 if len(found) == count:
                     return found

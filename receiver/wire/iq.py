@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from receiver.block import Block, to_complex
+from receiver.block import Block, at_full_scale, to_complex
 
 TOPIC = b"iq"
 MAX_PAYLOAD_BYTES = 128 << 20
@@ -23,7 +23,7 @@ class BadBlockError(Exception):
     """A block that must be dropped; the message says why."""
 
 
-class _Header(msgspec.Struct):
+class _Header(msgspec.Struct, omit_defaults=True):
     version: Literal[1]
     first_sample: Annotated[int, msgspec.Meta(ge=0, le=2**62)]
     time_ns: Annotated[int, msgspec.Meta(ge=0, le=8 * 10**18)]
@@ -32,6 +32,8 @@ class _Header(msgspec.Struct):
     channels: Annotated[int, msgspec.Meta(ge=1)]
     samples: Annotated[int, msgspec.Meta(ge=0)]
     dtype: Literal["cf32", "ci16", "cu8"]
+    clipped: bool = False
+    usable_share: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0
 
 
 _decoder = msgspec.msgpack.Decoder(_Header)
@@ -42,6 +44,7 @@ def encode(block: Block) -> list[Any]:
     tuning = float(block.center_hz), float(block.sample_rate_hz)
     shape = len(block.samples), block.length
     header = _Header(1, block.first_sample, block.time_ns, *tuning, *shape, "cf32")
+    header.clipped, header.usable_share = block.clipped, block.usable_share
     return [TOPIC, msgspec.msgpack.encode(header), np.ascontiguousarray(block.samples, "<c8")]
 
 
@@ -63,7 +66,8 @@ def decode(frames: Sequence[Any], channels: int) -> Block:
         raise BadBlockError(f"the header describes {expected} bytes, and {len(frames[2])} came")
     parts = np.frombuffer(frames[2], part).reshape(channels, 2 * header.samples)
     tuning = header.center_hz, header.sample_rate_hz
-    return Block(header.first_sample, header.time_ns, *tuning, to_complex(parts))
+    doubts = header.clipped or at_full_scale(parts), header.usable_share
+    return Block(header.first_sample, header.time_ns, *tuning, to_complex(parts), *doubts)
 
 
 def require_finite(block: Block) -> None:

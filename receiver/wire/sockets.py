@@ -11,15 +11,24 @@ from typing import Any
 import zmq
 
 from dsp.errors import InputError
-from receiver.config import check_endpoint
+from receiver.config.endpoint import check_endpoint
 
 Socket = zmq.Socket[Any]
+
+_SERVICE_FOLDER = Path("/run/gonio")  # Made by the systemd units, for their user.
+# Notice within seconds a peer that vanished without closing its connection.
+_KEEPALIVE = {
+    "tcp_keepalive": 1,
+    "tcp_keepalive_idle": 2,
+    "tcp_keepalive_intvl": 1,
+    "tcp_keepalive_cnt": 3,
+}
 
 
 def open_socket(kind: int, **options: int | bytes) -> Socket:
     """Return a socket with these options, that by default drops what is unsent on closing."""
     made: Socket = zmq.Context.instance().socket(kind)
-    for name, value in {"linger": 0, **options}.items():
+    for name, value in {"linger": 0, **_KEEPALIVE, **options}.items():
         setattr(made, name, value)
     return made
 
@@ -72,10 +81,10 @@ def _require_free(endpoint: str) -> None:
     raise InputError(f"cannot listen on {endpoint}: already in use; is this station running?")
 
 
-def private_endpoint(config_path: Path, name: str) -> str:
-    """Return a socket's address that only this user, with this config, will use."""
-    folder = Path(os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0])
-    if not folder.is_absolute():
+def private_path(config_path: Path, name: str) -> Path:
+    """Return a place for a socket or a note that only this user, with this config, will use."""
+    folder = _SERVICE_FOLDER
+    if not os.access(folder, os.W_OK):
         parent = tempfile.gettempdir()
         # A socket's path has about 100 bytes.
         folder = Path(parent if len(parent.encode()) < 50 else "/tmp", f"gonio-{os.getuid()}")
@@ -84,7 +93,7 @@ def private_endpoint(config_path: Path, name: str) -> str:
         if info.st_uid != os.getuid() or info.st_mode & 0o077:
             raise InputError(f"{folder}: is not private to this user; remove it")
     station = hashlib.sha256(os.fsencode(config_path.resolve())).hexdigest()[:16]
-    return f"ipc://{folder}/{station}-{name}"
+    return folder / f"{station}-{name}"
 
 
 def free_port(wanted: int = 0) -> int:

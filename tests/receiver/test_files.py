@@ -11,7 +11,7 @@ from dsp.errors import InputError
 from receiver.config import load_config, pack_config, unpack_config
 from receiver.files.sweep import read_sweep, write_sweep
 from receiver.scene import load_scene
-from tests.support import ARRAYS, RING5, ROOT, read_table
+from tests.support import ARRAYS, RING5, ROOT, mangled, read_table
 
 RING = '[array]\nshape = "ring"\nelements = 5\nradius_m = 0.2\n'
 TABLE = "frequency_hz,azimuth_deg,ch0_re,ch0_im,ch1_re,ch1_im\n4.3e8,-10,1,0,0.5,-0.25\n"
@@ -141,10 +141,6 @@ def test_a_written_sweep_reads_back(path):
     ],
 )
 def test_a_mangled_file_is_read_or_refused_and_never_crashes(path, text, read, data):
-    start = data.draw(st.integers(0, len(text)))
-    patch = data.draw(st.binary(max_size=4) | st.text('[]=."-,\n0e', max_size=4).map(str.encode))
-    path.write_bytes(
-        text[:start].encode() + patch + text[start + data.draw(st.integers(0, 8)) :].encode()
-    )
+    path.write_bytes(data.draw(mangled(text.encode())))
     with contextlib.suppress(InputError):
         assert 2 <= read(path) <= 32

@@ -8,14 +8,13 @@ import time
 
 import msgpack
 import numpy as np
-import psutil
 import pytest
 import zmq
 
 from receiver.client import Bearing, Client, Spectrum
 from receiver.config import load_config
 from receiver.testing.station import LiveStation
-from tests.support import CENTER_HZ, RATE_HZ, Air, assert_refused, endpoint, gonio, off_by
+from tests.support import CENTER_HZ, RATE_HZ, Air, assert_refused, endpoint, gone, gonio, off_by
 
 SIMULATOR = '[source]\nkind = "simulator"\nscene = "scene.toml"\n'
 SCENE = """
@@ -35,19 +34,6 @@ def scene(tmp_path):
 
 def assert_right(bearings):
     assert max(abs(off_by(bearing.azimuth_deg, 77)) for bearing in bearings) < 0.5
-
-
-def gone(processes):
-    deadline = time.monotonic() + 20
-    while time.monotonic() < deadline:
-        try:
-            processes = [p for p in processes if p.is_running() and p.status() != "zombie"]
-        except psutil.NoSuchProcess:
-            continue
-        if not processes:
-            return True
-        time.sleep(0.05)
-    return False
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

@@ -1,4 +1,4 @@
-"""`gonio init`."""
+"""The commands that write a station's files: `gonio init`, `keys` and `units`."""
 
 import sys
 from importlib.resources import files
@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
+from tools.options import Force, require_new
 
 _FOLDER = files("configs") / "stations"
 _PRESETS = sorted(one.name.removesuffix(".toml") for one in _FOLDER.iterdir() if one.is_file())
@@ -18,7 +19,7 @@ def init(
         "station.toml"
     ),
     preset: Annotated[str, typer.Option(help=f"One of {', '.join(_PRESETS)}.")] = "simulator",
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    force: Force = False,
 ) -> None:
     """Write a commented config."""
     if preset not in _PRESETS:
@@ -28,10 +29,34 @@ def init(
     if str(path) == "-":
         print(text, end="")
         return
-    if path.exists() and not force:
-        raise InputError(f"{path}: exists already; give another name, or --force to replace it")
+    require_new(path, force)
 
     from calib_store.atomic import write_atomically
 
     write_atomically(path, text.encode())
     print(f"Wrote {path}. Read it through, then: gonio run {path}", file=sys.stderr)
+
+
+def keys(
+    name: Annotated[Path, typer.Argument(help="The files are NAME.key and NAME.key_secret.")],
+) -> None:
+    """Make a key pair, for a station or for a client of one."""
+    from receiver.wire.curve import write_keys
+
+    public, secret = write_keys(name)
+    print(f"Wrote {public}, which you give out, and {secret}, which stays here.", file=sys.stderr)
+
+
+def units(
+    folder: Annotated[Path, typer.Argument(help="Usually /etc/systemd/system.")],
+    force: Force = False,
+) -> None:
+    """Write the systemd units of a station."""
+    from calib_store.atomic import write_atomically
+
+    shipped = list((files("configs") / "systemd").iterdir())
+    for unit in shipped:
+        require_new(folder / unit.name, force)
+    for unit in shipped:
+        write_atomically(folder / unit.name, unit.read_bytes())
+    print(f"Wrote {', '.join(sorted(unit.name for unit in shipped))}", file=sys.stderr)

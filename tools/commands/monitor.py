@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from receiver.process.lifecycle import stop_on_signals
-from tools.options import Format, FormatOption, Seconds
+from tools.options import Format, FormatOption, Key, Seconds, ServerKey
 
 
 def monitor(
@@ -16,6 +16,8 @@ def monitor(
     ] = "tcp://127.0.0.1:5556",
     form: FormatOption = Format.TABLE,
     seconds: Seconds = None,
+    key: Key = None,
+    server_key: ServerKey = None,
 ) -> None:
     """Show a running station's bearings."""
     with stop_on_signals() as stop:
@@ -24,6 +26,9 @@ def monitor(
         from tools.watch import watch
 
         deadline = time.monotonic() + (seconds or inf)
-        with Client(endpoint) as client, watch(client, endpoint, form, COLUMNS) as show:
+        with (
+            Client(endpoint, key=key, server_key=server_key) as client,
+            watch(client, endpoint, form, COLUMNS) as show,
+        ):
             while not stop and time.monotonic() < deadline:
                 show(0.1)

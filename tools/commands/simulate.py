@@ -36,7 +36,8 @@ def simulate(
         import zmq
 
         from receiver.block import Block
-        from receiver.config import check_endpoint, load_config
+        from receiver.config import load_config
+        from receiver.config.endpoint import check_endpoint
         from receiver.files.recorder import Recorder
         from receiver.files.sweep import write_sweep
         from receiver.scene import load_scene

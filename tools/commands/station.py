@@ -1,4 +1,4 @@
-"""`gonio run` and `gonio stage`."""
+"""`gonio run`, `gonio stage` and `gonio tune`."""
 
 import logging
 import time
@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
+from dsp.errors import InputError
 from receiver.process.lifecycle import stop_on_signals
-from tools.options import ConfigArgument, Seconds
+from tools.options import ConfigArgument, Seconds, positive
 
 
 class Stage(StrEnum):
@@ -43,3 +44,21 @@ def stage(
         from receiver.process.stage import run_stage
 
         run_stage(name.value, load_config(config), config, stop)
+
+
+def tune(
+    config: ConfigArgument,
+    frequency: Annotated[
+        float | None, typer.Argument(metavar="[HZ]", help="The new centre.", callback=positive)
+    ] = None,
+    gain: Annotated[float | None, typer.Option(metavar="DB", help="The new gain.")] = None,
+) -> None:
+    """Retune a running station, and wait until it gives bearings again."""
+    if frequency is None and gain is None:
+        raise InputError("tune needs a frequency in hertz, or --gain")
+    from receiver.config import load_config
+    from receiver.process.control import retune
+    from receiver.process.links import Links
+
+    status = retune(Links(load_config(config), config), frequency, gain)
+    print(f"Running at {(status.center_hz or 0) / 1e6:.9g} MHz")

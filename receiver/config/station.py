@@ -1,42 +1,29 @@
-"""The station's config file. `docs/config.md` describes each key."""
+"""The whole config, and the tables that need no file of their own."""
 
 import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from msgspec import Meta, Struct, convert, field, structs, to_builtins
+from msgspec import Meta, Struct, convert, field, to_builtins
 
 from calib_store import Calibration, load
 from calib_store.store import Store
-from dsp import geometry
 from dsp.doa.manifold import Search
-from dsp.errors import InputError
 from dsp.simulate.emitter import Elevation, Positive
-from dsp.types import Reals
+from receiver.config.array import Array
+from receiver.config.endpoint import Endpoint, check_endpoint, host_and_port
+from receiver.config.source import (
+    NoiseReference,
+    NoReference,
+    PilotReference,
+    Reference,
+    SoapySource,
+    Source,
+    ZmqSource,
+)
 from receiver.files.toml import load_toml
 
-MIN_CHANNELS, MAX_CHANNELS = 2, 32
-
-Metres = Annotated[float, Meta(ge=-1e4, le=1e4)]
-Length = Annotated[float, Meta(gt=0, le=1e4)]
-Position = Annotated[list[Metres], Meta(min_length=2, max_length=3)]
 Azimuth = Annotated[float, Meta(ge=-360, le=720)]
-Endpoint = Annotated[str, Meta(max_length=500)]
-
-
-def check_endpoint(endpoint: str) -> None:
-    """Raise `InputError` unless this is a TCP or IPC address for ZeroMQ."""
-    scheme, _, address = endpoint.partition("://")
-    host, _, port = address.rpartition(":")
-    tcp = scheme == "tcp" and host and port.isdecimal() and 0 < int(port) < 65536
-    if not (tcp or (scheme == "ipc" and address)) or not endpoint.isprintable():
-        raise InputError(f"endpoint {endpoint!r} is neither tcp://HOST:PORT nor ipc://PATH")
-
-
-def as_positions(rows: list[list[float]]) -> Reals:
-    """Return (elements, 3), with a height of zero where none is given."""
-    return np.array([[*row, 0.0][:3] for row in rows]).reshape(-1, 3)
 
 
 class Station(Struct, frozen=True):
@@ -44,69 +31,6 @@ class Station(Struct, frozen=True):
     heading_deg: Azimuth = 0.0
     latitude_deg: Elevation | None = None
     longitude_deg: Annotated[float, Meta(ge=-180, le=180)] | None = None
-
-
-class Array(Struct, frozen=True):
-    positions_m: list[Position] | None = None
-    shape: Literal["ring", "line"] | None = None
-    elements: Annotated[int, Meta(ge=MIN_CHANNELS, le=MAX_CHANNELS)] | None = None
-    radius_m: Length | None = None
-    spacing_m: Length | None = None
-    clockwise: bool | None = None
-
-    def __post_init__(self) -> None:
-        needs, takes = {
-            None: ({"positions_m"}, set()),
-            "ring": ({"shape", "elements", "radius_m"}, {"clockwise"}),
-            "line": ({"shape", "elements", "spacing_m"}, set()),
-        }[self.shape]
-        given = {key for key, value in structs.asdict(self).items() if value is not None}
-        if missing := sorted(needs - given):
-            raise ValueError(f"needs {' and '.join(missing)}" + ", or a shape" * (not self.shape))
-        if extra := sorted(given - needs - takes):
-            raise ValueError(f"{extra[0]} does not go with {self.shape or 'positions_m'}")
-        positions = self.positions
-        if not MIN_CHANNELS <= len(positions) <= MAX_CHANNELS:
-            raise ValueError(
-                f"positions_m has {len(positions)} rows, "
-                f"and an array has {MIN_CHANNELS} to {MAX_CHANNELS} elements"
-            )
-        same = np.argwhere(np.triu((positions[:, None] == positions).all(axis=-1), 1))
-        if len(same):
-            raise ValueError(f"positions_m has elements {same[0, 0]} and {same[0, 1]} in one place")
-        if not np.ptp(positions[:, :2], axis=0).any():
-            raise ValueError("positions_m is a vertical line, which cannot measure azimuth")
-
-    @property
-    def positions(self) -> Reals:
-        """(channels, 3), in metres."""
-        if self.elements and self.radius_m:
-            return geometry.ring(self.elements, self.radius_m, clockwise=bool(self.clockwise))
-        if self.elements and self.spacing_m:
-            return geometry.line(self.elements, self.spacing_m)
-        return as_positions(self.positions_m or [])
-
-
-class _Source(Struct, frozen=True, tag_field="kind"):
-    pass
-
-
-class ZmqSource(_Source, frozen=True, tag="zmq"):
-    endpoint: Endpoint = "tcp://127.0.0.1:5555"
-
-    def __post_init__(self) -> None:
-        check_endpoint(self.endpoint)
-
-
-class FileSource(_Source, frozen=True, tag="file"):
-    file: Path
-    loop: bool = False
-    real_time: bool = True
-
-
-class SimulatorSource(_Source, frozen=True, tag="simulator"):
-    scene: Path | None = None
-    epoch_ns: Annotated[int, Meta(ge=0)] | None = None
 
 
 class CalibrationChoice(Struct, frozen=True):
@@ -146,11 +70,33 @@ class Publish(Struct, frozen=True):
 class Stages(Struct, frozen=True):
     dsp: Endpoint | None = None
     estimate: Endpoint | None = None
+    control: Endpoint | None = None
+    iq: Endpoint | None = None
     insecure: bool = False
 
     def __post_init__(self) -> None:
-        for endpoint in filter(None, [self.dsp, self.estimate]):
+        for endpoint in filter(None, [self.dsp, self.estimate, self.control, self.iq]):
             check_endpoint(endpoint)
+
+
+class Security(Struct, frozen=True):
+    key: Path
+    allow: list[Path] = []
+
+
+class Gpsd(Struct, frozen=True):
+    endpoint: Endpoint = "tcp://127.0.0.1:2947"
+    heading: bool = True
+    min_speed_m_s: Annotated[float, Meta(ge=0)] = 2.0
+
+    def __post_init__(self) -> None:
+        host_and_port(self.endpoint)
+
+
+class Log(Struct, frozen=True):
+    file: Path
+    max_bytes: Annotated[int, Meta(ge=4096)] = 64_000_000
+    keep: Annotated[int, Meta(ge=1, le=1000)] = 9
 
 
 class Web(Struct, frozen=True):
@@ -160,12 +106,16 @@ class Web(Struct, frozen=True):
 class Config(Struct, frozen=True):
     array: Array
     station: Station = field(default_factory=Station)
-    source: ZmqSource | FileSource | SimulatorSource = field(default_factory=ZmqSource)
+    source: Source = field(default_factory=ZmqSource)
+    alignment: Reference | None = None
     calibration: CalibrationChoice = field(default_factory=CalibrationChoice)
     detector: Detector = field(default_factory=Detector)
     estimator: Estimator = field(default_factory=Estimator)
     publish: Publish = field(default_factory=Publish)
     stages: Stages = field(default_factory=Stages)
+    security: Security | None = None
+    gpsd: Gpsd | None = None
+    log: Log | None = None
     web: Web | None = None
 
     def __post_init__(self) -> None:
@@ -175,6 +125,33 @@ class Config(Struct, frozen=True):
                 f"estimator.sources: {self.channels} channels can part "
                 f"{self.channels - 1} sources at most, not {sources}"
             )
+        if isinstance(self.source, SoapySource):
+            self._check_radio(self.source)
+        elif self.alignment:
+            raise ValueError('[alignment] is for kind = "soapy"; other sources come aligned')
+        if isinstance(self.source, ZmqSource) and self.source.server_key and not self.security:
+            raise ValueError("source.server_key needs this station's own key, in [security]")
+
+    def _check_radio(self, radio: SoapySource) -> None:
+        reference, devices = self.alignment, len(radio.devices)
+        if devices * len(radio.channels) != self.channels:
+            raise ValueError(
+                f"source: {devices} devices with channels {radio.channels} give "
+                f"{devices * len(radio.channels)} channels, and the array has {self.channels}"
+            )
+        if reference is None:
+            raise ValueError(
+                'a radio needs [alignment], with reference = "noise", "pilot" or "none"'
+            )
+        if isinstance(reference, NoReference) and devices > 1 and not radio.time_source:
+            raise ValueError("alignment: several devices without a time_source need a reference")
+        if isinstance(reference, NoiseReference) and reference.device >= devices:
+            raise ValueError(f"alignment.device: the {devices} devices are counted from 0")
+        if isinstance(reference, NoiseReference) and radio.gain_db is None and reference.gain_db:
+            raise ValueError("alignment.gain_db needs source.gain_db, to go back to")
+        if isinstance(reference, PilotReference):
+            for center_hz in radio.scan_hz or [radio.center_hz or 0]:
+                reference.require_within(center_hz, radio.sample_rate_hz)
 
     @property
     def channels(self) -> int:

@@ -1,0 +1,202 @@
+// A SoapySDR driver that plays tables of samples from a "world" file, in real time, and imitates
+// the habits of real radios. tests/fakes/radio.py writes the file, and injects faults through it.
+//
+//   driver=gonio_fake,world=PATH,serial=N,channels=K,kind=rtlsdr|uhd|lime|bladerf
+//
+// Sample n of every device is taken at n / rate on the host's monotonic clock.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <complex>
+#include <csignal>
+#include <fcntl.h>
+#include <random>
+#include <stdexcept>
+#include <sys/mman.h>
+#include <thread>
+#include <unistd.h>
+
+namespace {
+
+using Sample = std::complex<float>;
+constexpr long long SECOND = 1000000000;
+
+// All doubles, in the order of radio.py's FIELDS and FAULTS. The tables start at byte 4096.
+struct World {
+    double length, channels, most_offset, noise_on_s, noise_off_s, noise_stuck;
+    double drift_deg, drift_deg_per_s, drift_from_s, boost, has_pps, can_undither;
+    struct Faults { double overflows, stalled, hung, unplugged, crashes, slips; } device[32];
+};
+
+long long now_ns() { return std::chrono::steady_clock::now().time_since_epoch().count(); }
+double now_s() { return now_ns() / 1e9; }
+void sleep_s(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
+
+struct Mapping {
+    explicit Mapping(const std::string &path) {
+        const int file = open(path.c_str(), O_RDWR);
+        size = lseek(file, 0, SEEK_END);
+        start = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+        close(file);
+        if (start == MAP_FAILED) throw std::runtime_error("no world");
+    }
+    ~Mapping() { munmap(start, size); }
+    volatile World &world() const { return *static_cast<World *>(start); }
+    void *start;
+    size_t size;
+};
+
+class Fake : public SoapySDR::Device {
+public:
+    explicit Fake(const SoapySDR::Kwargs &args)
+        : mapping(args.at("world")), world(mapping.world()), kind(args.at("kind")),
+          serial(std::stoi(args.at("serial"))), count(std::stoi(args.at("channels"))),
+          phase(count), old_phase(count), clock_ns(random() % (100 * SECOND) - now_ns()) {}
+
+    size_t getNumChannels(const int) const override { return count; }
+    void setSampleRate(const int, const size_t, const double hz) override { rate = std::min(hz, 3.2e6); }
+    double getSampleRate(const int, const size_t) const override { return rate; }
+    void setGain(const int, const size_t, const double db) override { gain = db; }
+    double getFrequency(const int, const size_t) const override { return center; }
+
+    void setFrequency(const int, const size_t channel, const double hz, const SoapySDR::Kwargs &) override {
+        if (hz > 2e9) throw std::runtime_error("the PLL does not lock");
+        center = hz;
+        wanders = kind == "rtlsdr" && dithering;
+        old_phase[channel] = phase[channel];
+        tuned_s = command_ns ? (command_ns - clock_ns) / 1e9 : now_s();
+        const bool repeatable = kind != "rtlsdr" && (kind != "uhd" || command_ns);
+        phase[channel] = repeatable ? 0 : random() % 6283 / 1e3;
+    }
+
+    SoapySDR::ArgInfoList getSettingInfo() const override {
+        SoapySDR::ArgInfoList infos(world.can_undither ? 2 : 1);
+        infos[0].key = "biastee";
+        if (world.can_undither) infos[1].key = "dithering";
+        return infos;
+    }
+
+    void writeSetting(const std::string &key, const std::string &value) override {
+        if (key == "dithering") dithering = value == "true";
+        if (key != "biastee" || serial != 0) return;
+        const bool on = world.noise_on_s > world.noise_off_s;
+        if (value == "true" && !on) world.noise_on_s = now_s();
+        if (value != "true" && on && !world.noise_stuck) world.noise_off_s = now_s();
+    }
+
+    long long getHardwareTime(const std::string &what) const override {
+        latch();
+        if (what != "PPS") return now_ns() + clock_ns;
+        return world.has_pps ? now_ns() / SECOND * SECOND + clock_ns : 0;
+    }
+
+    void setHardwareTime(const long long time_ns, const std::string &what) override {
+        if (what == "CMD") command_ns = time_ns;
+        if (what != "PPS") return;
+        latch_at_ns = (now_ns() / SECOND + 1) * SECOND;
+        latch_to_ns = time_ns;
+    }
+
+    SoapySDR::Stream *setupStream(const int, const std::string &format, const std::vector<size_t> &wanted,
+                                  const SoapySDR::Kwargs &args) override {
+        if (format != "CF32") throw std::runtime_error("only CF32");
+        channels = wanted;
+        metadata = kind != "bladerf" || (args.count("meta") && args.at("meta") == "meta");
+        return reinterpret_cast<SoapySDR::Stream *>(this);
+    }
+
+    int activateStream(SoapySDR::Stream *, const int flags, const long long time_ns, const size_t) override {
+        latch();
+        const bool timed = flags & SOAPY_SDR_HAS_TIME;
+        if (kind == "rtlsdr" && flags) return SOAPY_SDR_NOT_SUPPORTED;
+        if (kind == "uhd" && !timed && channels.size() > 1) throw std::runtime_error("stream now on two channels");
+        if (timed && time_ns < now_ns() + clock_ns) return SOAPY_SDR_STREAM_ERROR;
+        next = buffer_end = std::ceil((timed ? time_ns - clock_ns : now_ns()) / 1e9 * rate);
+        late = kind == "rtlsdr" ? random() % static_cast<long long>(world.most_offset + 1) : 0;
+        overflows = faults().overflows, crashes = faults().crashes, slips = faults().slips;
+        return 0;
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, const size_t room, int &flags, long long &time_ns,
+                   const long timeout_us) override {
+        if (flags) return SOAPY_SDR_NOT_SUPPORTED;
+        while (faults().hung) sleep_s(0.01);
+        if (faults().crashes != crashes) raise(SIGKILL);
+        if (faults().unplugged) throw std::runtime_error("no such device");
+        if (faults().slips != slips) slips = faults().slips, late += 37;  // A loss that nothing reports.
+        if (next == buffer_end) {
+            if (faults().overflows != overflows || now_s() - next / rate > 0.8) {
+                overflows = faults().overflows;
+                next = buffer_end = std::max<long long>(next, now_s() * rate) + 1 + random() % 5000;
+                if (kind != "lime" && metadata) return SOAPY_SDR_OVERFLOW;
+            }
+            const long long size = rate * (kind == "rtlsdr" ? 0.055 : 0.004);
+            const double wait_s = faults().stalled ? 1e9 : (next + size) / rate - now_s();
+            sleep_s(std::clamp(wait_s, 0.0, timeout_us / 1e6));
+            if (wait_s > timeout_us / 1e6) return SOAPY_SDR_TIMEOUT;
+            buffer_end = next + size;
+        }
+        const size_t given = std::min<size_t>({room, size_t(buffer_end - next), 1 + random() % 8192});
+        for (size_t i = 0; i < channels.size(); i++) fill(static_cast<Sample *>(buffers[i]), channels[i], given);
+        flags = SOAPY_SDR_HAS_TIME;
+        const long long ticks = kind == "rtlsdr" ? next + buffer_end : metadata ? next : 0;
+        time_ns = std::llround(ticks * 1e9L / rate) + clock_ns;
+        next += given;
+        return given;
+    }
+
+private:
+    volatile World::Faults &faults() const { return world.device[serial]; }
+
+    void latch() const {
+        if (latch_at_ns && now_ns() >= latch_at_ns) clock_ns = latch_to_ns - latch_at_ns, latch_at_ns = 0;
+    }
+
+    void fill(Sample *out, const size_t channel, const size_t size) {
+        const long long length = world.length, element = serial * count + channel;
+        const Sample *air = reinterpret_cast<Sample *>(static_cast<char *>(mapping.start) + 4096) + element * length;
+        const Sample *noise = air + static_cast<long long>(world.channels) * length;
+        const double on_s = world.noise_on_s, off_s = world.noise_off_s, start_s = (next - late) / rate;
+        const double drift = world.drift_deg + world.drift_deg_per_s * (start_s - world.drift_from_s);
+        double turn = drift * M_PI / 180 * element / (world.channels - 1);
+        if (kind == "rtlsdr") turn += 0.03 * gain * element + (wanders ? start_s * element : 0);
+        const Sample before = std::polar<float>(world.boost, old_phase[channel] + turn);
+        const Sample after = std::polar<float>(world.boost, phase[channel] + turn);
+        for (size_t n = 0; n < size; n++) {
+            const double time_s = start_s + n / rate;
+            const bool noisy = time_s >= on_s && (on_s > off_s || time_s < off_s);
+            const Sample x = (noisy ? noise : air)[(next - late + n) % length] * (time_s < tuned_s ? before : after);
+            out[n] = {std::clamp(x.real(), -1.f, 1.f), std::clamp(x.imag(), -1.f, 1.f)};
+        }
+    }
+
+    Mapping mapping;
+    volatile World &world;
+    std::mt19937_64 random{std::random_device{}()};
+    const std::string kind;
+    const size_t serial, count;
+    std::vector<double> phase, old_phase;
+    std::vector<size_t> channels;
+    mutable long long clock_ns, latch_at_ns = 0;
+    long long latch_to_ns = 0, command_ns = 0, next = 0, buffer_end = 0, late = 0;
+    double rate = 1e6, center = 0, gain = 0, tuned_s = 0, overflows = 0, crashes = 0, slips = 0;
+    bool dithering = true, wanders = false, metadata = true;
+};
+
+SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
+    if (!args.count("world")) return {};
+    const Mapping mapping(args.at("world"));
+    if (mapping.world().device[std::stoi(args.at("serial"))].unplugged) return {};
+    return {args};
+}
+
+SoapySDR::Device *make(const SoapySDR::Kwargs &args) {
+    if (find(args).empty()) throw std::runtime_error("no such device");
+    return new Fake(args);
+}
+
+SoapySDR::Registry registry("gonio_fake", find, make, SOAPY_SDR_ABI_VERSION);
+
+}  // namespace

@@ -1,0 +1,182 @@
+"""Mock servers on loopback: both of KrakenSDR's firmwares, and gpsd."""
+
+import json
+import socket
+import struct
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+from tests.support import CENTER_HZ, RING5, Air, wave
+
+RATE_HZ, SAMPLES = 600_000, 16_384
+
+
+class Server:
+    """Serves one client at a time from a thread. `stop` and `start` imitate a restart."""
+
+    def __init__(self, serve):
+        self._serve, self.port, self.connections = serve, 0, 0
+        self.start()
+
+    def start(self):
+        self._listener, self._client = socket.create_server(("127.0.0.1", self.port)), None
+        self.port = self._listener.getsockname()[1]
+        self.endpoint = f"tcp://127.0.0.1:{self.port}"
+        self._thread = threading.Thread(target=self._accept, daemon=True)
+        self._thread.start()
+
+    def stop(self):
+        for sock in (self._listener, self._client):
+            with suppress(OSError, AttributeError):
+                sock.shutdown(socket.SHUT_RDWR)
+        self._thread.join(10)
+        self._listener.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                self._client = self._listener.accept()[0]
+                self.connections += 1
+                with self._client, suppress(OSError):
+                    self._serve(self._client)
+
+
+def v1_header(**changes):
+    """Return a heimdall_daq_fw header, with each field put at its documented offset."""
+    fields = {
+        "sync": (0, "I", 0x2BF7B95A),
+        "kind": (4, "I", 0),
+        "channels": (28, "I", 5),
+        "center_hz": (40, "Q", round(CENTER_HZ)),
+        "adc_hz": (48, "Q", 4 * RATE_HZ),
+        "rate_hz": (56, "Q", RATE_HZ),
+        "samples": (64, "I", SAMPLES),
+        "time_ms": (72, "Q", time.time_ns() // 10**6),
+        "index": (84, "I", 0),
+        "bits": (100, "I", 32),
+        "overdrive": (104, "I", 0),
+        "delay_sync": (236, "I", 1),
+        "iq_sync": (240, "I", 1),
+        "state": (244, "I", 6),
+        "noise": (248, "I", 0),
+        "version": (1020, "I", 7),
+    }
+    header = bytearray(1024)
+    for name, (offset, kind, value) in fields.items():
+        struct.pack_into(f"<{kind}", header, offset, changes.get(name, value))
+    return bytes(header)
+
+
+def v2_header(center_hz=CENTER_HZ, state=4, noise=0, retunes=0, retuning=0, channels=5):
+    counts = struct.pack(">8I", 0x4D434851, channels, SAMPLES, state, noise, retunes, 0, retuning)
+    return counts + struct.pack("<2f", center_hz, 20.7) * channels
+
+
+UNUSABLE = {
+    1: [
+        {"kind": 3, "noise": 1},
+        {"kind": 1, "samples": 0},
+        {"kind": 2},
+        {"noise": 1},
+        {"delay_sync": 0},
+        {"iq_sync": 0},
+        {"state": 5},
+    ],
+    2: [{"noise": 1}, {"retuning": 1}, {"state": 3}, {"state": 0x204}, {"state": 0x804}],
+}
+
+
+class Heimdall:
+    """Usable frames show an emitter at azimuth 77. Those in `script` show it at 200."""
+
+    def __init__(self, version):
+        self.version, self.center_hz = version, round(CENTER_HZ)
+        self.script, self.commands, self.violations = deque(), [], []
+        self.index = self._retunes = 0
+        self._right, self._wrong = (
+            0.05 * Air(5, 16 * SAMPLES, RATE_HZ).add(wave(RING5, azimuth), 100e3).samples
+            for azimuth in (77, 200)
+        )
+        self.data = Server(self._serve_data)
+        self.control = Server(self._serve_v1_control if version == 1 else self._serve_v2_control)
+
+    def stop(self):
+        self.data.stop()
+        self.control.stop()
+
+    def source(self):
+        return (
+            f'[source]\nkind = "heimdall"\nendpoint = "{self.data.endpoint}"\n'
+            f'control_endpoint = "{self.control.endpoint}"\nsample_rate_hz = {RATE_HZ}\n'
+        )
+
+    def _frame(self):
+        changes = self.script.popleft() if self.script else {}
+        if isinstance(changes, bytes):
+            return changes
+        self.index += 1
+        table = self._wrong if changes and "overdrive" not in changes else self._right
+        samples = table[:, self.index % 16 * SAMPLES :][:, : changes.get("samples", SAMPLES)]
+        parts = np.ascontiguousarray(samples, "<c8").view("<f4")
+        if self.version == 1:
+            return (
+                v1_header(index=self.index, center_hz=self.center_hz, **changes) + parts.tobytes()
+            )
+        header = v2_header(self.center_hz, retunes=self._retunes, **changes)
+        return header + (128 + 127 * parts).round().astype("u1").tobytes()
+
+    def _serve_data(self, client):
+        due, expected = time.monotonic(), b"streaming"
+        while True:
+            if self.version == 1 and (request := client.recv(1024)) != expected:
+                self.violations += [request] * (request not in (b"q", b""))
+                return
+            expected = b"IQDownload"
+            due = max(due + SAMPLES / RATE_HZ, time.monotonic() - 0.1)
+            time.sleep(max(0, due - time.monotonic()))
+            client.sendall(self._frame())
+
+    def _retune(self, center_hz):
+        self.script.extend([{"state": 2}] * 8)
+        self.center_hz, self._retunes = center_hz, self._retunes + 1
+
+    def _serve_v1_control(self, client):
+        while len(message := client.recv(128, socket.MSG_WAITALL)) == 128:
+            layout = {b"FREQ": "<Q", b"GAIN": "<5I"}.get(message[:4], "")
+            self.commands.append((message[:4].decode(), *struct.unpack_from(layout, message, 4)))
+            if message[:4] == b"EXIT":
+                return
+            if message[:4] == b"FREQ":
+                self._retune(self.commands[-1][1])
+            client.sendall(b"FNSD" + bytes(124))
+
+    def _serve_v2_control(self, client):
+        with client.makefile("rb") as lines:
+            for line in lines:
+                self.commands.append(json.loads(line))
+                hertz = self.commands[-1].get("set_frequency", {}).get("frequency")
+                reply = {"status": "success"}
+                if hertz and hertz > 1766e6:
+                    reply = {"status": "error", "message": "Frequency out of range"}
+                elif hertz:
+                    self._retune(hertz)
+                client.sendall(b'{"settings":{}}\n' + json.dumps(reply).encode() + b"\n")
+
+
+class Gpsd:
+    """Sends `report` five times a second, to a client that has asked to watch."""
+
+    def __init__(self, **report):
+        self.report = report
+        self.server = Server(self._serve)
+
+    def _serve(self, client):
+        client.sendall(b'{"class":"VERSION","release":"3.22"}\r\n')
+        if json.loads(client.recv(1024).removeprefix(b"?WATCH=").rstrip(b";\n"))["json"]:
+            while True:
+                client.sendall(json.dumps({"class": "TPV", **self.report}).encode() + b"\r\n")
+                time.sleep(0.2)

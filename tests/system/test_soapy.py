@@ -1,0 +1,202 @@
+"""The `soapy` source, through the real SoapySDR library and our fake driver."""
+
+import sys
+import time
+
+import msgspec
+import numpy as np
+import pytest
+
+from receiver.client import Bearing
+from receiver.config import load_config
+from receiver.testing.station import LiveStation
+from tests.fakes.radio import NOISE_SOURCE, OFFSET_HZ, World
+from tests.support import (
+    CENTER_HZ,
+    RING5,
+    ROOT,
+    assert_refused,
+    assert_resumes,
+    endpoint,
+    gone,
+    gonio,
+    ring,
+    wave,
+)
+
+NO_REFERENCE = '[alignment]\nreference = "none"\n'
+PAIR = [[0, 0, 0], [0.3, 0, 0]]
+
+
+def test_five_dongles_are_aligned_again_after_each_upset(tmp_path):
+    world = World(tmp_path)
+    world.set(most_offset=60_000)
+    config = world.config(endpoint())
+    with LiveStation(config) as station:
+        (bearing,) = assert_resumes(station, 1)
+        assert abs(bearing.time_ns - time.time_ns()) < 30e9
+        readers = station.stages()["acquire"].children()
+        assert len(readers) == 5
+        alignment = station.wait_for_status(lambda status: status.alignment.aligned).alignment
+        assert alignment.error_deg < 0.3
+        assert np.ptp(alignment.delays_samples) > 100
+        for upset in (
+            lambda: world.fault(3, "overflows"),
+            lambda: gonio("tune", config, "--gain", 35).check_returncode(),
+            lambda: gonio("tune", config, 434.5e6).check_returncode(),
+        ):
+            upset()
+            bearing = assert_resumes(station)[-1]
+        assert bearing.frequency_hz == pytest.approx(434.5e6 + OFFSET_HZ, abs=2e3)
+        assert station.wait_for_status(lambda status: status.center_hz == 434.5e6).lost_blocks
+        assert_refused(gonio("tune", config, 3e9), "the PLL does not lock")
+        station.stages()["acquire"].kill()
+        assert gone(readers)
+        assert assert_resumes(station)[-1].frequency_hz > 434.5e6, "the tuning outlives a crash"
+    assert world.get("noise_off_s") > world.get("noise_on_s")
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"), [("unplugged", "serial=2"), ("stalled", "stopped"), ("hung", "stopped")]
+)
+def test_a_radio_that_goes_away_is_named_and_waited_for(tmp_path, fault, reason):
+    world = World(tmp_path, devices=3, positions=ring(3, 0.15))
+    with LiveStation(world.config(endpoint())) as station:
+        assert_resumes(station)
+        world.fault(2, fault)
+        status = station.wait_for_status(lambda status: status.state == "no_radio")
+        assert reason in status.reason
+        assert not status.alignment.aligned
+        world.fault(2, fault, -1)
+        assert_resumes(station)
+
+
+@pytest.mark.parametrize(("kind", "devices"), [("uhd", 1), ("uhd", 2), ("lime", 1), ("bladerf", 1)])
+def test_radios_with_timestamps_need_no_reference_and_show_their_losses(tmp_path, kind, devices):
+    world = World(tmp_path, kind, devices, PAIR if devices == 1 else ring(4))
+    pulse = 'clock_source = "external"\ntime_source = "external"' * (devices > 1)
+    with LiveStation(world.config(endpoint(), pulse, NO_REFERENCE)) as station:
+        assert_resumes(station)
+        lost = station.wait_for_status(lambda status: status.blocks).lost_blocks
+        world.fault(devices - 1, "overflows")
+        assert_resumes(station)
+        station.wait_for_status(lambda status: status.lost_blocks > lost)
+
+
+def test_a_missing_pulse_is_named(tmp_path):
+    world = World(tmp_path, "uhd", 2, ring(4))
+    world.set(has_pps=0)
+    with LiveStation(world.config(endpoint(), 'time_source = "external"', NO_REFERENCE)) as station:
+        assert "no PPS" in station.wait_for_status(lambda s: s.state == "no_radio").reason
+
+
+@pytest.mark.parametrize("on_air", [False, True])
+def test_a_pilot_aligns_and_has_a_bearing_only_if_it_is_on_the_air(tmp_path, on_air):
+    response = wave(RING5, 250, CENTER_HZ - 150e3) if on_air else np.ones(5)
+    world = World(tmp_path, "uhd", 1, more=lambda air: air.add(response, -150e3, 10e3, 30, "tone"))
+    world.set(drift_deg=100)
+    pilot = f'[alignment]\nreference = "pilot"\nfrequency_hz = {CENTER_HZ - 150e3}\n'
+    with LiveStation(
+        world.config(endpoint(), rest=pilot + "azimuth_deg = 250" * on_air)
+    ) as station:
+        found = {round(bearing.azimuth_deg) for bearing in station.wait_for_bearings(10)}
+    assert found == ({77, 250} if on_air else {77})
+
+
+def test_a_noise_source_on_a_command(tmp_path):
+    world = World(tmp_path, "lime", 1, PAIR)
+    world.set(drift_deg=100)
+    write = "import struct,sys,time; f=open(sys.argv[1],'r+b'); f.seek(int(sys.argv[2])); "
+    write += "f.write(struct.pack('d',time.monotonic()))"
+    on, off = ([sys.executable, "-c", write, str(world.path), place] for place in ("24", "32"))
+    commands = f"on_command = {msgspec.json.encode(on).decode()}\n"
+    commands += f"off_command = {msgspec.json.encode(off).decode()}\n"
+    rest = f'[alignment]\nreference = "noise"\n{commands}'
+    with LiveStation(world.config(endpoint(), rest=rest)) as station:
+        assert_resumes(station)
+
+
+def test_drift_brings_the_checks_closer_and_a_clipped_reference_is_refused(tmp_path):
+    world = World(tmp_path, devices=3, positions=ring(3, 0.15))
+    world.drift(1.0)
+    with LiveStation(world.config(endpoint(), rest=NOISE_SOURCE + "check_s = 3")) as station:
+        state = station.wait_for_status(lambda s: s.alignment and s.alignment.drift_deg).alignment
+        assert state.drift_deg > 3
+        station.wait_for_status(lambda status: 1 < (status.alignment.drift_deg or 9) < 3)
+        world.set(boost=12)
+        status = station.wait_for_status(lambda status: status.state == "unaligned")
+        assert "overloads" in status.reason
+
+
+def test_clipped_samples_flag_their_bearings(tmp_path):
+    world = World(tmp_path, "lime", 1, PAIR)
+    with LiveStation(world.config(endpoint(), rest=NO_REFERENCE)) as station:
+        assert "clipped" not in assert_resumes(station)[-1].flags
+        world.set(boost=15)
+        assert "clipped" in assert_resumes(station)[-1].flags
+        station.wait_for_status(lambda status: status.clipped_blocks)
+
+
+@pytest.mark.parametrize(("stuck", "reason"), [(True, "does not switch off"), (False, "too weak")])
+def test_a_broken_noise_source_gives_no_bearing_and_status_says_why(tmp_path, stuck, reason):
+    world = World(tmp_path, devices=3, positions=ring(3, 0.15))
+    world.set(noise_stuck=stuck)
+    rest = NOISE_SOURCE + "device = 1" * (not stuck)
+    with LiveStation(world.config(endpoint(), rest=rest)) as station:
+        status = station.wait_for_status(lambda status: status.state == "unaligned")
+        assert reason in status.reason
+        assert not any(isinstance(message, Bearing) for message in station.messages(2))
+        assert station.status.bearings == 0
+
+
+def test_a_scan_dwells_on_each_frequency(tmp_path):
+    world = World(tmp_path, "uhd", 1, PAIR)
+    tuning = "scan_hz = [433e6, 435e6]\ndwell_s = 0.3"
+    with LiveStation(world.config(endpoint(), rest=NO_REFERENCE, tuning=tuning)) as station:
+        megahertz = [round(bearing.frequency_hz / 1e6) for bearing in assert_resumes(station, 12)]
+    assert set(megahertz) == {433, 435}
+    assert np.count_nonzero(np.diff(megahertz)) >= 3
+
+
+@pytest.mark.parametrize(
+    ("world_has", "source", "words"),
+    [
+        ({"can_undither": 0}, "", "dithering"),
+        ({}, 'settings = { biastea = "true" }', "no setting 'biastea'"),
+    ],
+)
+def test_what_the_driver_cannot_do_stops_the_start(tmp_path, world_has, source, words):
+    world = World(tmp_path, devices=2, positions=PAIR)
+    world.set(**world_has)
+    done = gonio("run", world.config(endpoint(), source))
+    assert done.returncode == 2
+    assert words in done.stderr.splitlines()[-1]
+
+
+def test_without_the_library_the_error_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setenv("GONIO_SOAPY_LIBRARY", str(tmp_path / "none.so"))
+    gonio("init", "--preset", "b210", cwd=tmp_path)
+    config = tmp_path / "station.toml"
+    config.write_text(config.read_text().replace("tcp://127.0.0.1:5556", endpoint()))
+    assert_refused(gonio("run", config), "apt install", "libsoapysdr0.8")
+
+
+@pytest.mark.parametrize("preset", ["kraken-soapy", "b210", "x310", "lime", "bladerf"])
+def test_each_shipped_radio_config_runs_on_a_fake_of_its_kind(tmp_path, preset):
+    path = ROOT / "configs" / "stations" / f"{preset}.toml"
+    shipped = load_config(path)
+    kind, devices = shipped.source.devices[0].split(",")[0].split("=")[1], shipped.source.devices
+    rate_hz = shipped.source.sample_rate_hz
+
+    def pilot(air):
+        if hertz := getattr(shipped.alignment, "frequency_hz", None):
+            air.add(np.ones(2), hertz - CENTER_HZ, 10e3, 30, "tone")
+
+    world = World(tmp_path, kind, len(devices), shipped.array.positions, rate_hz, pilot)
+    text = path.read_text().replace('kind = "soapy"', f'kind = "soapy"\nquirks = "{kind}"')
+    for real, fake in zip(devices, world.device_strings(), strict=True):
+        text = text.replace(f'"{real}"', f'"{fake}"')
+    (tmp_path / "station.toml").write_text(f'{text}\n[publish]\nendpoint = "{endpoint()}"')
+    assert all("gonio_fake" in one for one in load_config(tmp_path / "station.toml").source.devices)
+    with LiveStation(tmp_path / "station.toml") as station:
+        assert_resumes(station)
