@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench oldest pins
+.PHONY: demo test lint bench campaign soak oldest pins
 
 demo: $(VENV)/run.ready
 	$(BIN)/gonio demo $(ARGS)
@@ -19,6 +19,12 @@ lint: $(VENV)/dev.ready
 
 bench: $(VENV)/dev.ready
 	$(BIN)/python -m tests.bench $(ARGS)
+
+campaign: $(VENV)/dev.ready
+	$(BIN)/python -m tests.campaign.faults $(ARGS)
+
+soak: $(VENV)/dev.ready
+	$(BIN)/python -m tests.campaign.soak $(ARGS)
 
 # Runs the tests on the lower bounds in pyproject.toml.
 oldest: $(VENV)/uv.ready

@@ -120,7 +120,7 @@ def _channels(block: Block) -> Iterator[Finding]:
             "FAIL" if dead else "warn", "channels", f"{text}; check its antenna and cable"
         )
     if block.clipped:
-        peaks = np.abs(block.samples.view(np.float32)).max(axis=1)
+        peaks = np.maximum(np.abs(block.samples.real), np.abs(block.samples.imag)).max(axis=1)
         loudest = ", ".join(map(str, np.flatnonzero(peaks > 0.9 * peaks.max())))
         yield Finding(
             "FAIL", "channels", f"samples are clipped, in channel {loudest}; lower the gain"

@@ -25,7 +25,7 @@ class Connection:
         self._client = TcpClient(host, port)
         self.version = version or (1 if port == _V1_PORT else None)
         self._frame_s = 0.0
-        self._pulling = self._flowing = False
+        self._flowing = False
 
     def frames(self) -> Iterator[tuple[Header, Bytes] | None]:
         """Yield each frame, and None while waiting."""
@@ -37,7 +37,6 @@ class Connection:
             yield None
         if self.version == 1 or not (self.version or self._client.readable(0)):
             self._client.send(b"streaming")
-            self._pulling = True
         while True:
             start = bytes((yield from self._read(frames.V2_HEADER.size)))
             if start.startswith(frames.V1_MAGIC):
@@ -57,7 +56,7 @@ class Connection:
 
     def close(self) -> None:
         """End the session, so that the server can take another client."""
-        self._client.close(b"q" if self._pulling else b"")
+        self._client.close()
 
     def _read(self, size: int) -> Generator[None, None, Bytes]:
         buffer, filled = np.empty(size, np.uint8), 0

@@ -23,6 +23,7 @@ class Tuner:
         self._scan = cycle(spec.scan_hz[1:] + spec.scan_hz[:1]) if len(spec.scan_hz) > 1 else None
         self._dwell_s, self._dwelt_s = spec.dwell_s, 0.0
         self._asked = Tuning()
+        self._pending: Tuning | None = None
         with suppress(OSError, ValueError):
             if note:
                 run, asked = msgspec.json.decode(note.read_bytes(), type=tuple[str, Tuning])
@@ -30,17 +31,16 @@ class Tuner:
                     self.ask(asked)
 
     def ask(self, tuning: Tuning) -> None:
-        """Retune for a user, or raise `InputError`. A frequency ends a scan."""
+        """Retune for a user, or raise `InputError`. A frequency that works ends a scan."""
         self._source.tune(tuning)
-        self._asked = tuning.over(self._asked)
-        if tuning.center_hz:
-            self._scan = None
-        if self._note:
-            with suppress(OSError):
-                self._note.write_bytes(msgspec.json.encode((self._run, self._asked)))
+        self._pending = tuning.over(self._pending or self._asked)
 
     def passed(self, block: Block) -> None:
         """Count a block toward the dwell, which is of usable samples alone."""
+        if self._pending and self._source.settled:
+            if not self._source.refusal:
+                self._keep(self._pending)
+            self._pending = None
         if self._scan and self._source.settled:
             self._dwelt_s += block.length / block.sample_rate_hz
             if self._dwelt_s >= self._dwell_s:
@@ -51,3 +51,11 @@ class Tuner:
         """Forget the user's tuning."""
         if self._note:
             self._note.unlink(missing_ok=True)
+
+    def _keep(self, tuning: Tuning) -> None:
+        self._asked = tuning
+        if tuning.center_hz:
+            self._scan = None
+        if self._note:
+            with suppress(OSError):
+                self._note.write_bytes(msgspec.json.encode((self._run, tuning)))

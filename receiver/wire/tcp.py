@@ -40,12 +40,12 @@ class TcpClient:
         """Send a short message."""
         self._socket.result().sendall(content)
 
-    def close(self, last_words: bytes = b"") -> None:
+    def close(self) -> None:
         """Close, now or as soon as the connection is made."""
 
         def finish(future: Future[socket.socket]) -> None:
-            with suppress(OSError), future.result() as sock:
-                sock.sendall(last_words)
+            with suppress(OSError):
+                future.result().close()
 
         self._socket.add_done_callback(finish)
 

@@ -128,6 +128,15 @@ def test_drift_brings_the_checks_closer_and_a_clipped_reference_is_refused(tmp_p
         assert "overloads" in status.reason
 
 
+def test_a_slip_that_no_driver_reports_is_found_by_the_next_check(tmp_path):
+    world = World(tmp_path, devices=3, positions=ring(3, 0.15))
+    with LiveStation(world.config(endpoint(), rest=NOISE_SOURCE + "check_s = 2.5")) as station:
+        assert_resumes(station, 1)
+        world.fault(1, "slips")
+        station.wait_for_status(lambda status: (status.alignment.drift_deg or 0) > 90)
+        assert_resumes(station)
+
+
 def test_clipped_samples_flag_their_bearings(tmp_path):
     world = World(tmp_path, "lime", 1, PAIR)
     with LiveStation(world.config(endpoint(), rest=NO_REFERENCE)) as station:

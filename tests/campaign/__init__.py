@@ -1,0 +1,1 @@
+"""Long runs that stay outside CI: `make campaign` and `make soak`."""

@@ -1,0 +1,71 @@
+"""Injects seeded faults into stations. Exits with 1 on a wrong bearing or a late recovery."""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+
+from receiver.client import Bearing
+from tests.campaign.setups import SETUPS
+from tests.support import off_by
+
+WRONG_DEG = 2.0
+RECOVERY_S = 5.0
+HANG_S = 3.0  # The supervisor waits this long before it takes a stage for hung.
+_STEADY_S = 1.3  # Longer than it takes to notice a stall, so that no recovery is counted early.
+
+
+def recover(station, errors):
+    """Return the time until bearings came again and kept coming."""
+    start_ns, first_s, last_s = time.time_ns(), None, 0.0
+    for message in station.messages(30):
+        if isinstance(message, Bearing):
+            errors.append(abs(off_by(message.azimuth_deg, 77)))
+            now_s = (time.time_ns() - start_ns) / 1e9
+            if message.time_ns > start_ns:
+                first_s = now_s if first_s is None or now_s - last_s > 0.5 else first_s
+                last_s = now_s
+                if now_s - first_s > _STEADY_S / 2 and now_s > _STEADY_S:
+                    return first_s
+    return float("inf")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="run the setups with this in their name")
+    options = parser.parse_args()
+    times, errors, failures = defaultdict(list), [], 0
+    for name, (setup, rounds) in SETUPS.items():
+        if options.only not in name:
+            continue
+        rng = random.Random(f"{options.seed} {name}")
+        with tempfile.TemporaryDirectory() as folder, setup(Path(folder), rng) as (station, faults):
+            recover(station, errors)
+            for fault in rng.sample(sorted(faults) * rounds, len(faults) * rounds):
+                time.sleep(rng.uniform(0, 0.2))
+                faults[fault]()
+                seen = len(errors)
+                times[fault].append(seconds := recover(station, errors))
+                worst = max(errors[seen:], default=0)
+                bad = worst > WRONG_DEG or seconds > RECOVERY_S + HANG_S * ("hang" in fault)
+                failures += bad
+                line = f"{name}: {fault}: back in {seconds:.1f} s, at worst {worst:.2f} degrees"
+                print(
+                    line + f"  FAILED\n{station.log[-600:]}" * int(bad), file=sys.stderr, flush=True
+                )
+    print(f"{'fault':24} count  slowest recovery")
+    for fault, seconds in sorted(times.items()):
+        print(f"{fault:24} {len(seconds):5}  {max(seconds):.1f} s")
+    print(
+        f"{sum(map(len, times.values()))} faults, {failures} failed; "
+        f"{len(errors)} bearings, the worst {max(errors):.2f} degrees off"
+    )
+    return int(bool(failures) or max(errors) > WRONG_DEG)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
