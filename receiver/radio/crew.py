@@ -26,6 +26,7 @@ Waiting = Generator[None, None, T]
 
 _TICK_MS = 50
 _STALL_S = 1.0
+_ANSWER_S = 15.0  # Some radios calibrate themselves for seconds when they tune or start.
 _QUEUE_CHUNKS = 16
 
 
@@ -62,7 +63,7 @@ class Crew:
     def ask(self, *command: Any, only: int | None = None) -> Waiting[list[Any]]:
         """Give every device, or one, the same command, and return the results."""
         devices = range(len(self._links)) if only is None else [only]
-        return (yield from self.ask_each(dict.fromkeys(devices, command), 2.0))
+        return (yield from self.ask_each(dict.fromkeys(devices, command), _ANSWER_S))
 
     def ask_each(self, commands: dict[int, Sequence[Any]], timeout_s: float) -> Waiting[list[Any]]:
         """Give devices their own commands. Samples that come meanwhile are dropped."""
@@ -73,6 +74,8 @@ class Crew:
                 with suppress(zmq.Again):
                     self._links[device].send(msgpack.encode(unsent[device]), zmq.NOBLOCK)
                     del unsent[device]
+            for device in commands.keys() - self._replies.keys() if self._heard else ():
+                self._heard[device] = max(self._heard[device], time.monotonic())  # It is busy.
             self.pump(5 if unsent else _TICK_MS)
             if self.merger:
                 self.merger.pull()

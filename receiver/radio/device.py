@@ -65,8 +65,8 @@ class Device:
         self._library.SoapySDRArgInfoList_clear(infos, count)
         return key.encode() in keys
 
-    def start(self, arguments: dict[str, str], at_ns: int | None) -> None:
-        """Start one stream of all the channels, now or at a time on the device's clock."""
+    def prepare(self, arguments: dict[str, str]) -> None:
+        """Set up one stream of all the channels."""
         keys, values = (
             (c.c_char_p * len(arguments))(*(text.encode() for text in texts))
             for texts in (arguments.keys(), arguments.values())
@@ -78,6 +78,9 @@ class Device:
         )
         if not self._stream:
             raise RadioError(f"setupStream failed: {self._last_error()}")
+
+    def start(self, at_ns: int | None) -> None:
+        """Start the stream, now or at a time on the device's clock."""
         self.call("activateStream", self._stream, 0 if at_ns is None else _HAS_TIME, at_ns or 0, 0)
 
     def read(self, buffer: bytearray, start: int, timeout_s: float) -> tuple[int, int | None]:

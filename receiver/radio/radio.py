@@ -53,6 +53,7 @@ class Radio:
 
     def start(self) -> Waiting[None]:
         """Start the streams."""
+        yield from self._crew.ask("prepare")
         together = self._timed or (self.in_step and len(self._drivers) > 1)
         yield from self._crew.ask("start", (yield from self._soon()) if together else None)
         merger = Merger(len(self._drivers), self.rate_hz, shared_time=self.in_step)

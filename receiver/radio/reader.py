@@ -111,9 +111,13 @@ class Reader:
         """Set the time that the next pulse will have."""
         self.device.call("setHardwareTime", time_ns, "PPS")
 
+    def prepare(self) -> None:
+        """Set the stream up, which may take longer than a timed start can wait."""
+        self.device.prepare(self._stream_args)
+
     def start(self, at_ns: int | None) -> None:
         """Start the stream."""
-        self.device.start(self._stream_args, at_ns)
+        self.device.start(at_ns)
         self._length = max(256, round(_CHUNK_S * self._rate_hz))
         self._buffer = bytearray(self._length * SAMPLE_BYTES * len(self.device.channels))
         self._streaming = True

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from math import inf
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from calib_store import Calibration
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.detect.detector import BadSamplesError, Detector
 from dsp.doa.correct import correct
+from dsp.doa.distortion import distortion
 from dsp.doa.manifold import Manifold
 from receiver.block import Block
 from receiver.config import Config
@@ -30,7 +30,7 @@ class DspStage:
         self._channels, self._search = config.channels, config.search
         self._last: Block | None = None
         self._run_start = self._spectrum_ns = 0
-        self._clipped_until = -inf
+        self._clipping: list[tuple[int, float]] = []
         self._integrator = lru_cache(1)(self._make_integrator)
         self._detector = lru_cache(_TUNINGS)(self._make_detector)
         self._manifold = lru_cache(2)(self._make_manifold)
@@ -43,10 +43,10 @@ class DspStage:
         """Yield the results of each integration that this block completes."""
         if self._last is None or not block.continues(self._last):
             yield from self.flush()
-            self._run_start, self._clipped_until = block.first_sample, -inf
+            self._run_start, self._clipping = block.first_sample, []
         self._last = block
         if block.clipped:
-            self._clipped_until = block.end_sample - self._run_start
+            self._clipping.append((block.end_sample - self._run_start, distortion(block.samples)))
         yield from self._analyse(self._integrator(block.sample_rate_hz).feed(block.samples), block)
 
     def flush(self) -> Iterator[Frame | Spectrum]:
@@ -85,6 +85,8 @@ class DspStage:
         for integration in integrations:
             detector = self._detector(block.center_hz, block.sample_rate_hz)
             self.integrations += 1
+            first = integration.edges[0] - 2 * integration.total.shape[2]  # The filter's reach.
+            self._clipping = [(end, share) for end, share in self._clipping if end > first]
             try:
                 signals = detector.detect(integration, block.usable_share)
             except BadSamplesError as error:
@@ -103,7 +105,7 @@ class DspStage:
                     origin_ns,
                     block.sample_rate_hz,
                     self._calibration.id if self._calibration else None,
-                    self._clipped_until > float(integration.edges[0]) - 2 * len(detector.power),
+                    max((share for _, share in self._clipping), default=0.0),
                     correct(
                         signals, self._manifold(octave), None if sources == "auto" else sources
                     ),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.doa.distortion import above_distortion
 from dsp.doa.merge import merge
 from dsp.doa.music import music
 from dsp.geometry import wrap
@@ -37,10 +38,13 @@ class EstimateStage:
             return []
         found = music(seen, self._search)
         rows, frequency_hz, bandwidth_hz = merge(seen, found)
+        if frame.distortion:
+            real = above_distortion(found.snr[rows] * bandwidth_hz, frame.distortion)
+            rows, frequency_hz, bandwidth_hz = rows[real], frequency_hz[real], bandwidth_hz[real]
         line = self._search.axis_deg is not None
         doubts = {
             "mirror": np.full(len(seen.signal), line),
-            "clipped": np.full(len(seen.signal), frame.clipped),
+            "clipped": np.full(len(seen.signal), frame.distortion > 0),
             "turning": np.full(len(seen.signal), pose.turning),
             "ambiguous": seen.ambiguous,
             "poor_fit": found.poor_fit,

@@ -13,5 +13,6 @@ class Frame:
     """The time of the sample from which the sightings count."""
     sample_rate_hz: float
     calibration: str | None
-    clipped: bool
+    distortion: float
+    """Above zero if samples were clipped: the share of the power that a false signal may have."""
     sightings: Sightings

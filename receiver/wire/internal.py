@@ -36,7 +36,7 @@ def encode(item: Item) -> list[Any]:
         arrays = [
             (one.dtype.str, one.shape, one.tobytes()) for one in vars(item.sightings).values()
         ]
-        body = item.origin_ns, item.sample_rate_hz, item.calibration, item.clipped, arrays
+        body = item.origin_ns, item.sample_rate_hz, item.calibration, item.distortion, arrays
         return [b"frame", msgspec.msgpack.encode(body)]
     return [item.topic, msgspec.msgpack.encode(item)]
 
@@ -51,11 +51,11 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
             return Mark(bytes(frames[1]) == b"final")
         if topic != b"frame":
             return msgspec.msgpack.decode(frames[1], type=_MESSAGES[topic])
-        origin_ns, rate_hz, calibration, clipped, arrays = msgspec.msgpack.decode(frames[1])
+        origin_ns, rate_hz, calibration, distortion, arrays = msgspec.msgpack.decode(frames[1])
         columns = (np.frombuffer(data, kind).reshape(shape) for kind, shape, data in arrays)
         sightings = Sightings(*columns)
     except (LookupError, TypeError, ValueError) as error:
         raise iq.BadBlockError(f"bad message from the stage before: {error}") from None
     if sightings.covariance.shape[1:] != (channels, channels):
         raise iq.BadBlockError("the stage before is configured for another array")
-    return Frame(origin_ns, rate_hz, calibration, clipped, sightings)
+    return Frame(origin_ns, rate_hz, calibration, distortion, sightings)

@@ -23,7 +23,7 @@ class BadBlockError(Exception):
     """A block that must be dropped; the message says why."""
 
 
-class _Header(msgspec.Struct, omit_defaults=True):
+class _Header(msgspec.Struct):
     version: Literal[1]
     first_sample: Annotated[int, msgspec.Meta(ge=0, le=2**62)]
     time_ns: Annotated[int, msgspec.Meta(ge=0, le=8 * 10**18)]

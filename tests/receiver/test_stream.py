@@ -48,7 +48,10 @@ def test_each_sample_type(dtype, parts):
 
 def test_our_messages_read_with_plain_msgpack():
     topic, header, payload = iq.encode(Air(2, 3).block())
-    assert (topic, set(msgpack.unpackb(header))) == (b"iq", set(HEADER) - {"unknown"})
+    assert (topic, set(msgpack.unpackb(header))) == (
+        b"iq",
+        set(HEADER) - {"unknown"} | {"clipped", "usable_share"},
+    )
     assert bytes(payload) == Air(2, 3).samples.tobytes()
 
 
@@ -116,3 +119,15 @@ def test_no_integration_spans_a_gap_a_restart_or_a_retune(change):
     assert (before.azimuth_deg, after.azimuth_deg) == pytest.approx((77, 200), abs=0.3)
     assert before.time_ns / 1e9 == pytest.approx(0.031, abs=0.002)
     assert after.time_ns / 1e9 == pytest.approx(1 + 75_000 / second.sample_rate_hz, abs=0.002)
+
+
+@pytest.mark.parametrize("kind", ["tone", "fm", "noise"])
+@pytest.mark.parametrize("rms_level", [0.5, 0.7, 1, 2, 10])
+def test_clipping_flags_its_bearings_and_adds_none(kind, rms_level):
+    air = Air().arrive(77, 3e5, snr_db=45, kind=kind).arrive(200, -137e3, snr_db=42, kind=kind)
+    parts = air.samples.view("f4")
+    np.clip(parts * rms_level / parts.std(), -1, 1, out=parts)
+    (bearings,) = Pipeline(station()).run([replace(air.block(), clipped=True)])
+    truth = [200, 77] if rms_level < 1 or len(bearings) == 2 else [77]
+    assert [bearing.azimuth_deg for bearing in bearings] == pytest.approx(truth, abs=3)
+    assert all(bearing.flags == ["clipped"] for bearing in bearings)
