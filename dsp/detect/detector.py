@@ -46,6 +46,8 @@ class Detector:
         channels, _, bins = planes.shape
         usable = self._usable(bins, usable_share)
         unit = self.floor.whiten(planes, usable, snapshots, scale)
+        if self.floor.upset:  # One source would look like several.
+            raise BadSamplesError("a channel's gain jumped")
         trace = unit.trace()
         self.power = trace * (scale / channels)
         least = np.float32(_STOP_BAND * self.floor.typical / scale)

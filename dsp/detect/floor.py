@@ -12,6 +12,7 @@ _NOISE_SPREAD, _NOISE_STEP = 5.0, 4.0
 _COLOURED_SHARE = 0.25  # Correlated noise is everywhere; in a corner of the band it is a signal.
 _WAVE_SNR = 0.1
 _LEARN_EVERY = 5
+_STEADY, _UPSET = 0.1, 1.6
 _LEVEL_MEMORY = 0.5
 _LEVEL_POINTS = 128
 
@@ -34,6 +35,8 @@ class NoiseFloor:
         """Whether any noise has been seen. Until then the channels are taken as equal."""
         self.coloured = False
         """Whether the noise is correlated between channels."""
+        self.upset = False
+        """Whether the channels' gains have just jumped against one another."""
         self.wave: Mask | None = None
         """Bins filled by one faint wave, which `shape` then includes."""
         self.level: Reals = np.empty(0)
@@ -41,6 +44,7 @@ class NoiseFloor:
         self.typical = 0.0
         """The median level."""
         self._quiet: Mask | None = None
+        self._quiet_power: Reals | None = None
         self._age = 0
 
     def whiten(self, planes: Planes, usable: Mask, snapshots: float, scale: float) -> Planes:
@@ -50,9 +54,14 @@ class NoiseFloor:
         then while the noise is plain.
         """
         plain = self._quiet is not None and not self.coloured and len(self.level) == len(usable)
-        self._age = (self._age + 1) % _LEARN_EVERY if plain else 0
+        steady = plain and self._is_steady(planes, scale)
+        self.upset = False
+        self._age = (self._age + 1) % _LEARN_EVERY if steady else 0
         if not self._age:
+            before = self.shape.diagonal().real
             self._learn_shape(planes, usable / planes.trace(), snapshots)
+            change = self.shape.diagonal().real / before
+            self.upset = plain and bool(change.max() > _UPSET * change.min())
             self.whitener = whitener(self.shape)
         if self.coloured:
             white = pack(transform(self.whitener, unpack(planes)))
@@ -61,7 +70,21 @@ class NoiseFloor:
             white = planes * (gains[:, None] * gains)[..., None]
         if not self._age:
             self._learn_level(white, usable, scale)
+            self._quiet_power = None
+            self._is_steady(planes, scale)
         return white
+
+    def _is_steady(self, planes: Planes, scale: float) -> bool:
+        """Say whether each channel's power in the quiet bins is as it was when last learnt."""
+        if self._quiet is None:
+            return False
+        if self._quiet_power is None:
+            self._quiet_bins = np.repeat(self._quiet, POOL).astype(np.float32)
+        diagonal = planes.reshape(len(planes) ** 2, -1)[:: len(planes) + 1]
+        power = (diagonal @ self._quiet_bins).astype(float) * scale
+        if self._quiet_power is None:
+            self._quiet_power = power
+        return bool(np.abs(power / self._quiet_power - 1).max() < _STEADY)
 
     def _learn_shape(self, planes: Planes, weights: Reals, snapshots: float) -> None:
         """`weights` bring each bin to unit trace, or are zero."""

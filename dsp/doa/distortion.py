@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from dsp.types import Mask, Reals, Samples
+from dsp.types import Integers, Mask, Reals, Samples
+
+_IN_BAND = 0.1  # Most of a signal's distortion falls on the signal itself.
 
 
 def distortion(clipped: Samples) -> float:
@@ -14,6 +16,7 @@ def distortion(clipped: Samples) -> float:
     return float(10 ** (-min(6 + 3 / max(power, 1e-6), 30) / 10))
 
 
-def above_distortion(power: Reals, share: float) -> Mask:
+def above_distortion(power: Reals, signal: Integers, share: float) -> Mask:
     """Return which sources are too strong to be products. The strongest always is."""
-    return power >= min(share * power.sum(), power.max(initial=0))
+    least = np.maximum(share * power.sum(), _IN_BAND * np.bincount(signal, power)[signal])
+    return power >= np.minimum(least, power.max(initial=0))

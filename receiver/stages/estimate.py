@@ -39,7 +39,9 @@ class EstimateStage:
         found = music(seen, self._search)
         rows, frequency_hz, bandwidth_hz = merge(seen, found)
         if frame.distortion:
-            real = above_distortion(found.snr[rows] * bandwidth_hz, frame.distortion)
+            real = above_distortion(
+                found.snr[rows] * bandwidth_hz, seen.signal[rows], frame.distortion
+            )
             rows, frequency_hz, bandwidth_hz = rows[real], frequency_hz[real], bandwidth_hz[real]
         line = self._search.axis_deg is not None
         doubts = {

@@ -24,6 +24,8 @@ def recover(station, errors):
     for message in station.messages(30):
         if isinstance(message, Bearing):
             errors.append(abs(off_by(message.azimuth_deg, 77)))
+            if errors[-1] > WRONG_DEG:
+                print(f"wrong: {message}", file=sys.stderr)
             now_s = (time.time_ns() - start_ns) / 1e9
             if message.time_ns > start_ns:
                 first_s = now_s if first_s is None or now_s - last_s > 0.5 else first_s
@@ -37,6 +39,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="run the setups with this in their name")
+    parser.add_argument("--fault", default="", help="and only the faults with this in theirs")
     options = parser.parse_args()
     times, errors, failures = defaultdict(list), [], 0
     for name, (setup, rounds) in SETUPS.items():
@@ -46,6 +49,8 @@ def main():
         with tempfile.TemporaryDirectory() as folder, setup(Path(folder), rng) as (station, faults):
             recover(station, errors)
             for fault in rng.sample(sorted(faults) * rounds, len(faults) * rounds):
+                if options.fault not in fault:
+                    continue
                 time.sleep(rng.uniform(0, 0.2))
                 faults[fault]()
                 seen = len(errors)

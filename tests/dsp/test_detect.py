@@ -132,6 +132,17 @@ def test_a_silent_channel_gives_no_bearing_and_says_so():
     assert pipeline.dsp.fault == "channel 3 is silent"
 
 
+def test_a_jump_in_one_channels_gain_adds_no_source():
+    air = Air(samples=1_000_000).arrive(77, 300e3, snr_db=30)
+    air.samples[2, 350_000:] *= 4
+    pipeline = Pipeline(station())
+    batches = list(pipeline.run([air.block()]))
+    assert "gain jumped" in pipeline.dsp.first_fault
+    assert len(batches) >= 2
+    for bearings in batches:
+        assert_found(bearings, [77])
+
+
 @pytest.mark.parametrize(("channels", "snapshots"), [(2, 14), (5, 14), (5, 100), (16, 60)])
 def test_counting_on_wishart_matrices(channels, snapshots):
     noise = Air(1, 1).noise(5000, channels, snapshots).astype(complex)
