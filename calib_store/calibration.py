@@ -1,10 +1,12 @@
 """A fitted model, with what it is for and where it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.coupling.model import SectorModel
+from dsp.coupling.noise import NoiseModel
 from dsp.errors import InputError
 from dsp.geometry import aperture_m
 from dsp.types import Reals
@@ -24,9 +26,15 @@ class Calibration:
     inputs: dict[str, str]
     """The SHA-256 of each file that it was made from, by name."""
     held_out_deg: dict[str, float]
-    """RMS azimuth error on held-out directions, `before` and `after`."""
+    """RMS azimuth error on held-out directions, `before` and `after`; empty if unknown."""
+    noise: NoiseModel | None = None
     id: str = ""
     """The start of the checksum. Empty until the calibration is saved or loaded."""
+
+    def overlaps(self, other: "Calibration") -> bool:
+        """Say whether two are for one band: whether either holds the middle of the other's."""
+        pairs = (self.model, other.model), (other.model, self.model)
+        return any(one.covers(two.valid_hz.mean(axis=1)).any() for one, two in pairs)
 
     def require_geometry(self, positions_m: Reals, name: str) -> None:
         """Raise `InputError` unless the calibration, called `name`, is for this array."""
@@ -45,3 +53,13 @@ class Calibration:
             raise InputError(
                 f"{refusal}: its element {element} is at {there}, and in the config at {here}"
             )
+
+
+def nearest(calibrations: Sequence[Calibration], frequency_hz: float) -> Calibration | None:
+    """Return the last calibration that covers a frequency, or else the one that comes closest."""
+
+    def distance_hz(calibration: Calibration) -> float:
+        bands = calibration.model.valid_hz.tolist()
+        return float(min(max(low - frequency_hz, frequency_hz - high, 0) for low, high in bands))
+
+    return min(reversed(calibrations), key=distance_hz, default=None)

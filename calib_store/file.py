@@ -17,6 +17,7 @@ import numpy as np
 from calib_store.atomic import write_atomically
 from calib_store.calibration import Calibration
 from dsp.coupling.model import SectorModel
+from dsp.coupling.noise import NoiseModel
 from dsp.errors import InputError
 
 FORMAT, VERSION = "gonio-calibration", 1
@@ -33,7 +34,13 @@ class _Sector(msgspec.Struct):
     coupling: bytes
 
 
-class _Body(msgspec.Struct):
+class _Noise(msgspec.Struct):
+    frequency_hz: Annotated[list[Annotated[float, msgspec.Meta(gt=0)]], msgspec.Meta(min_length=1)]
+    uncoupled: list[list[float]]
+    coupled: bytes
+
+
+class _Body(msgspec.Struct, omit_defaults=True):
     method: str
     description: str
     inputs: dict[str, str]
@@ -43,6 +50,9 @@ class _Body(msgspec.Struct):
     valid_hz: Annotated[list[tuple[float, float]], msgspec.Meta(min_length=1)]
     band_hz: tuple[float, float]
     sectors: Annotated[list[_Sector], msgspec.Meta(min_length=1)]
+    spacing: Annotated[float, msgspec.Meta(gt=0, le=10)]
+    nodes_hz: list[float] | None = None
+    noise: _Noise | None = None
 
 
 def _checksum(body: Any) -> str:
@@ -52,7 +62,7 @@ def _checksum(body: Any) -> str:
 
 def encode(calibration: Calibration) -> tuple[bytes, Calibration]:
     """Return the file's content, and the calibration with its id."""
-    model = calibration.model
+    model, noise = calibration.model, calibration.noise
     columns = model.sectors.tolist(), model.measured.tolist(), model.error_deg.tolist()
     sectors = [
         _Sector(start, width, (low, high), measured, error, series.astype("<c16").tobytes())
@@ -71,6 +81,15 @@ def encode(calibration: Calibration) -> tuple[bytes, Calibration]:
             model.valid_hz.tolist(),
             model.band_hz,
             sectors,
+            model.spacing,
+            None if model.nodes_hz is None else model.nodes_hz.tolist(),
+            None
+            if noise is None
+            else _Noise(
+                noise.frequency_hz.tolist(),
+                noise.uncoupled.tolist(),
+                noise.coupled.astype("<c16").tobytes(),
+            ),
         )
     )
     checksum = _checksum(body)
@@ -116,9 +135,22 @@ def _build(body: _Body, identity: str) -> Calibration:
         coefficients=series.reshape(len(sectors), -1, channels, channels),
         error_deg=np.array([sector.error_deg for sector in sectors]),
         misfit=body.misfit,
+        nodes_hz=None if body.nodes_hz is None else np.array(body.nodes_hz),
+        spacing=body.spacing,
+    )
+    if body.nodes_hz is not None and len(body.nodes_hz) != model.coefficients.shape[1]:
+        raise ValueError("its frequencies and matrices differ in number")
+    noise = (
+        None
+        if body.noise is None
+        else NoiseModel(
+            np.array(body.noise.frequency_hz),
+            np.reshape(body.noise.uncoupled, (count := len(body.noise.frequency_hz), channels)),
+            np.frombuffer(body.noise.coupled, "<c16").reshape(count, channels, channels),
+        )
     )
     about = body.method, body.description, body.inputs, body.held_out_deg
-    return Calibration(np.array(body.positions_m), model, *about, identity)
+    return Calibration(np.array(body.positions_m), model, *about, noise, identity)
 
 
 def load(path: str | PathLike[str]) -> Calibration:

@@ -1,9 +1,11 @@
 """Element positions, directions and the ideal plane-wave response."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.types import Complexes, Reals
+from dsp.types import Complexes, Integers, Reals
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -63,3 +65,33 @@ def line_axis_deg(positions_m: Reals) -> float | None:
     if extent[1] > 0.01 * extent[0]:
         return None
     return round(float(np.degrees(np.arctan2(axes[0, 1], axes[0, 0]))), 6) % 180.0
+
+
+class Line(NamedTuple):
+    """An evenly spaced, level line of elements."""
+
+    axis_deg: float
+    spacing_m: float
+    order: Integers
+    """The channels from one end to the other."""
+
+
+def uniform_line(positions_m: Reals) -> Line | None:
+    """Return the line that the array is, if it is one."""
+    axis_deg = line_axis_deg(positions_m)
+    if axis_deg is None:
+        return None
+    along = positions_m[:, :2] @ [np.cos(np.radians(axis_deg)), np.sin(np.radians(axis_deg))]
+    steps = np.diff(np.sort(along))
+    if max(np.ptp(steps), np.ptp(positions_m[:, 2])) > 0.01 * steps.mean():
+        return None
+    return Line(axis_deg, float(steps.mean()), np.argsort(along))
+
+
+def equal_distances(positions_m: Reals) -> Reals:
+    """Return (distances, channels, channels): ones where a pair is that far apart."""
+    distance = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
+    values = np.sort(distance[distance > 0])
+    starts = values[np.append(True, np.diff(values) > 2e-3 * values[0])]
+    group = np.searchsorted(starts, distance, "right")
+    return np.array([group == number + 1 for number in range(len(starts))], float)

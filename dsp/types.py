@@ -45,3 +45,10 @@ class Signals:
     """Signals that touch share a number. One source may show in several of them."""
     sub_bands: dict[int, tuple[Reals, Reals, Matrices]]
     """For each wide signal: its sub-bands' frequencies, shares of the cells, and covariances."""
+
+    def take(self, rows: Integers) -> "Signals":
+        """Return some of the signals."""
+        arrays = {key: value[rows] for key, value in vars(self).items() if key != "sub_bands"}
+        kept = enumerate(rows.tolist())
+        wide = {new: self.sub_bands[old] for new, old in kept if old in self.sub_bands}
+        return Signals(**arrays, sub_bands=wide)

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from dsp.geometry import difference
-from receiver.calibrate import calibrate_sweep
+from receiver.calibrate.sweep import calibrate_sweep
 from receiver.config import load_config
 from receiver.files.sweep import write_sweep
 from receiver.messages import Bearing
@@ -41,7 +41,7 @@ class Demo:
         self.config = load_config(self.path)
         write_sweep(sweep, simulation.sweep())
         self.outcome = calibrate_sweep(sweep, self.config)
-        self.config.store.add(self.outcome.calibration)
+        self.config.store.use(self.config.store.add(self.outcome.calibration).id)
 
     def truth(self, bearing: Bearing) -> float:
         """Return the azimuth, at that moment, of the emitter that a bearing is of."""

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from calib_store import Calibration
+from calib_store.calibration import nearest
 from dsp.doa.wiring import wirings
 from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S, aperture_m, line_axis_deg, steering
@@ -43,7 +44,7 @@ class Transmitter(NamedTuple):
 def examine(links: Links, transmitter: Transmitter | None, wait_s: float) -> Iterator[Finding]:
     """Yield findings as they are made."""
     config = links.config
-    calibration = config.load_calibration()
+    calibrations = config.load_calibrations()
     yield Finding("ok", "config", f"{config.channels} channels")
     try:
         if isinstance(config.source, SoapySource):
@@ -67,6 +68,7 @@ def examine(links: Links, transmitter: Transmitter | None, wait_s: float) -> Ite
     yield from _channels(block)
     yield _alignment(status)
     yield _spacing(config.array.positions, block.center_hz + block.sample_rate_hz / 2)
+    calibration = nearest(calibrations, block.center_hz)
     yield _calibration(calibration, block.center_hz)
     if transmitter:
         yield _wiring(block, config, calibration, transmitter)
@@ -171,7 +173,7 @@ def _wiring(
     hertz, positions_m = transmitter.frequency_hz, config.array.positions
     integrator = Integrator(config.channels, block.sample_rate_hz / 1200, 0.95 * block.length)
     done = next(integrator.feed(block.samples), None) or next(integrator.flush(), None)
-    detector = Detector(config.channels, block.center_hz, block.sample_rate_hz, None)
+    detector = Detector(config.channels, block.center_hz, block.sample_rate_hz)
     try:
         signals = detector.detect(done, block.usable_share) if done else None
     except BadSamplesError as error:

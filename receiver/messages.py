@@ -58,6 +58,7 @@ class Status(Struct, kw_only=True):
     center_hz: float | None = None
     sample_rate_hz: float | None = None
     calibration: str | None = None
+    calibrations: list[str] = field(default_factory=list)
     latitude_deg: float | None = None
     longitude_deg: float | None = None
     heading_deg: float | None = None

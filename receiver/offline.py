@@ -1,6 +1,6 @@
 """The live stages, chained in one process."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from calib_store import Calibration
 from receiver.block import Block
@@ -14,8 +14,8 @@ from receiver.stages.frame import Frame
 class Pipeline:
     """Blocks in, bearings out."""
 
-    def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
-        self.dsp = DspStage(config, calibration, spectra=False)
+    def __init__(self, config: Config, calibrations: Sequence[Calibration] = ()) -> None:
+        self.dsp = DspStage(config, calibrations, spectra=False)
         self._estimator = EstimateStage(config)
 
     def run(self, blocks: Iterable[Block]) -> Iterator[list[Bearing]]:

@@ -19,12 +19,13 @@ from receiver.block import Block
 from receiver.config.array import Array, Position, as_positions
 from receiver.files.sweep import read_sweep
 from receiver.files.toml import load_toml
+from receiver.nec.solver import solve_model
 
 Spread = Annotated[float, Meta(ge=0, le=180)]
 
 
 class Antenna(Struct, frozen=True):
-    kind: Literal["ideal", "dipoles", "table"] = "ideal"
+    kind: Literal["ideal", "dipoles", "table", "wires"] = "ideal"
     file: Path | None = None
     poles_m: list[Position] = []
     load_ohm: Positive = 50.0
@@ -33,8 +34,8 @@ class Antenna(Struct, frozen=True):
     seed: Annotated[int, Meta(ge=0)] = 0
 
     def __post_init__(self) -> None:
-        if (self.kind == "table") != (self.file is not None):
-            raise ValueError('kind = "table" and file go together')
+        if (self.kind in ("table", "wires")) != (self.file is not None):
+            raise ValueError('kind = "table" or "wires", and file, go together')
         if self.poles_m and self.kind != "dipoles":
             raise ValueError('poles_m needs kind = "dipoles"')
 
@@ -135,7 +136,12 @@ def build(scene: Scene, positions_m: Reals | None = None) -> Simulation:
     elif spec.file:
         from dsp.simulate.table import table
 
-        sweep = read_sweep(spec.file, len(positions_m))
+        wires = spec.kind == "wires"
+        sweep = (
+            _solve(spec.file, scene, positions_m)
+            if wires
+            else read_sweep(spec.file, len(positions_m))
+        )
         _check_covered(scene.emitters, sweep, spec.file.name)
         antenna = table(positions_m, sweep)
     gain_db, phase_deg = np.random.default_rng(spec.seed).standard_normal((2, len(positions_m)))
@@ -154,6 +160,15 @@ def example(positions_m: Reals) -> Simulation:
         Emitter(center_hz + 700e3, 65.0, "noise", 100e3),
     ]
     return build(Scene(center_hz, emitters=emitters), positions_m)
+
+
+def _solve(path: Path, scene: Scene, positions_m: Reals) -> Sweep:
+    """Solve a wire model across the scene's band, and wherever else it has an emitter."""
+    hertz = (scene.center_hz + np.linspace(-0.5, 0.5, 3) * scene.sample_rate_hz).tolist()
+    hertz += [e.frequency_hz for e in scene.emitters if not hertz[0] <= e.frequency_hz <= hertz[2]]
+    elevations = {0.0} | {one.elevation_deg for one in scene.emitters}
+    elevations |= {echo.elevation_deg for one in scene.emitters for echo in one.echoes}
+    return solve_model(path, positions_m, hertz, sorted(elevations))
 
 
 def _check_covered(emitters: list[Emitter], sweep: Sweep, name: str) -> None:

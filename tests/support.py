@@ -15,7 +15,7 @@ import pytest
 from hypothesis import strategies as st
 
 from receiver.block import Block
-from receiver.calibrate import calibrate_sweep
+from receiver.calibrate.sweep import Options, calibrate_sweep
 from receiver.client import Bearing
 from receiver.config import Config, load_config
 from receiver.offline import Pipeline
@@ -118,7 +118,7 @@ class Air:
         return Block(0, 0, self.center_hz, self.rate_hz, self.samples)
 
     def bearings(self, config=None, calibration=None):
-        pipeline = Pipeline(config or station(), calibration)
+        pipeline = Pipeline(config or station(), [calibration] if calibration else [])
         return [bearing for batch in pipeline.run([self.block()]) for bearing in batch]
 
     def save(self, path, **extra):
@@ -146,10 +146,12 @@ def station(positions=RING5, heading_deg=0.0, **estimator):
 
 
 @cache
-def calibrated(name):
+def calibrated(name, **options):
     """Return a full-wave array's config, and the calibration from its sweep."""
     config = load_config(ARRAYS / name / "station.toml")
-    return config, calibrate_sweep(ARRAYS / name / "sweep.csv", config).calibration
+    return config, calibrate_sweep(
+        ARRAYS / name / "sweep.csv", config, Options(**options)
+    ).calibration
 
 
 def endpoint():
@@ -203,3 +205,17 @@ def mangled(draw, content):
     start = draw(st.integers(0, len(content)))
     patch = draw(st.binary(max_size=4) | st.text('[]{}=:."-,\n0e', max_size=4).map(str.encode))
     return content[:start] + patch + content[start + draw(st.integers(0, 8)) :]
+
+
+def row_by_row(config, calibration, hertz, rows, snr_db=40):
+    """Return one bearing for each response."""
+    bearings = []
+    for seed, (frequency, row) in enumerate(zip(hertz, rows, strict=True)):
+        air = Air(len(row), 20_000, 1e6, frequency - 2e5, seed).add(row, 2e5, 50e3, snr_db)
+        (bearing,) = air.bearings(config, calibration)
+        bearings.append(bearing)
+    return bearings
+
+
+def errors_of(bearings, azimuths):
+    return off_by([bearing.azimuth_deg for bearing in bearings], azimuths)

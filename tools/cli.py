@@ -15,9 +15,11 @@ from tools.commands import (
     estimate,
     init,
     monitor,
+    noise,
     record,
     simulate,
     station,
+    store,
 )
 
 app = typer.Typer(
@@ -43,6 +45,10 @@ for command in (
     init.units,
 ):
     app.command()(command)
+for subcommand in (noise.noise, store.show, store.use, store.rollback, store.export):
+    calibrate.app.command()(subcommand)
+calibrate.app.command("list")(store.list_calibrations)
+calibrate.app.command("import")(store.import_calibration)
 app.add_typer(calibrate.app, name="calibrate")
 
 

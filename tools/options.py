@@ -31,6 +31,9 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print bea
 Seconds = Annotated[float | None, typer.Option(help="Stop after this long.", callback=positive)]
 Key = Annotated[Path | None, typer.Option(help="This client's .key_secret file.")]
 ServerKey = Annotated[Path | None, typer.Option(help="The station's .key file.")]
+Output = Annotated[
+    Path | None, typer.Option(help="Write this file, and not to the station's store.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 
 
@@ -38,3 +41,9 @@ def require_new(path: Path, force: bool) -> None:
     """Refuse to replace a file by accident."""
     if path.exists() and not force:
         raise InputError(f"{path}: exists already; give another name, or --force to replace it")
+
+
+def require_apart(output: Path | None, *inputs: Path | None) -> None:
+    """Refuse to write over an input."""
+    if output and output.resolve() in [path.resolve() for path in inputs if path]:
+        raise InputError(f"{output} is one of the inputs, and would be written over")

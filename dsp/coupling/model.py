@@ -35,9 +35,14 @@ class SectorModel:
     coefficients: Complexes
     """(sectors, terms, channels, channels): `C` as a Chebyshev series."""
     error_deg: Reals
-    """Each sector's RMS azimuth error on held-out directions."""
+    """Each sector's RMS azimuth error on held-out directions; zero if it was not measured."""
     misfit: float
     """Mean share of a held-out response's power that the model leaves unexplained."""
+
+    nodes_hz: Reals | None = None
+    """If given, `coefficients` are `C` itself at these frequencies, joined by straight lines."""
+    spacing: float = 1.0
+    """The ideal array is the real one, scaled by this: a virtual array, after Salonen."""
 
     def covers(self, frequency_hz: ArrayLike) -> Mask:
         """Return whether the model holds at each frequency."""
@@ -55,6 +60,15 @@ class SectorModel:
 
     def coupling(self, sector: ArrayLike, frequency_hz: ArrayLike) -> Matrices:
         """Return `C` for each pair of sector and frequency."""
+        if self.nodes_hz is not None:
+            place = np.interp(
+                np.asarray(frequency_hz), self.nodes_hz, np.arange(len(self.nodes_hz))
+            )
+            below, above = (
+                self.coefficients[np.asarray(sector), node.astype(int)]
+                for node in (np.floor(place), np.ceil(place))
+            )
+            return np.asarray(below + (above - below) * (place % 1)[..., None, None])
         terms = chebyshev(frequency_hz, self.band_hz, self.coefficients.shape[1])
         series = self.coefficients[np.asarray(sector)]
         return np.asarray(np.einsum("...t,...tij->...ij", terms, series))
@@ -63,7 +77,7 @@ class SectorModel:
         self, positions_m: Reals, frequency_hz: float, azimuth_deg: Reals, elevation_deg: Reals
     ) -> Complexes:
         """Return (directions, channels): each direction through its own sector's matrix."""
-        ideal = steering(positions_m, frequency_hz, azimuth_deg, elevation_deg)
+        ideal = steering(positions_m, frequency_hz * self.spacing, azimuth_deg, elevation_deg)
         matrices = self.coupling(np.arange(len(self.sectors)), frequency_hz)
         sector = self.locate(azimuth_deg, elevation_deg)
         for index in np.unique(sector):

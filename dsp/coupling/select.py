@@ -8,16 +8,15 @@ import numpy as np
 from dsp.coupling.fit import Fitter, Size
 from dsp.coupling.model import SectorModel
 from dsp.coupling.sweep import Sweep
-from dsp.coupling.validate import CrossValidation, score
+from dsp.coupling.validate import CrossValidation, Score, score, search_for, with_errors
 from dsp.doa.manifold import Search
-from dsp.types import Reals
+from dsp.types import Integers
 
 MIN_AZIMUTHS = 3
 MAX_ORDER = 8
 _SECTORS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 36)
 _RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _NEARLY = 1.02
-_MOST_NOISE_DEG = 0.5  # Rougher than this, the response itself turns faster than the sweep's steps.
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,9 @@ class Selection:
 
     model: SectorModel
     size: Size
-    held_out_deg: dict[Size, float]
-    """RMS azimuth error of the best model of each kind, simplest first."""
+    held_out: dict[Size, Score]
+    """The best model of each kind, simplest first."""
+    fitted: Score
 
 
 def select(
@@ -36,17 +36,18 @@ def select(
     *,
     sectors: int | None = None,
     matrices: bool = True,
+    target_deg: float | None = None,
+    groups: Integers | None = None,
     tried: Callable[[], None] = lambda: None,
 ) -> Selection:
     """Return the simplest model that no larger one beats on held-out azimuths.
 
-    `sectors` fixes the number in azimuth, and `matrices=False` stops at channel gains.
+    `sectors` fixes the number in azimuth, and `matrices=False` stops at channel gains. With
+    `target_deg`, sectors are instead narrowed until no held-out error is larger (Aksoy, 4.2).
+    Rows that share a number in `groups` are held out together.
     """
-    low, high = float(sweep.elevation_deg.min()), float(sweep.elevation_deg.max())
-    search = replace(search, elevation_range_deg=(low, high))
-    if not search.wanted(sweep.azimuth_deg).all():
-        search = replace(search, azimuth_range_deg=(0.0, 360.0))
-    validate = CrossValidation(sweep, search)
+    search = search_for(sweep, search)
+    validate = CrossValidation(sweep, search, groups)
 
     def best(sizes: Iterable[Size]) -> Size:
         """Return the first size within a hair of the best; give up once they get worse."""
@@ -83,33 +84,14 @@ def select(
             chosen = size
     if sectors:
         chosen = ladder[-1]
+    if target_deg:
+        counts = [count for count in _SECTORS if count <= len(sweep.azimuths()[0]) // 2]
+        sizes = [best(replace(ladder[-1], sectors=n, ridge=r) for r in _RIDGES) for n in counts]
+        meeting = (size for size in [*ladder[:2], *sizes] if validate(size).worst_deg <= target_deg)
+        chosen = next(meeting, chosen)
+        ladder += [chosen] * (chosen not in ladder)
     model = Fitter(search.positions_m, sweep, sweep).fit(chosen)
-    held_out = validate(chosen)
-    error_deg = _sector_errors(
-        model, sweep, held_out.error_deg, score(model, sweep, search).error_deg
-    )
-    error_deg[~model.measured] = max(validate(ladder[1]).rms_deg, error_deg.max())
-    return Selection(
-        replace(model, error_deg=error_deg, misfit=float(held_out.misfit.mean())),
-        chosen,
-        {size: validate(size).rms_deg for size in ladder},
-    )
-
-
-def _sector_errors(model: SectorModel, sweep: Sweep, held_out: Reals, fitted: Reals) -> Reals:
-    """Return the model's own error in each sector, without the noise of the sweep's rows.
-
-    A row's noise is in its held-out error but will not be in a live bearing. It is the part
-    of the error that is rough from one azimuth to the next, as second differences show.
-    """
-    order = np.lexsort((sweep.azimuth_deg, sweep.elevation_deg.round(), sweep.frequency_hz))
-    rough_deg = np.median(np.abs(np.diff(fitted[order], 2))) / (0.6745 * np.sqrt(6))
-    rough = min(rough_deg, _MOST_NOISE_DEG) ** 2
-    total, seen = np.mean(held_out**2), np.mean(fitted**2)
-    variance = max(total - rough, (total - seen) / 2, total / 25)
-    sector = model.locate(sweep.azimuth_deg, sweep.elevation_deg)
-    count = len(model.sectors)
-    prior_rows = 10  # A sector with few rows borrows from the rest.
-    local = np.bincount(sector, held_out**2, count) + prior_rows * total
-    local /= np.bincount(sector, minlength=count) + prior_rows
-    return np.asarray(np.sqrt(variance * local / max(total, 1e-30)))
+    fitted = score(model, sweep, search)
+    model = with_errors(model, sweep, validate(chosen), fitted)
+    model.error_deg[~model.measured] = max(validate(ladder[1]).rms_deg, model.error_deg.max())
+    return Selection(model, chosen, {size: validate(size) for size in ladder}, fitted)

@@ -51,16 +51,19 @@ class Sweep:
 
     def valid_hz(self) -> Reals:
         """Return (ranges, 2): the bands that the sweep's frequencies serve."""
-        values = np.unique(self.frequency_hz)
-        ranges = []
-        for band in np.split(
-            values, np.flatnonzero(values[1:] > values[:-1] * (1 + _FREQUENCY_GAP)) + 1
-        ):
-            middle = (band[0] + band[-1]) / 2
-            ranges.append(
-                [
-                    min(band[0] * (1 - _BAND_EDGE), middle * (1 - _LONE_FREQUENCY)),
-                    max(band[-1] * (1 + _BAND_EDGE), middle * (1 + _LONE_FREQUENCY)),
-                ]
-            )
-        return np.array(ranges)
+        return served_hz(self.frequency_hz)
+
+
+def served_hz(frequency_hz: Reals) -> Reals:
+    """Return (ranges, 2): the bands that measurements at these frequencies serve."""
+    values = np.unique(frequency_hz)
+    steps = np.diff(values)
+    # An even sweep from a low frequency starts with steps that are large, but are no gaps.
+    usual = 1.5 * np.median(steps) if len(values) > 7 else 0
+    gaps = (steps > _FREQUENCY_GAP * values[:-1]) & (steps > usual)
+    ranges = []
+    for band in np.split(values, np.flatnonzero(gaps) + 1):
+        middle = (band[0] + band[-1]) / 2
+        low = min(band[0] * (1 - _BAND_EDGE), middle * (1 - _LONE_FREQUENCY))
+        ranges.append([low, max(band[-1] * (1 + _BAND_EDGE), middle * (1 + _LONE_FREQUENCY))])
+    return np.array(ranges)

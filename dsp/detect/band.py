@@ -10,7 +10,7 @@ from dsp.channelise.integrator import Integration
 from dsp.detect.count import count_sources
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.segment import GAP_BINS
-from dsp.linalg import adjoint, eigen, transform, unpack
+from dsp.linalg import adjoint, eigen, transform, unpack, whitener
 from dsp.types import Integers, Mask, Matrices, Planes, Reals, Signals
 
 _SUB_BAND = 0.005  # Share of the radio frequency over which an array's response stands still.
@@ -61,11 +61,10 @@ class Band:
         if self._floor.wave is not None:
             wave = self._describe_wave(self._floor.wave, hertz)
             arrays = {key: np.concatenate([arrays[key], wave[key]]) for key in arrays} or wave
-        kept = arrays["sources"].nonzero()[0]
-        if len(kept) < len(arrays["sources"]):
-            arrays = {key: value[kept] for key, value in arrays.items()}
-            wide = {new: wide[old] for new, old in enumerate(kept.tolist()) if old in wide}
-        return Signals(**arrays, sub_bands=wide) if len(kept) else None
+        signals = Signals(**arrays, sub_bands=wide)
+        if signals.sources.all():
+            return signals
+        return signals.take(signals.sources.nonzero()[0]) if signals.sources.any() else None
 
     def _analyse(
         self, sums: Planes, snapshots: Reals
@@ -178,14 +177,15 @@ class Band:
     def _describe_wave(self, filled: Mask, hertz: Reals) -> dict[str, Any]:
         """Describe a faint signal that fills the band, against which the rest were found."""
         covariance = unpack((self._planes @ filled.astype(np.float32))[..., None])
+        white = whitener(self._floor.expected)
         return {
             "frequency_hz": hertz[[len(hertz) // 2]],
             "edges_hz": np.array([[hertz[0], 2 * hertz[-1] - hertz[-2]]]),
             "samples": self._integration.edges[None, [0, -1]],
             "snapshots": np.array([filled.sum() * self._snapshots]),
             "covariance": covariance,
-            "noise": np.eye(covariance.shape[1])[None],
-            "basis": adjoint(eigen(covariance)[1]),
+            "noise": self._floor.expected[None],
+            "basis": adjoint(eigen(transform(white, covariance))[1]) @ white,
             "sources": np.array([1]),
             "cluster": np.array([-1]),
         }

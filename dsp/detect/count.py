@@ -9,7 +9,9 @@ _FALSE_ALARM = 1e-9
 _DYNAMIC_RANGE = 1e-3  # Below this, an eigenvalue may be the loudest source's own spread.
 
 
-def count_sources(values: Reals, snapshots: Reals, tolerance: float) -> Integers:
+def count_sources(
+    values: Reals, snapshots: Reals, tolerance: float, dynamic_range: float = _DYNAMIC_RANGE
+) -> Integers:
     """Return the number of eigenvalues, of (signals, channels), that stand above the rest.
 
     Each must exceed its share of the smaller ones by more than chance allows. The share is
@@ -21,7 +23,7 @@ def count_sources(values: Reals, snapshots: Reals, tolerance: float) -> Integers
     size = channels - np.arange(channels - 1)
     tail = np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
     passed = values[:, :-1] * (size - 1) > tolerance * tail[:, 1:]
-    passed &= values[:, :-1] > _DYNAMIC_RANGE * values[:, :1]
+    passed &= values[:, :-1] > dynamic_range * values[:, :1]
     passed &= channels - size < snapshots[:, None] / 4
     passed[:, 0] = True
     signal, index = np.nonzero(passed)

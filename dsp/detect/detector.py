@@ -10,7 +10,7 @@ from dsp.detect.band import Band
 from dsp.detect.coherence import POOL, occupied
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.segment import segment
-from dsp.types import Mask, Planes, Reals, Signals
+from dsp.types import Mask, Matrices, Planes, Reals, Signals
 
 _DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
 _STOP_BAND = 0.01  # Of the typical floor. Where the floor falls below this, clicks show through.
@@ -29,9 +29,10 @@ class Detector:
         channels: int,
         center_hz: float,
         sample_rate_hz: float,
-        ignored_hz: tuple[float, float] | None,
+        ignored_hz: tuple[float, float] | None = None,
+        noise: Matrices | None = None,
     ) -> None:
-        self.floor = NoiseFloor(channels)
+        self.floor = NoiseFloor(channels, noise)
         self.power: Reals = np.empty(0)
         """The last integration's mean power per channel in each bin."""
         self._center_hz, self._rate_hz = center_hz, sample_rate_hz
@@ -45,7 +46,8 @@ class Detector:
         planes, scale = _mean_planes(integration, frames)
         channels, _, bins = planes.shape
         usable = self._usable(bins, usable_share)
-        unit = self.floor.whiten(planes, usable, snapshots, scale)
+        plain = self.floor.as_expected(planes)
+        unit = self.floor.whiten(plain, usable, snapshots, scale)
         if self.floor.upset:  # One source would look like several.
             raise BadSamplesError("a channel's gain jumped")
         trace = unit.trace()
@@ -56,7 +58,7 @@ class Detector:
         unit *= 1 / trace
         found = occupied(unit, usable, snapshots)
         if self.floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
-            found &= occupied(planes / planes.trace(), usable, snapshots)
+            found &= occupied(plain / plain.trace(), usable, snapshots)
         if found.any():
             spans, excess = segment(unit, trace, found, snapshots)
         elif self.floor.wave is None:

@@ -27,11 +27,14 @@ def _diffuse(values: Reals) -> bool:
 class NoiseFloor:
     """Learns the noise from the least coherent parts of the band."""
 
-    def __init__(self, channels: int) -> None:
-        self.shape: Matrices = np.eye(channels, dtype=complex)
-        """The noise covariance, with a mean diagonal of one."""
-        self.whitener = self.shape
-        self.known = False
+    def __init__(self, channels: int, expected: Matrices | None) -> None:
+        """With a stored covariance as `expected`, the floor learns only how the noise differs."""
+        self._own: Matrices = np.eye(channels, dtype=complex)
+        self._whitener = self._own
+        self.expected = self.shape = self._own if expected is None else expected
+        """`shape` is the noise covariance, with a mean diagonal near one."""
+        self.whitener = self._first = whitener(self.expected)
+        self._stored = self.known = expected is not None
         """Whether any noise has been seen. Until then the channels are taken as equal."""
         self.coloured = False
         """Whether the noise is correlated between channels."""
@@ -47,8 +50,12 @@ class NoiseFloor:
         self._quiet_power: Reals | None = None
         self._age = 0
 
+    def as_expected(self, planes: Planes) -> Planes:
+        """Return the planes through the map that would make the expected noise white."""
+        return pack(transform(self._first, unpack(planes))) if self._stored else planes
+
     def whiten(self, planes: Planes, usable: Mask, snapshots: float, scale: float) -> Planes:
-        """Return the planes as they would be with equal, independent noise in each channel.
+        """Return planes from `as_expected` with equal, independent noise in each channel.
 
         Their true size is `scale` times as large. The floor learns from them, but only now and
         then while the noise is plain.
@@ -58,15 +65,17 @@ class NoiseFloor:
         self.upset = False
         self._age = (self._age + 1) % _LEARN_EVERY if steady else 0
         if not self._age:
-            before = self.shape.diagonal().real
+            before = self._own.diagonal().real
             self._learn_shape(planes, usable / planes.trace(), snapshots)
-            change = self.shape.diagonal().real / before
+            change = self._own.diagonal().real / before
             self.upset = plain and bool(change.max() > _UPSET * change.min())
-            self.whitener = whitener(self.shape)
+            self._whitener = whitener(self._own)
+            self.whitener = self._whitener @ self._first
+            self.shape = transform(np.linalg.inv(self._first), self._own)
         if self.coloured:
-            white = pack(transform(self.whitener, unpack(planes)))
+            white = pack(transform(self._whitener, unpack(planes)))
         else:
-            gains = self.whitener.diagonal().real.astype(np.float32)
+            gains = self._whitener.diagonal().real.astype(np.float32)
             white = planes * (gains[:, None] * gains)[..., None]
         if not self._age:
             self._learn_level(white, usable, scale)
@@ -102,16 +111,16 @@ class NoiseFloor:
         had_wave = self.wave is not None
         self.wave = self._quiet = None
         if mean_square < max(MIN_COHERENCE**2, 8 / cells):
-            self.shape, self.coloured = np.diag(gains).astype(complex), False
+            self._own, self.coloured = np.diag(gains).astype(complex), False
         elif _diffuse(values) and quiet.mean() > _COLOURED_SHARE:
-            self.shape, self.coloured = background, True
+            self._own, self.coloured = background, True
             rest, span = values[:-1], values[-1] - values[0]
             one_wave = np.ptp(rest) < 0.25 * span
             if one_wave and values[-1] > rest.mean() * (1 + channels * _WAVE_SNR):
                 self.wave = np.repeat(quiet, POOL)
         else:  # Signals fill the band. Keep what was known of the noise.
             if had_wave:
-                self.shape, self.coloured = np.diag(self.shape.diagonal()), False
+                self._own, self.coloured = np.diag(self._own.diagonal()), False
             return
         self.known, self._quiet = True, quiet
 

@@ -19,10 +19,11 @@ def correct(signals: Signals, manifold: Manifold, sources: int | None = None) ->
     row = peaks.signal
     frequency_hz, raw_noise = signals.frequency_hz[row], signals.noise[row]
     covariance, noise = signals.covariance[row], raw_noise.astype(complex)
-    sector = np.full(len(row), -1)
+    sector, spacing = np.full(len(row), -1), np.ones(len(row))
     coverage, error_deg = np.zeros((len(row), 4)), np.zeros(len(row))
     if model:
         use = calibrated[row]
+        spacing[use] = model.spacing
         sector[use] = chosen = model.locate(peaks.azimuth_deg[use], peaks.elevation_deg[use])
         matrix = np.linalg.inv(model.coupling(chosen, frequency_hz[use]))
         covariance[use] = transform(matrix, covariance[use])
@@ -33,7 +34,9 @@ def correct(signals: Signals, manifold: Manifold, sources: int | None = None) ->
             # Each sub-band gets its own filter, and is then turned so that this source looks
             # as it does at the centre (Wang and Kaveh, 1985).
             direction = peaks.azimuth_deg[index], peaks.elevation_deg[index]
-            turn = steering(positions_m, frequency_hz[index] - band_hz, *direction)
+            turn = steering(
+                positions_m, spacing[index] * (frequency_hz[index] - band_hz), *direction
+            )
             matrix = turn[..., None] * np.eye(len(positions_m))
             if model and sector[index] >= 0:
                 matrix = matrix @ np.linalg.inv(model.coupling(sector[index], band_hz))
@@ -44,6 +47,7 @@ def correct(signals: Signals, manifold: Manifold, sources: int | None = None) ->
         cluster=signals.cluster[row],
         sources=count[row],
         frequency_hz=frequency_hz,
+        steering_hz=frequency_hz * spacing,
         edges_hz=signals.edges_hz[row],
         samples=signals.samples[row],
         snapshots=signals.snapshots[row],

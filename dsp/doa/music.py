@@ -40,7 +40,7 @@ def music(sightings: Sightings, search: Search) -> Estimates:
     values, vectors = eigen(transform(white, sightings.covariance))
     null = refine(
         search,
-        sightings.frequency_hz,
+        sightings.steering_hz,
         adjoint(vectors) @ white,
         sources,
         sightings.azimuth_deg,

@@ -13,6 +13,8 @@ class Sightings:
     cluster: Integers
     sources: Integers
     frequency_hz: Reals
+    steering_hz: Reals
+    """The frequency at which the real array has the phases of the calibration's ideal one."""
     edges_hz: Reals
     samples: Reals
     snapshots: Reals

@@ -9,6 +9,8 @@ from msgspec import Meta, Struct, convert, field, to_builtins
 from calib_store import Calibration, load
 from calib_store.store import Store
 from dsp.doa.manifold import Search
+from dsp.doa.subarrays import Subarrays
+from dsp.geometry import uniform_line
 from dsp.simulate.emitter import Elevation, Positive
 from receiver.config.array import Array
 from receiver.config.endpoint import Endpoint, check_endpoint, host_and_port
@@ -46,6 +48,8 @@ class Estimator(Struct, frozen=True):
     integration_s: Annotated[float, Meta(ge=1e-5, le=600)] = 0.1
     sources: Literal["auto"] | Annotated[int, Meta(ge=1)] = "auto"
     coherent: bool = False
+    smoothing: Literal["forward", "forward-backward"] = "forward-backward"
+    subarrays: Annotated[int, Meta(ge=1)] | None = None
     azimuth_range_deg: tuple[Azimuth, Azimuth] = (0.0, 360.0)
     elevation_range_deg: tuple[Elevation, Elevation] = (0.0, 0.0)
 
@@ -55,8 +59,6 @@ class Estimator(Struct, frozen=True):
             raise ValueError("azimuth_range_deg must span more than 0 and at most 360 degrees")
         if self.elevation_range_deg[0] > self.elevation_range_deg[1]:
             raise ValueError("elevation_range_deg must give the lower elevation first")
-        if self.coherent:
-            raise ValueError("coherent = true is not supported: this release cannot part echoes")
 
 
 class Publish(Struct, frozen=True):
@@ -119,11 +121,11 @@ class Config(Struct, frozen=True):
     web: Web | None = None
 
     def __post_init__(self) -> None:
-        sources = self.estimator.sources
-        if sources != "auto" and sources >= self.channels:
+        sources, size = self.estimator.sources, len(self.estimated.positions_m)
+        if sources != "auto" and sources >= size:
             raise ValueError(
-                f"estimator.sources: {self.channels} channels can part "
-                f"{self.channels - 1} sources at most, not {sources}"
+                f"estimator.sources: {size} channels{' in a subarray' * (size < self.channels)} "
+                f"can part {size - 1} sources at most, not {sources}"
             )
         if isinstance(self.source, SoapySource):
             self._check_radio(self.source)
@@ -165,18 +167,38 @@ class Config(Struct, frozen=True):
         return Search(self.array.positions, *ranges)
 
     @property
+    def estimated(self) -> Search:
+        """As `search`, for the array that the estimator sees: one subarray, if it smooths."""
+        return self.subarrays.search(self.search) if self.subarrays else self.search
+
+    @property
     def store(self) -> Store:
         """The station's calibrations."""
         return Store(self.calibration.store or Path("calibrations"))
 
-    def load_calibration(self, path: Path | None = None) -> Calibration | None:
-        """Return the calibration at `path`, or the config's, or the store's active one."""
-        path = path or self.calibration.file or self.store.active()
-        if path is None:
+    @property
+    def subarrays(self) -> Subarrays | None:
+        """How the covariance is smoothed, if sources may be coherent."""
+        estimator, line = self.estimator, uniform_line(self.array.positions)
+        if not estimator.coherent:
             return None
-        calibration = load(path)
-        calibration.require_geometry(self.array.positions, str(path))
-        return calibration
+        count = estimator.subarrays or max(2, (self.channels + 2) // 3)
+        if line is None or self.channels - count < 2:
+            raise ValueError(
+                "estimator.coherent: needs an evenly spaced line, "
+                f"of {count + 2} or more elements for {count} subarrays"
+            )
+        return Subarrays(line.order, count, estimator.smoothing == "forward-backward")
+
+    def load_calibrations(self, path: Path | None = None) -> list[Calibration]:
+        """Return the calibration at `path`, or the config's, or those in use in the store."""
+        path, store = path or self.calibration.file, self.store
+        found = (
+            {path: load(path)} if path else {store.path(n): store.get(n) for n in store.active()}
+        )
+        for name, calibration in found.items():
+            calibration.require_geometry(self.array.positions, str(name))
+        return list(found.values())
 
 
 def load_config(path: Path) -> Config:

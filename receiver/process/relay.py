@@ -9,6 +9,7 @@ from receiver.block import Block
 from receiver.files.bearing_log import BearingLog
 from receiver.gpsd import GpsdClient
 from receiver.messages import Spectrum, Status
+from receiver.process.calibrations import CalibrationWatch
 from receiver.process.lifecycle import Stop
 from receiver.process.links import Links
 from receiver.process.runner import TICK_S, Runner
@@ -28,7 +29,10 @@ _MAX_ITEM_BYTES = 64 << 20
 class _Relay(Runner):
     def __init__(self, links: Links, outbox: Socket, stop: Stop) -> None:
         super().__init__(outbox, stop)
-        self._channels = links.config.channels
+        config = links.config
+        self._channels = (
+            config.channels if self.name == "dsp" else len(config.estimated.positions_m)
+        )
         self._inbox = links.bind(
             self.name, zmq.PULL, rcvhwm=_INBOX_ITEMS, maxmsgsize=_MAX_ITEM_BYTES
         )
@@ -66,7 +70,8 @@ class DspRunner(_Relay):
     def __init__(self, links: Links, stop: Stop) -> None:
         from receiver.stages.dsp import DspStage  # Only this process pays for numba.
 
-        self._stage = DspStage(links.config, links.config.load_calibration(), spectra=True)
+        self._calibrations = CalibrationWatch(links.config)
+        self._stage = DspStage(links.config, self._calibrations.current, spectra=True)
         outbox = links.connect("estimate", zmq.PUSH, sndhwm=_OUTBOX_FRAMES, immediate=1)
         super().__init__(links, outbox, stop)
         self._lost = 0
@@ -85,6 +90,11 @@ class DspRunner(_Relay):
             self._forward(self._stage.flush())
 
     def report(self, status: Status) -> None:
+        if self._calibrations.changed():
+            self._stage.use(self._calibrations.current)
+        if error := self._calibrations.error:
+            self.warn("calibration", error)
+            status.reason = status.reason or error
         self._stage.report(status)
         status.lost_integrations = self._lost
 

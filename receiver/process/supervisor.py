@@ -40,7 +40,7 @@ class Supervisor:
     """A context in which a station runs. Call `poll` every few tenths of a second."""
 
     def __init__(self, config: Config, path: Path) -> None:
-        config.load_calibration()
+        config.load_calibrations()
         if config.web:
             log.warning("%s: [web] is ignored: this release serves no page", path)
         self._config, self._path = pack_config(config), path

@@ -1,16 +1,20 @@
 """Blocks in, corrected covariances out."""
 
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
 from calib_store import Calibration
+from calib_store.calibration import nearest
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.detect.detector import BadSamplesError, Detector
 from dsp.doa.correct import correct
 from dsp.doa.distortion import distortion
 from dsp.doa.manifold import Manifold
+from dsp.doa.sighting import Sightings
+from dsp.doa.smooth import Smoother
+from dsp.types import Signals
 from receiver.block import Block
 from receiver.config import Config
 from receiver.config.source import PilotReference
@@ -25,26 +29,34 @@ _SPECTRUM_NS = 190_000_000
 class DspStage:
     """Channelises, detects, selects sectors and corrects."""
 
-    def __init__(self, config: Config, calibration: Calibration | None, *, spectra: bool) -> None:
-        self._config, self._calibration, self._spectra = config, calibration, spectra
+    def __init__(
+        self, config: Config, calibrations: Sequence[Calibration], *, spectra: bool
+    ) -> None:
+        self._config, self._spectra = config, spectra
         self._channels, self._search = config.channels, config.search
         self._last: Block | None = None
         self._run_start = self._spectrum_ns = 0
         self._clipping: list[tuple[int, float]] = []
         self._integrator = lru_cache(1)(self._make_integrator)
-        self._detector = lru_cache(_TUNINGS)(self._make_detector)
-        self._manifold = lru_cache(2)(self._make_manifold)
+        self._center_hz = 0.0
+        self.use(calibrations)
         self.integrations = self.bad_integrations = 0
         self.fault = ""
         """Why the last integration gave nothing, if its samples were bad."""
         self.first_fault = ""
+
+    def use(self, calibrations: Sequence[Calibration]) -> None:
+        """Take other calibrations from the next integration on. No sample is lost."""
+        self._calibrations = calibrations
+        self._detector = lru_cache(_TUNINGS)(self._make_detector)
+        self._corrector = lru_cache(len(calibrations) + 1)(self._make_corrector)
 
     def process(self, block: Block) -> Iterator[Frame | Spectrum]:
         """Yield the results of each integration that this block completes."""
         if self._last is None or not block.continues(self._last):
             yield from self.flush()
             self._run_start, self._clipping = block.first_sample, []
-        self._last = block
+        self._last, self._center_hz = block, block.center_hz
         if block.clipped:
             self._clipping.append((block.end_sample - self._run_start, distortion(block.samples)))
         yield from self._analyse(self._integrator(block.sample_rate_hz).feed(block.samples), block)
@@ -57,7 +69,9 @@ class DspStage:
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
-        status.calibration = self._calibration.id if self._calibration else None
+        calibration = nearest(self._calibrations, self._center_hz)
+        status.calibration = calibration.id if calibration else None
+        status.calibrations = [one.id for one in self._calibrations]
         status.integrations, status.bad_integrations = self.integrations, self.bad_integrations
         if self.fault and status.state == "running":
             status.state, status.reason = "bad_samples", self.fault
@@ -73,11 +87,27 @@ class DspStage:
             # A pilot that comes by cable has no direction.
             half_hz = 0.6 * pilot.bandwidth_hz
             ignored_hz = pilot.frequency_hz - half_hz, pilot.frequency_hz + half_hz
-        return Detector(self._channels, center_hz, rate_hz, ignored_hz)
+        calibration = nearest(self._calibrations, center_hz)
+        noise = calibration.noise.shape(center_hz) if calibration and calibration.noise else None
+        return Detector(self._channels, center_hz, rate_hz, ignored_hz, noise)
 
-    def _make_manifold(self, octave: int) -> Manifold:
-        model = self._calibration.model if self._calibration else None
-        return Manifold(self._search, model, 2.0**octave)
+    def _make_corrector(
+        self, calibration: Calibration | None, octave: int
+    ) -> Callable[[Signals], Sightings]:
+        manifold = Manifold(self._search, calibration.model if calibration else None, 2.0**octave)
+        wanted, subarrays = self._config.estimator.sources, self._config.subarrays
+        sources = None if wanted == "auto" else wanted
+        if subarrays:
+            return partial(Smoother(manifold, subarrays, 2.0**octave).correct, sources=sources)
+        return partial(correct, manifold=manifold, sources=sources)
+
+    def _by_calibration(self, signals: Signals) -> Iterator[tuple[Calibration | None, Signals]]:
+        if len(self._calibrations) < 2:
+            yield nearest(self._calibrations, 0), signals
+            return
+        owners = [nearest(self._calibrations, hertz) for hertz in signals.frequency_hz.tolist()]
+        for owner in dict.fromkeys(owners):
+            yield owner, signals.take(np.flatnonzero([one is owner for one in owners]))
 
     def _analyse(
         self, integrations: Iterable[Integration], block: Block
@@ -98,17 +128,14 @@ class DspStage:
             self.fault = ""
             # Times come from the newest block, so a radio's slow clock does not add up.
             origin_ns = block.time_at(self._run_start - block.first_sample)
-            if signals:
-                octave = int(block.center_hz + block.sample_rate_hz / 2).bit_length()
-                sources = self._config.estimator.sources
+            octave = int(block.center_hz + block.sample_rate_hz / 2).bit_length()
+            for calibration, part in self._by_calibration(signals) if signals else ():
                 yield Frame(
                     origin_ns,
                     block.sample_rate_hz,
-                    self._calibration.id if self._calibration else None,
+                    calibration.id if calibration else None,
                     max((share for _, share in self._clipping), default=0.0),
-                    correct(
-                        signals, self._manifold(octave), None if sources == "auto" else sources
-                    ),
+                    self._corrector(calibration, octave)(part),
                 )
             if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
                 self._spectrum_ns = block.time_ns

@@ -26,7 +26,7 @@ class EstimateStage:
     """Runs MUSIC, and words the results as messages."""
 
     def __init__(self, config: Config) -> None:
-        self._station, self._search = config.station, config.search
+        self._station, self._search = config.station, config.estimated
         station = config.station
         self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self._bearings = 0
@@ -73,7 +73,7 @@ class EstimateStage:
         ).T.tolist()
         signals = seen.signal.tolist()
         sources = np.bincount(seen.signal[found.believed], minlength=len(signals)).tolist()
-        sectors = seen.sector.tolist()
+        sectors, errors = seen.sector.tolist(), seen.error_deg.tolist()
         bearings = []
         for row, centre_hz, width_hz in zip(
             rows.tolist(), frequency_hz.tolist(), bandwidth_hz.tolist(), strict=True
@@ -95,7 +95,7 @@ class EstimateStage:
                     calibration=frame.calibration if calibrated else None,
                     sector=sectors[row] if calibrated else None,
                     sources=sources[signals[row]],
-                    sigma_scope="noise+calibration" if calibrated else "noise",
+                    sigma_scope="noise+calibration" if errors[row] else "noise",
                     mirror_azimuth_deg=mirror if line else None,
                     flags=flags[row],
                     latitude_deg=pose.latitude_deg,

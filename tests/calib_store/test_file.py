@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from calib_store import load, save
 from calib_store.file import decode, encode
-from calib_store.store import Store
 from dsp.errors import InputError
 from tests.support import RING5, calibrated
 
@@ -69,12 +68,3 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(calibration, tmp_path,
         save(replace(calibration, method="other"), tmp_path / "roof.cal")
     assert load(tmp_path / "roof.cal").id == old.id
     assert os.listdir(tmp_path) == ["roof.cal"]
-
-
-def test_the_store_keeps_every_calibration_and_activates_the_last(calibration, tmp_path):
-    store = Store(tmp_path / "store")
-    assert store.active() is None
-    first, path = store.add(calibration)
-    second, _ = store.add(replace(calibration, method="other"))
-    assert store.history() == [first.id, second.id]
-    assert (load(path).id, load(store.active()).id) == (first.id, second.id)

@@ -7,25 +7,21 @@ import msgspec
 import numpy as np
 import pytest
 
-from receiver.calibrate import calibrate_sweep
+from receiver.calibrate.sweep import calibrate_sweep
 from receiver.config import load_config
 from receiver.files.recording import Recording
 from receiver.offline import Pipeline
-from tests.support import ARRAYS, Air, calibrated, off_by, read_table, recordings, rms
-
-
-def row_by_row(config, calibration, hertz, rows, snr_db=40):
-    """Return one bearing for each response."""
-    bearings = []
-    for seed, (frequency, row) in enumerate(zip(hertz, rows, strict=True)):
-        air = Air(len(row), 20_000, 1e6, frequency - 2e5, seed).add(row, 2e5, 50e3, snr_db)
-        (bearing,) = air.bearings(config, calibration)
-        bearings.append(bearing)
-    return bearings
-
-
-def errors_of(bearings, azimuths):
-    return off_by([bearing.azimuth_deg for bearing in bearings], azimuths)
+from tests.support import (
+    ARRAYS,
+    Air,
+    calibrated,
+    errors_of,
+    off_by,
+    read_table,
+    recordings,
+    rms,
+    row_by_row,
+)
 
 
 def test_powder_is_within_its_survey():

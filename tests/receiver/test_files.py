@@ -70,7 +70,7 @@ def test_a_config_from_any_editor(path, encoding):
         ("center_hz = 433e6", r"missing table \[array\]"),
         (SCENE + "[[emitter]]\nfrequency_hz = 5e8\nazimuth_deg = 0", r"emitter\[0\].*outside"),
         (SCENE + "[[emitter]]\nfrequency_hz = 433e6\nazimut_deg = 0", "'azimuth_deg'"),
-        (SCENE + '[antenna]\nkind = "table"', "file go together"),
+        (SCENE + '[antenna]\nkind = "table"', "go together"),
         (
             f'center_hz = 9e8\n{RING}[antenna]\nkind = "table"\nfile = "{ARRAYS}/roof5/truth.csv"\n'
             "[[emitter]]\nfrequency_hz = 9e8\nazimuth_deg = 0",

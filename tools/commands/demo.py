@@ -15,8 +15,8 @@ def demo(seconds: Seconds = None) -> None:
         from receiver.demo import Demo
         from receiver.process.supervisor import Supervisor
         from tools import lines
-        from tools.commands.calibrate import report
         from tools.options import Format
+        from tools.outcome import report
         from tools.watch import watch
 
         print("Calibrating five coupled dipoles from a simulated sweep.", file=sys.stderr)

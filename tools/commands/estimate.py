@@ -26,7 +26,7 @@ def estimate(
     from receiver.files.recording import Recording
 
     settings = load_config(config)
-    applied = settings.load_calibration(calibration)
+    applied = settings.load_calibrations(calibration)
     samples = Recording(recording, settings.channels)
 
     from dsp.channelise.integrator import MIN_SAMPLES

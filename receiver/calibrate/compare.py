@@ -1,0 +1,84 @@
+"""Fits every method that some files allow, and ranks them on one sweep."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from calib_store import Calibration
+from dsp.coupling.fit import Fitter, Size
+from dsp.coupling.methods import FROM_PATTERNS, FROM_PORTS
+from dsp.coupling.sweep import Sweep
+from dsp.coupling.validate import Score, score, search_for
+from dsp.doa.manifold import Search
+from dsp.errors import InputError
+from receiver.calibrate.outcome import Outcome
+from receiver.calibrate.sweep import METHODS, Options, calibrate_sweep
+from receiver.calibrate.unmeasured import calibrate_model, calibrate_ports
+from receiver.config import Config
+from receiver.files.sweep import read_sweep
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A method, and its error on rows that it was not fitted to."""
+
+    name: str
+    calibration: Calibration
+    held_out: Score
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Everything that the report shows."""
+
+    station: str
+    search: Search
+    sweep: Sweep
+    nothing: Entry
+    ranking: list[Entry]
+    """Best first, with doing nothing in its place."""
+    refusals: dict[str, str]
+
+
+def compare(
+    paths: Sequence[Path], config: Config, element: Path | None, step: Callable[[], None]
+) -> Comparison:
+    """Tell the files apart by their endings: a Touchstone file, a TOML model, or else a sweep."""
+    ports = [path for path in paths if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower())]
+    models = [path for path in paths if path.suffix.lower() == ".toml"]
+    sweeps = [path for path in paths if path not in ports + models]
+    if len(sweeps) != 1 or len(ports) > 1 or len(models) > 1:
+        raise InputError("compare needs one sweep to judge by, and at most one each of the others")
+    sweep = read_sweep(sweeps[0], config.channels)
+    search = search_for(sweep, config.search)
+    attempts: dict[str, Callable[[], Outcome]] = {}
+    for method in METHODS:
+        pattern = element if method in FROM_PATTERNS and method != "salonen" else None
+        attempts[method] = partial(
+            calibrate_sweep, sweeps[0], config, Options(method, element=pattern), step
+        )
+    for path in ports:
+        attempts |= {name: partial(calibrate_ports, path, config, name) for name in FROM_PORTS}
+    if models:
+        attempts["model"] = lambda: calibrate_model(models[0], config, step)[0]
+    model = Fitter(search.positions_m, sweep, sweep).fit(Size("none"))
+    plain = Calibration(search.positions_m, model, "none", "no correction", {}, {})
+    ranking, refusals = [nothing := Entry("none", plain, score(model, sweep, search))], {}
+    for name, attempt in attempts.items():
+        try:
+            outcome = attempt()
+            calibration, held_out = outcome.calibration, outcome.held_out
+            if name in METHODS and held_out is None:
+                raise InputError("it needs every direction, so none can be held out to judge it by")
+            if not calibration.model.covers(sweep.frequency_hz).all():
+                raise InputError("it does not cover the sweep's frequencies")
+            ranking.append(
+                Entry(name, calibration, held_out or score(calibration.model, sweep, search))
+            )
+        except InputError as error:
+            refusals[name] = re.sub(rf"^.*?: {name}[:,] ", "", str(error))
+        step()
+    ranking.sort(key=lambda entry: round(entry.held_out.rms_deg, 4))
+    return Comparison(config.station.name, search, sweep, nothing, ranking, refusals)

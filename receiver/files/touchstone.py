@@ -1,0 +1,37 @@
+"""A network analyser's file, as impedance matrices."""
+
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from dsp.errors import InputError
+from dsp.types import Matrices, Reals
+from receiver.files.text import read_text
+
+
+def read_touchstone(path: Path, channels: int) -> tuple[Reals, Matrices]:
+    """Return the frequencies above zero, in order, and the impedances at each."""
+    # Not `skrf.Network`, which may try to unpickle a file.
+    from skrf.io.touchstone import Touchstone
+    from skrf.network import s2z
+
+    text = io.StringIO(read_text(path, 64 << 20))
+    text.name = path.name.lower()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            file = Touchstone(text)
+            hertz, scattering = file.get_sparameter_arrays()
+            impedance = s2z(scattering, file.z0)
+    except Exception as error:  # Its parser raises whatever a bad line happens to cause.
+        raise InputError(f"{path}: not a readable Touchstone file: {str(error)[:200]}") from None
+    if impedance.shape[1] != channels:
+        raise InputError(f"{path}: has {impedance.shape[1]} ports, and the array has {channels}")
+    hertz, first = np.unique(hertz, return_index=True)
+    used = first[hertz > 0]
+    if not len(used) or not np.isfinite(hertz).all() or not np.isfinite(impedance[used]).all():
+        raise InputError(f"{path}: has no frequencies, or values that are not finite")
+    if np.linalg.norm(scattering[used], 2, axis=(1, 2)).max() > 1.5:
+        raise InputError(f"{path}: gives out more power than it takes, so it is no passive antenna")
+    return hertz[hertz > 0], impedance[used]
