@@ -47,7 +47,8 @@ def across_band(
     nodes, matrices, orders, errors = [], [], None, []
     for low, high in valid_hz:
         rows = np.flatnonzero((frequency_hz >= low) & (frequency_hz <= high))
-        hertz, values = frequency_hz[rows], corrections[rows]
+        hertz = frequency_hz[rows]
+        values: Matrices = corrections[rows]
         if 1 < len(rows) < _DENSE:
             orders, held_out = choose_orders(targets[rows])
             errors += [] if held_out is None else [held_out]
