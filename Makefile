@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench campaign soak oldest pins
+.PHONY: demo test lint bench readers campaign soak oldest pins
 
 demo: $(VENV)/run.ready
 	$(BIN)/gonio demo $(ARGS)
@@ -19,6 +19,9 @@ lint: $(VENV)/dev.ready
 
 bench: $(VENV)/dev.ready
 	$(BIN)/python -m tests.bench $(ARGS)
+
+readers: $(VENV)/dev.ready
+	$(BIN)/python -m tests.bench.readers
 
 campaign: $(VENV)/dev.ready
 	$(BIN)/python -m tests.campaign.faults $(ARGS)

@@ -6,6 +6,7 @@ change on the way to the station.
 
 import hashlib
 import json
+import os
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -157,6 +158,8 @@ def load(path: str | PathLike[str]) -> Calibration:
     """Read a calibration file. Raises `ValueError` with one line if it cannot be used."""
     try:
         with Path(path).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > _MAX_BYTES:
+                raise InputError(f"{path}: larger than the 256 MiB that a calibration may be")
             content = file.read(_MAX_BYTES)
     except OSError as error:
         raise InputError(f"{path}: cannot read the calibration: {error.strerror}") from None

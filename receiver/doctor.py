@@ -171,7 +171,9 @@ def _wiring(
     from dsp.detect.detector import BadSamplesError, Detector
 
     hertz, positions_m = transmitter.frequency_hz, config.array.positions
-    integrator = Integrator(config.channels, block.sample_rate_hz / 1200, 0.95 * block.length)
+    integrator = Integrator(
+        config.channels, config.detector.bins(block.sample_rate_hz), 0.95 * block.length
+    )
     done = next(integrator.feed(block.samples), None) or next(integrator.flush(), None)
     detector = Detector(config.channels, block.center_hz, block.sample_rate_hz)
     try:

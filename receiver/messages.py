@@ -26,6 +26,7 @@ class Bearing(Struct, kw_only=True):
     calibration: str | None
     sector: int | None
     sources: int = 1
+    misfit: float = 0.0
     sigma_scope: str = "noise"
     mirror_azimuth_deg: float | None = None
     flags: list[str] = field(default_factory=list)
@@ -43,6 +44,16 @@ class Alignment(Struct, kw_only=True):
     error_deg: float | None = None
     drift_deg: float | None = None
     delays_samples: list[float] = field(default_factory=list)
+
+
+class BeaconState(Struct, kw_only=True):
+    """A known transmitter, over its last hundred bearings."""
+
+    name: str
+    frequency_hz: float
+    bearings: int
+    error_deg: float | None = None
+    misfit: float | None = None
 
 
 class Status(Struct, kw_only=True):
@@ -72,6 +83,9 @@ class Status(Struct, kw_only=True):
     lost_integrations: int = 0
     bearings: int = 0
     unlogged_bearings: int = 0
+    beacons: list[BeaconState] = field(default_factory=list)
+    drift: str | None = None
+    drift_reason: str = ""
     load: dict[str, float] = field(default_factory=dict)
 
 

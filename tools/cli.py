@@ -12,8 +12,10 @@ from tools.commands import (
     calibrate,
     check,
     demo,
+    drive,
     estimate,
     init,
+    measure,
     monitor,
     noise,
     record,
@@ -45,7 +47,15 @@ for command in (
     init.units,
 ):
     app.command()(command)
-for subcommand in (noise.noise, store.show, store.use, store.rollback, store.export):
+for subcommand in (
+    drive.drive,
+    measure.measure,
+    noise.noise,
+    store.show,
+    store.use,
+    store.rollback,
+    store.export,
+):
     calibrate.app.command()(subcommand)
 calibrate.app.command("list")(store.list_calibrations)
 calibrate.app.command("import")(store.import_calibration)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
+from receiver.files.units import hertz
 
 
 class Format(StrEnum):
@@ -47,3 +48,14 @@ def require_apart(output: Path | None, *inputs: Path | None) -> None:
     """Refuse to write over an input."""
     if output and output.resolve() in [path.resolve() for path in inputs if path]:
         raise InputError(f"{output} is one of the inputs, and would be written over")
+
+
+def frequency(text: str) -> float:
+    """Read a frequency as people type it."""
+    try:
+        value = hertz(str(text))
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    if not 1e3 <= value <= 1e12:
+        raise typer.BadParameter(f"{text} is no radio frequency; for megahertz, write {text}M")
+    return value

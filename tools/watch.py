@@ -67,12 +67,12 @@ class Board:
         status = self._status
         if status is None or now - self._status_at > _SILENT_S:
             return Text(f"Waiting for a station at {self._endpoint}", "yellow")
-        parts = [f"{status.station}: {status.state}", status.reason]
+        parts = [f"{status.station}: {status.state}", status.reason, status.drift_reason]
         if status.center_hz and status.sample_rate_hz:
             parts.append(f"{status.center_hz / 1e6:g} MHz, {status.sample_rate_hz / 1e6:g} MS/s")
         parts.append(f"calibration {status.calibration}" if status.calibration else "uncalibrated")
         parts.append(f"{status.lost_blocks} lost, {status.bad_blocks} bad")
-        colour = "green" if status.state == "running" else "yellow"
+        colour = "green" if status.state == "running" and not status.drift else "yellow"
         return Text(one_line(" | ".join(filter(None, parts))), colour)
 
 

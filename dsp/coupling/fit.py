@@ -66,6 +66,7 @@ class Fitter:
         self._ideal = steering(
             positions_m, training.frequency_hz, training.azimuth_deg, training.elevation_deg
         )
+        self._size = np.ones(len(training)) if training.weight is None else np.sqrt(training.weight)
         self._all_round: dict[int, tuple[Complexes, Complexes, Complexes, Complexes]] = {}
 
     def fit(self, size: Size) -> SectorModel:
@@ -83,7 +84,9 @@ class Fitter:
                     near = beyond(azimuth, start, width) <= _MARGIN_DEG + 1e-6
                     near &= np.maximum(low - elevation, elevation - high) <= _ELEVATION_MARGIN_DEG
                     rows = self._rows[near]
-                    fitted[index] = solve(design[near], rows, scales[near], matrix, size.ridge)[0]
+                    fitted[index] = solve(
+                        design[near], rows, scales[near], matrix, size.ridge, self._size[near]
+                    )[0]
         # In a hole only the channels' gains are known to hold.
         stacked = np.array(fitted + [filler] * len(holes))
         channels = stacked.shape[2]
@@ -106,10 +109,12 @@ class Fitter:
             # Start with one channel's phase at zero everywhere, which is smooth in frequency.
             scales: Complexes = ratios[:, np.abs(ratios).min(axis=0).argmax()].conj()
             gains, scales = solve(
-                terms, ratios, scales, np.zeros((order + 1, channels), complex), 1e-9
+                terms, ratios, scales, np.zeros((order + 1, channels), complex), 1e-9, self._size
             )
             diagonal = (gains[:, :, None] * np.eye(channels)).reshape(-1, channels)
             design = (terms[:, :, None] * self._ideal[:, None]).reshape(count, -1)
-            matrix, scales = solve(design, self._rows, scales, diagonal, _ALL_ROUND_RIDGE)
+            matrix, scales = solve(
+                design, self._rows, scales, diagonal, _ALL_ROUND_RIDGE, self._size
+            )
             self._all_round[order] = design, diagonal, matrix, scales
         return self._all_round[order]

@@ -21,9 +21,11 @@ class Sweep:
     elevation_deg: Reals
     response: Complexes
     """(rows, channels)."""
+    weight: Reals | None = None
+    """How much each row counts, near one."""
 
     def __getitem__(self, rows: Mask | Integers) -> "Sweep":
-        return Sweep(*(column[rows] for column in vars(self).values()))
+        return Sweep(*(None if c is None else c[rows] for c in vars(self).values()))  # type: ignore[arg-type]
 
     def __len__(self) -> int:
         return len(self.response)

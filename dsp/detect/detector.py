@@ -14,6 +14,7 @@ from dsp.types import Mask, Matrices, Planes, Reals, Signals
 
 _DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
 _STOP_BAND = 0.01  # Of the typical floor. Where the floor falls below this, clicks show through.
+_SKIRT_HZ = 50e3
 _SILENT = 1e-4
 
 
@@ -67,7 +68,21 @@ class Detector:
             spans, excess = np.empty((0, 2), np.int64), np.zeros(bins)
         planes[..., (~usable).nonzero()[0]] = 0
         band = Band(integration, planes, scale, usable, excess, self.floor)
-        return band.signals(spans, self._center_hz, self._rate_hz)
+        signals = band.signals(spans, self._center_hz, self._rate_hz)
+        return (
+            self._without_pilot(signals, self._ignored_hz)
+            if signals and self._ignored_hz
+            else signals
+        )
+
+    @staticmethod
+    def _without_pilot(signals: Signals, ignored_hz: tuple[float, float]) -> Signals | None:
+        """Drop a cabled pilot's skirts, which are beside it and the same in every channel."""
+        shares = np.abs(signals.basis.sum(axis=2)) ** 2
+        alike = shares[:, 0] > 0.9 * shares.sum(axis=1)
+        near = np.abs(signals.frequency_hz - np.clip(signals.frequency_hz, *ignored_hz)) < _SKIRT_HZ
+        rows = np.flatnonzero(~(alike & near))
+        return signals.take(rows) if len(rows) else None
 
     def _find_usable(self, bins: int, share: float) -> Mask:
         offset = np.arange(bins) / bins - 0.5

@@ -26,6 +26,8 @@ class Estimates:
     sigma_deg: Reals
     snr: Reals
     """The source's power over the noise's, per channel."""
+    misfit: Reals
+    """The share of the response that no plane wave explains, beyond what noise does."""
     poor_fit: Mask
     unmeasured: Mask
     """A calibration was applied, but it was not measured in this direction."""
@@ -75,6 +77,7 @@ def music(sightings: Sightings, search: Search) -> Estimates:
         null.elevation_deg,
         np.minimum(np.sqrt(variance), _UNIFORM_DEG),
         snr,
+        unexplained,
         poor_fit,
         unmeasured,
         search.wanted(null.azimuth_deg) & ~spare & ~no_wave,

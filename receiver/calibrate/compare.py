@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,12 +12,15 @@ from dsp.coupling.methods import FROM_PATTERNS, FROM_PORTS
 from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import Score, score, search_for
 from dsp.doa.manifold import Search
+from dsp.drive.points import Drive
 from dsp.errors import InputError
 from receiver.calibrate.outcome import Outcome
-from receiver.calibrate.sweep import METHODS, Options, calibrate_sweep
+from receiver.calibrate.sweep import METHODS, Options, fit_sweep
 from receiver.calibrate.unmeasured import calibrate_model, calibrate_ports
 from receiver.config import Config
 from receiver.files.sweep import read_sweep
+
+Attempts = dict[str, Callable[[], Outcome]]
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Comparison:
     ranking: list[Entry]
     """Best first, with doing nothing in its place."""
     refusals: dict[str, str]
+    drive: Drive | None = None
 
 
 def compare(
@@ -51,18 +55,35 @@ def compare(
     sweeps = [path for path in paths if path not in ports + models]
     if len(sweeps) != 1 or len(ports) > 1 or len(models) > 1:
         raise InputError("compare needs one sweep to judge by, and at most one each of the others")
-    sweep = read_sweep(sweeps[0], config.channels)
-    search = search_for(sweep, config.search)
-    attempts: dict[str, Callable[[], Outcome]] = {}
-    for method in METHODS:
-        pattern = element if method in FROM_PATTERNS and method != "salonen" else None
-        attempts[method] = partial(
-            calibrate_sweep, sweeps[0], config, Options(method, element=pattern), step
-        )
+    sweep = read_sweep(sweeps[0], config.channels, config.station.heading_deg)
+    attempts = _on_sweep(sweep, config, element, step)
     for path in ports:
         attempts |= {name: partial(calibrate_ports, path, config, name) for name in FROM_PORTS}
     if models:
         attempts["model"] = lambda: calibrate_model(models[0], config, step)[0]
+    return _rank(attempts, sweep, config, step)
+
+
+def compare_drive(drive: Drive, config: Config) -> Comparison:
+    """Compare on the sweep that a drive gave."""
+    attempts = _on_sweep(drive.sweep, config, None, lambda: None)
+    return replace(_rank(attempts, drive.sweep, config, lambda: None), drive=drive)
+
+
+def _on_sweep(
+    sweep: Sweep, config: Config, element: Path | None, step: Callable[[], None]
+) -> Attempts:
+    patterns = dict.fromkeys(FROM_PATTERNS.keys() - {"salonen"}, element)
+    return {
+        method: partial(
+            fit_sweep, sweep, config, Options(method, element=patterns.get(method)), step
+        )
+        for method in METHODS
+    }
+
+
+def _rank(attempts: Attempts, sweep: Sweep, config: Config, step: Callable[[], None]) -> Comparison:
+    search = search_for(sweep, config.search)
     model = Fitter(search.positions_m, sweep, sweep).fit(Size("none"))
     plain = Calibration(search.positions_m, model, "none", "no correction", {}, {})
     ranking, refusals = [nothing := Entry("none", plain, score(model, sweep, search))], {}

@@ -64,7 +64,7 @@ def calibrate_sweep(
     """Fit a sweep table, or raise `InputError`."""
     options = options or Options()
     options.check()
-    sweep = read_sweep(path, config.channels)
+    sweep = read_sweep(path, config.channels, config.station.heading_deg)
     try:
         outcome = fit_sweep(sweep, config, options, tried)
     except InputError as error:

@@ -48,6 +48,8 @@ class FileSource(_Source, frozen=True, kw_only=True, tag="file"):
     file: Path
     loop: bool = False
     real_time: bool = True
+    sample_rate_hz: Rate | None = None
+    center_hz: Frequency | None = None
 
 
 class SimulatorSource(Tunable, frozen=True, kw_only=True, tag="simulator"):

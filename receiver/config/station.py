@@ -15,6 +15,7 @@ from dsp.simulate.emitter import Elevation, Positive
 from receiver.config.array import Array
 from receiver.config.endpoint import Endpoint, check_endpoint, host_and_port
 from receiver.config.source import (
+    Frequency,
     NoiseReference,
     NoReference,
     PilotReference,
@@ -41,7 +42,13 @@ class CalibrationChoice(Struct, frozen=True):
 
 
 class Detector(Struct, frozen=True):
-    resolution_hz: Positive = 1200.0
+    resolution_hz: Positive | None = None
+
+    def bins(self, sample_rate_hz: float) -> float:
+        """Return the number of bins wanted."""
+        if self.resolution_hz:
+            return sample_rate_hz / self.resolution_hz
+        return max(sample_rate_hz / 1200, 256)
 
 
 class Estimator(Struct, frozen=True):
@@ -101,6 +108,26 @@ class Log(Struct, frozen=True):
     keep: Annotated[int, Meta(ge=1, le=1000)] = 9
 
 
+class Beacon(Struct, frozen=True):
+    frequency_hz: Frequency
+    name: str = ""
+    bearing_deg: Azimuth | None = None
+    latitude_deg: Elevation | None = None
+    longitude_deg: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    tolerance_deg: Positive = 2.0
+
+    def __post_init__(self) -> None:
+        if (self.bearing_deg is None) == (self.place is None):
+            raise ValueError("needs either bearing_deg, or latitude_deg and longitude_deg")
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        """Its latitude and longitude, if they are given."""
+        if self.latitude_deg is None or self.longitude_deg is None:
+            return None
+        return self.latitude_deg, self.longitude_deg
+
+
 class Web(Struct, frozen=True):
     listen: str = "127.0.0.1:8090"
 
@@ -118,6 +145,7 @@ class Config(Struct, frozen=True):
     security: Security | None = None
     gpsd: Gpsd | None = None
     log: Log | None = None
+    beacons: list[Beacon] = field(default_factory=list, name="beacon")
     web: Web | None = None
 
     def __post_init__(self) -> None:
@@ -127,6 +155,9 @@ class Config(Struct, frozen=True):
                 f"estimator.sources: {size} channels{' in a subarray' * (size < self.channels)} "
                 f"can part {size - 1} sources at most, not {sources}"
             )
+        placed = self.gpsd or None not in (self.station.latitude_deg, self.station.longitude_deg)
+        if not placed and any(beacon.place for beacon in self.beacons):
+            raise ValueError("a beacon with a position needs the station's own, or [gpsd]")
         if isinstance(self.source, SoapySource):
             self._check_radio(self.source)
         elif self.alignment:

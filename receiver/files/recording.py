@@ -19,8 +19,8 @@ _BLOCK_BYTES = 640 << 10  # Stays in the cache between the read and the filter b
 class Recording:
     """A checked recording: one dataset, or one for each channel."""
 
-    def __init__(self, path: Path, channels: int) -> None:
-        self._datasets = datasets(path)
+    def __init__(self, path: Path, channels: int, parts: list[Dataset] | None = None) -> None:
+        self._datasets = parts or datasets(path)
         first = self._datasets[0]
         found = sum(dataset.channels for dataset in self._datasets)
         if found != channels:
@@ -42,6 +42,7 @@ class Recording:
             parse_time(capture.datetime, first.name) if capture.datetime else None
             for capture in first.captures
         ]
+        self.dated = self._times[0] is not None
 
     def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
         """Yield every sample. A recording without a date starts at `undated_ns`.
@@ -106,4 +107,7 @@ def _read(
         raise InputError(f"{dataset.path}: truncated while it was being read, near sample {start}")
     before = bisect_left(dataset.clipped, (start + count, 0))
     noted = before > 0 and dataset.clipped[before - 1][1] > start
-    return to_complex(parts).T, noted or at_full_scale(parts)
+    samples = to_complex(parts).T
+    if phase_deg := dataset.captures[capture].phase_deg:
+        samples = samples * np.complex64(np.exp(-1j * np.radians(phase_deg)))
+    return samples, noted or at_full_scale(parts)

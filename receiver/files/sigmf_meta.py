@@ -25,6 +25,12 @@ class _Core(msgspec.Struct, rename=lambda name: f"core:{name}"):
     pass
 
 
+class Point(msgspec.Struct):
+    """An element's place, if it is known."""
+
+    point: tuple[float, float, float] | None = None
+
+
 class Capture(_Core):
     """Where a stretch of samples starts, and its tuning and time."""
 
@@ -33,6 +39,14 @@ class Capture(_Core):
     datetime: str | None = None
     global_index: Count | None = None
     header_bytes: Count = 0
+    geometry: list[Point] = msgspec.field(default_factory=list, name="spatial:element_geometry")
+    heading_deg: float | None = msgspec.field(default=None, name="spatial:aperture_azimuth")
+    boresight: dict[str, float] = msgspec.field(
+        default_factory=dict, name="spatial:aperture_bearing"
+    )
+    phase_deg: Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)] = msgspec.field(
+        default=0.0, name="spatial:phase_offset"
+    )
 
 
 class _Global(_Core):
@@ -42,6 +56,7 @@ class _Global(_Core):
     offset: Count = 0
     trailing_bytes: Count = 0
     dataset: str | None = None
+    channel: Count | None = msgspec.field(default=None, name="spatial:channel_index")
     usable_share: Annotated[float, msgspec.Meta(gt=0, le=1)] = msgspec.field(
         default=1.0, name="gonio:usable_share"
     )
@@ -69,14 +84,19 @@ class Dataset:
     usable_share: float
     clipped: list[tuple[int, int]]
     """Ranges of samples."""
+    channel: int | None = None
+    """The first channel's place in the array, if the file says."""
 
 
 def datasets(path: Path) -> list[Dataset]:
     """Return the datasets of a recording, a collection or an archive, in channel order."""
     suffix = path.suffix.lower()
     if suffix == ".sigmf-collection":
-        names = _streams(read_text(path, _MAX_BYTES), str(path))
-        return [_on_disk(path.parent / f"{name}.sigmf-meta") for name in names]
+        text = read_text(path, _MAX_BYTES)
+        names = _streams(text, str(path))
+        return _collected(
+            [_on_disk(path.parent / f"{name}.sigmf-meta") for name in names], text, path
+        )
     if suffix == ".sigmf":
         return _in_archive(path)
     if suffix == ".sigmf-data":
@@ -97,6 +117,16 @@ def parse_time(text: str, name: str) -> int:
         raise InputError(f"{name}: core:datetime {text[:40]!r} is out of range")
     seconds = (whole.replace(tzinfo=whole.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
     return seconds * 10**9 + int((fraction[1] if fraction else "")[:9].ljust(9, "0"))
+
+
+def part_type(datatype: str, name: str) -> np.dtype[Any]:
+    """Return the type of I, and of Q, for a SigMF datatype."""
+    match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb]e))?", datatype.lower())
+    if not match:
+        raise InputError(f"{name} {datatype[:40]!r} is not a SigMF type")
+    if match[1] == "r":
+        raise InputError(f"{name} {datatype} is real-valued; bearings need complex samples")
+    return np.dtype(f"{'>' if match[3] == 'be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
 
 
 def _sibling(path: Path, part: str) -> Path:
@@ -124,6 +154,23 @@ def _streams(text: str, name: str) -> list[str]:
     return names
 
 
+class _Spatial(msgspec.Struct):
+    geometry: list[Point] = msgspec.field(default_factory=list, name="spatial:element_geometry")
+
+
+class _Collection(msgspec.Struct):
+    collection: _Spatial = msgspec.field(default_factory=_Spatial)
+
+
+def _collected(found: list[Dataset], text: str, path: Path) -> list[Dataset]:
+    """Put a collection's datasets in the order that they give, with its geometry."""
+    if len({dataset.channel for dataset in found} - {None}) == len(found):
+        found.sort(key=lambda dataset: dataset.channel or 0)
+    first = found[0].captures[0]
+    first.geometry = first.geometry or _parse(text, _Collection, str(path)).collection.geometry
+    return found
+
+
 def _on_disk(path: Path) -> Dataset:
     meta = _parse(read_text(path, _MAX_BYTES), _Meta, str(path))
     named = meta.header.dataset
@@ -147,9 +194,10 @@ def _in_archive(path: Path) -> list[Dataset]:
 
             names = [n.removesuffix(".sigmf-meta") for n in members if n.endswith(".sigmf-meta")]
             for name in [name for name in members if name.endswith(".sigmf-collection")][:1]:
-                names = _streams(text(name), str(path))
+                names = _streams(collection := text(name), str(path))
                 break
             else:
+                collection = "{}"
                 if len(names) != 1:
                     raise InputError(f"{path}: holds {len(names)} recordings and no collection")
             found = []
@@ -157,7 +205,7 @@ def _in_archive(path: Path) -> list[Dataset]:
                 meta = _parse(text(f"{name}.sigmf-meta"), _Meta, str(path))
                 data = members[f"{name}.sigmf-data"]
                 found.append(_dataset(meta, str(path), path, data.offset_data, data.size))
-            return found
+            return _collected(found, collection, path)
     except KeyError as error:
         raise InputError(f"{path}: the archive lacks {error}") from None
     except (OSError, tarfile.TarError) as error:
@@ -167,14 +215,7 @@ def _in_archive(path: Path) -> list[Dataset]:
 
 def _dataset(meta: _Meta, name: str, data: Path, offset: int, size: int) -> Dataset:
     header = meta.header
-    match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb]e))?", header.datatype.lower())
-    if not match:
-        raise InputError(f"{name}: core:datatype {header.datatype[:40]!r} is not a SigMF type")
-    if match[1] == "r":
-        raise InputError(
-            f"{name}: core:datatype {header.datatype} is real-valued; bearings need complex samples"
-        )
-    part = np.dtype(f"{'>' if match[3] == 'be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+    part = part_type(header.datatype, f"{name}: core:datatype")
     captures = sorted(meta.captures, key=lambda capture: capture.sample_start)
     if not captures or not captures[0].frequency:
         raise InputError(f"{name}: the first capture has no core:frequency")
@@ -209,4 +250,5 @@ def _dataset(meta: _Meta, name: str, data: Path, offset: int, size: int) -> Data
         captures,
         header.usable_share,
         sorted(header.clipped),
+        header.channel,
     )

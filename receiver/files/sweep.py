@@ -1,9 +1,7 @@
 """The sweep table: one measured response in each row."""
 
-import csv
 import io
-import math
-import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -12,82 +10,152 @@ from calib_store.atomic import write_atomically
 from dsp.coupling.sweep import Sweep
 from dsp.errors import InputError
 from dsp.geometry import wrap
-from receiver.files.text import read_text
+from dsp.types import Complexes, Reals
+from receiver.files.table import Column, Table
+from receiver.files.units import SCALES, hertz
 
-_MAX_BYTES = 64 << 20
-_DIRECTION = ["frequency_hz", "azimuth_deg", "elevation_deg"]
+FREQUENCY = ("frequency", "freq", "f")
+_PARTS = {
+    **dict.fromkeys(["re", "real", "i"], "re"),
+    **dict.fromkeys(["im", "imag", "imaginary", "q"], "im"),
+    **dict.fromkeys(["mag", "magnitude", "amp", "amplitude", "abs", "level", "gain"], "mag"),
+    **dict.fromkeys(["phase", "ph", "arg", "ang", "angle"], "phase"),
+}
+_CHANNEL = {"ch", "chan", "channel", "ant", "antenna", "rx", "element"}
 
 
-def _channel_columns(channels: int) -> list[str]:
+class Channels:
+    """A table's responses: real and imaginary parts, or magnitude or decibels with phase."""
+
+    def __init__(self, table: Table, count: int) -> None:
+        self._table, found = table, dict[int, dict[str, Column]]()
+        for column in table.columns:
+            numbers = [int(word) for word in column.words if word.isdigit()]
+            rest = [word for word in column.words if not word.isdigit() and word not in _CHANNEL]
+            bare = (
+                {"db": "mag", "deg": "phase", "rad": "phase"}.get(column.unit) if not rest else None
+            )
+            part = len(numbers) == 1 and (bare or _PARTS.get(" ".join(rest)))
+            if part and found.setdefault(numbers[0], {}).setdefault(part, column) is not column:
+                raise table.error(f"column {column.heading} is there twice")
+        if len(found) != count:
+            raise table.error(f"the table has {len(found)} channels, and the array has {count}")
+        if sorted(found) not in (list(range(count)), list(range(1, count + 1))):
+            raise table.error(f"the channels are {sorted(found)}; count them from 0 or from 1")
+        self._polar = "phase" in found[min(found)] and "re" not in found[min(found)]
+        names = ("mag", "phase") if self._polar else ("re", "im")
+        for number, parts in found.items():
+            if lacking := [name for name in names if name not in parts]:
+                raise table.error(f"no column ch{number}_{lacking[0]}")
+        self._columns = [found[number][name] for number in sorted(found) for name in names]
+
+    def read(self, cells: list[str]) -> list[float]:
+        """Return a row's numbers, for `combine`."""
+        return [self._table.number(cells, column) for column in self._columns]
+
+    def combine(self, numbers: Reals) -> Complexes:
+        """Return (rows, channels)."""
+        first, second = numbers[:, ::2], numbers[:, 1::2]
+        if not self._polar:
+            return first + 1j * second
+        decibels, units = (np.array([c.unit for c in self._columns[n::2]]) for n in (0, 1))
+        if (units == "").any() and np.abs(second).max() <= 2 * np.pi + 0.01:
+            raise InputError(
+                f"{self._table.path}: phases could be degrees or radians; add (deg) or (rad)"
+            )
+        if (first[:, decibels != "db"] < 0).any():
+            raise InputError(
+                f"{self._table.path}: a magnitude is negative; if it is in decibels, add (dB)"
+            )
+        size = np.where(decibels == "db", 10 ** np.clip(first / 20, -30, 30), first)
+        return size * np.exp(1j * np.where(units == "rad", second, np.radians(second)))
+
+
+def channel_headings(channels: int) -> list[str]:
+    """Return the headings that Gonio itself writes."""
     return [f"ch{channel}_{part}" for channel in range(channels) for part in ("re", "im")]
 
 
-def read_sweep(path: Path, channels: int) -> Sweep:
-    """Read a table for an array of this many channels, or raise `InputError`."""
-    lines = read_text(path, _MAX_BYTES).split("\n")
-    start = next((n for n, line in enumerate(lines) if "frequency_hz" in line.lower()), None)
-    if start is None:
-        raise InputError(f"{path}: no header row with a frequency_hz column")
-    delimiter = max(",;\t|", key=lines[start].count)
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        header = [name.strip().lower() for name in next(reader)]
-        columns = _columns(header, channels)
-        for cells in reader:
-            if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
-                if any(cell.strip() for cell in cells[len(header) :]):
-                    raise InputError(f"{len(cells)} values, but the header has {len(header)}")
-                rows.append(_row(cells, columns))
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: line {start + reader.line_num}: {error}") from None
-    if not rows:
-        raise InputError(f"{path}: the table has no rows")
-    table = np.array(rows)
-    response = table[:, 3::2] + 1j * table[:, 4::2]
-    return Sweep(table[:, 0], wrap(table[:, 1]), table[:, 2], response)
+def frequency_reader(table: Table, column: Column) -> Callable[[list[str]], float]:
+    """Return a function that reads a row's frequency, in hertz."""
+    scale = SCALES.get(column.unit.removesuffix("hz"), 1.0)
 
-
-def _columns(header: list[str], channels: int) -> dict[str, int | None]:
-    found = {name[:-3] for name in header if re.fullmatch(r"ch\d+_(re|im)", name)}
-    if len(found) != channels:
-        raise InputError(f"the table has {len(found)} channels, and the array has {channels}")
-    columns: dict[str, int | None] = {}
-    for name in _DIRECTION + _channel_columns(channels):
-        if header.count(name) > 1:
-            raise InputError(f"column {name} is there twice")
-        if name not in header and name != "elevation_deg":
-            raise InputError(f"no column {name}")
-        columns[name] = header.index(name) if name in header else None
-    return columns
-
-
-def _row(cells: list[str], columns: dict[str, int | None]) -> list[float]:
-    values = []
-    for name, index in columns.items():
-        text = "0" if index is None else cells[index].strip() if index < len(cells) else ""
+    def read(cells: list[str]) -> float:
+        text = table.text(cells, column)
         try:
-            values.append(float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-")))
+            value = (
+                hertz(text)
+                if text[-1] in "zZkKmMG"
+                else round(table.number(cells, column) * scale, 3)
+            )
+        except InputError:
+            raise
         except ValueError:
-            raise InputError(
-                f"{name} is {repr(text[:40]) if text else 'empty'}, not a number"
-            ) from None
-        if not math.isfinite(values[-1]) or abs(values[-1]) > 1e30:
-            raise InputError(f"{name} is {text[:40]}, not a finite number")
-    if not 1e4 <= values[0] <= 1e12:
-        raise InputError(f"frequency_hz is {values[0]:g}, which is no radio frequency in hertz")
-    if abs(values[2]) > 90:
-        raise InputError(f"elevation_deg is {values[2]:g}, outside -90 to 90")
-    if max(map(abs, values[3:])) < 1e-30:
-        raise InputError("every channel is zero")
-    return values
+            value = table.number(cells, column) * scale
+        if not 1e4 <= value <= 1e12:
+            raise table.error(
+                f"{column.heading} is {text[:40]}, which is no radio frequency in "
+                f"{column.unit or 'hertz'}; give the unit in the heading, as in Frequency (MHz)"
+            )
+        return value
+
+    return read
+
+
+def direction_reader(
+    table: Table, heading_deg: float
+) -> Callable[[list[str]], tuple[float, float]]:
+    """Return a function that reads a row's azimuth and elevation."""
+    azimuth = table.find("azimuth", "az", "azim")
+    column = azimuth or table.find("bearing", "compass bearing", "compass", "true bearing")
+    if column is None:
+        raise table.error(
+            "no column azimuth_deg (counter-clockwise from +x) or bearing_deg (by compass)"
+        )
+    elevation = table.find("elevation", "el", "elev")
+
+    def degrees(cells: list[str], source: Column) -> float:
+        return table.number(cells, source) * (180 / np.pi if source.unit == "rad" else 1)
+
+    def read(cells: list[str]) -> tuple[float, float]:
+        angle, height = degrees(cells, column), degrees(cells, elevation) if elevation else 0.0
+        if abs(height) > 90:
+            raise table.error(f"the elevation is {height:g}, outside -90 to 90")
+        return angle if azimuth else heading_deg - angle, height
+
+    return read
+
+
+def read_sweep(path: Path, channels: int, heading_deg: float = 0.0) -> Sweep:
+    """Read a table for an array of this many channels, or raise `InputError`."""
+    table = Table(path, FREQUENCY)
+    responses = Channels(table, channels)
+    frequency = frequency_reader(table, table.require(*FREQUENCY))
+    direction = direction_reader(table, heading_deg)
+
+    def read(cells: list[str]) -> list[float]:
+        numbers = [frequency(cells), *direction(cells), *responses.read(cells)]
+        if not any(numbers[3:]) and channels > 1:
+            raise table.error("every channel is zero")
+        return numbers
+
+    rows = np.array(table.rows(read))
+    response = responses.combine(rows[:, 3:])
+    if channels > 1 and np.abs(response).max(axis=1).min() < 1e-100:
+        raise InputError(f"{path}: a row has no signal in any channel")
+    return Sweep(rows[:, 0], wrap(rows[:, 1]), rows[:, 2], response)
 
 
 def write_sweep(path: Path, sweep: Sweep) -> None:
     """Write a table that `read_sweep` reads."""
     parts = np.ascontiguousarray(sweep.response, complex).view(float)
     table = np.column_stack([sweep.frequency_hz, sweep.azimuth_deg, sweep.elevation_deg, parts])
-    header = ",".join(_DIRECTION + _channel_columns(sweep.response.shape[1]))
+    header = [
+        "frequency_hz",
+        "azimuth_deg",
+        "elevation_deg",
+        *channel_headings(sweep.response.shape[1]),
+    ]
     content = io.BytesIO()
-    np.savetxt(content, table, "%.12g", ",", header=header, comments="")
+    np.savetxt(content, table, "%.12g", ",", header=",".join(header), comments="")
     write_atomically(path, content.getvalue())

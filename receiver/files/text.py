@@ -1,6 +1,7 @@
 """Text files, in whatever encoding an editor or a spreadsheet chose."""
 
 import codecs
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,12 +15,14 @@ def read_text(path: Path, limit_bytes: int, guessed: Callable[[], None] = lambda
     """
     try:
         with path.open("rb") as file:
-            content = file.read(limit_bytes + 1)
+            size = os.fstat(file.fileno()).st_size
+            # A pipe has no size, so it is read up to the limit.
+            content = file.read((size or limit_bytes) + 1) if size <= limit_bytes else b""
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{str(path)!r}: cannot read: {error}") from None
-    if len(content) > limit_bytes:
+    if max(size, len(content)) > limit_bytes:
         raise InputError(f"{path}: larger than the {limit_bytes >> 20} MiB that such a file may be")
     return decode_text(content, str(path), guessed)
 

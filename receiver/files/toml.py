@@ -14,6 +14,7 @@ from msgspec import inspect
 
 from dsp.errors import InputError
 from receiver.files.text import read_text
+from receiver.files.units import TYPED, hertz
 
 T = TypeVar("T")
 
@@ -34,7 +35,7 @@ def load_toml(
     """Read a file into `kind`. Values of type `Path` are taken relative to the file."""
     guesses: list[bool] = []
     try:
-        data = tomllib.loads(read_text(path, _MAX_BYTES, lambda: guesses.append(True)))
+        data = _parse(read_text(path, _MAX_BYTES, lambda: guesses.append(True)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     if guesses and not str(data).isascii():
@@ -49,6 +50,7 @@ def load_toml(
             raise ValueError("no such home folder") from None
 
     try:
+        _read_frequencies(data, "")
         prepare(data)
         _check(data, inspect.type_info(kind), "")
         return msgspec.convert(data, kind, dec_hook=locate)
@@ -61,6 +63,33 @@ def load_toml(
             cause = re.sub("`(.*?)`", _in_words, cause.replace("Expected", "expected"))
         place = place.strip(".`")
         raise InputError(f"{path}: {place}: {cause}" if place else f"{path}: {cause}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Parse TOML, allowing what TOML does not: a bare 433.92M, and a word processor's spaces."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+
+        def quote(pair: re.Match[str]) -> str:
+            return pair[1] + re.sub(rf'(?<![\w."])({TYPED})(?![\w"])', r'"\1"', pair[2])
+
+        text = text.replace("\N{NO-BREAK SPACE}", " ")
+        return tomllib.loads(re.sub(r"(_hz *= *)(\[[^][]{,4000}\]|[^\n#,}]{,60})", quote, text))
+
+
+def _read_frequencies(table: dict[str, Any], place: str) -> None:
+    for key, value in table.items():
+        items = value if isinstance(value, list) else [value]
+        if key.endswith("_hz"):
+            try:
+                items = [hertz(item) if isinstance(item, str) else item for item in items]
+            except ValueError as error:
+                raise InputError(f"{place}{key}: {error}") from None
+            table[key] = items if isinstance(value, list) else items[0]
+        for item in items:
+            if isinstance(item, dict) and place.count(".") < 4:
+                _read_frequencies(item, f"{place}{key}.")
 
 
 def _in_words(types: re.Match[str]) -> str:

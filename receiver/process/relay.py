@@ -138,6 +138,8 @@ class EstimateRunner(_Relay):
         self._stage.report(status)
         if self._gpsd and status.heading_deg is None and status.state == "running":
             status.state, status.reason = "no_heading", self._gpsd.reason
+        if status.drift:
+            self.warn("drift", status.drift_reason)
         if self._log:
             status.unlogged_bearings = self._log.unlogged
             if self._log.error:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from receiver.block import Block
 from receiver.config.source import FileSource
-from receiver.files.recording import Recording
+from receiver.files.formats import Raw, open_recording
 from receiver.sources.base import Source
 
 
@@ -39,7 +39,7 @@ class Replay(Source):
 
 def from_file(spec: FileSource, channels: int) -> Replay:
     """Return a recording as a source. It keeps its own times, unless it has none or loops."""
-    recording = Recording(spec.file, channels)
+    recording = open_recording([spec.file], channels, Raw(spec.sample_rate_hz, spec.center_hz))
 
     def blocks() -> Iterator[Block]:
         time_ns = time.time_ns()

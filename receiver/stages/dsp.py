@@ -77,7 +77,7 @@ class DspStage:
             status.state, status.reason = "bad_samples", self.fault
 
     def _make_integrator(self, rate_hz: float) -> Integrator:
-        wanted_bins = rate_hz / self._config.detector.resolution_hz
+        wanted_bins = self._config.detector.bins(rate_hz)
         length = rate_hz * self._config.estimator.integration_s
         return Integrator(self._channels, wanted_bins, length)
 

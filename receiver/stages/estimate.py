@@ -10,6 +10,7 @@ from dsp.doa.music import music
 from dsp.geometry import wrap
 from receiver.config import Config
 from receiver.messages import Bearing, Status
+from receiver.stages.beacons import Beacons
 from receiver.stages.frame import Frame
 
 
@@ -29,7 +30,7 @@ class EstimateStage:
         self._station, self._search = config.station, config.estimated
         station = config.station
         self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
-        self._bearings = 0
+        self._bearings, self._beacons = 0, Beacons(config.beacons)
 
     def process(self, frame: Frame) -> list[Bearing]:
         """Return the bearings of one integration, in order of frequency."""
@@ -74,7 +75,7 @@ class EstimateStage:
         signals = seen.signal.tolist()
         sources = np.bincount(seen.signal[found.believed], minlength=len(signals)).tolist()
         sectors, errors = seen.sector.tolist(), seen.error_deg.tolist()
-        bearings = []
+        bearings, misfits = [], found.misfit.round(5).tolist()
         for row, centre_hz, width_hz in zip(
             rows.tolist(), frequency_hz.tolist(), bandwidth_hz.tolist(), strict=True
         ):
@@ -95,6 +96,7 @@ class EstimateStage:
                     calibration=frame.calibration if calibrated else None,
                     sector=sectors[row] if calibrated else None,
                     sources=sources[signals[row]],
+                    misfit=misfits[row],
                     sigma_scope="noise+calibration" if errors[row] else "noise",
                     mirror_azimuth_deg=mirror if line else None,
                     flags=flags[row],
@@ -103,9 +105,11 @@ class EstimateStage:
                 )
             )
         self._bearings += len(bearings)
+        self._beacons.take(bearings)
         return bearings
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
+        self._beacons.report(status)
         status.station, status.bearings = self._station.name, self._bearings
         status.latitude_deg, status.longitude_deg, status.heading_deg, _ = self.pose

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from dsp.channelise.integrator import Integrator
 from dsp.detect.count import count_sources
+from dsp.detect.detector import Detector
 from receiver.block import Block
 from receiver.offline import Pipeline
 from tests.support import CENTER_HZ, RATE_HZ, Air, off_by, ring, station
@@ -130,6 +132,14 @@ def test_a_silent_channel_gives_no_bearing_and_says_so():
     pipeline = Pipeline(station())
     assert not list(pipeline.run([air.block()]))
     assert pipeline.dsp.fault == "channel 3 is silent"
+
+
+def test_a_cabled_pilot_and_its_skirts_are_no_signal():
+    air = Air().arrive(200, -460e3, 10e3)
+    air.add(np.ones(5), -500e3, 10e3, 25, "tone", envelope=np.sign(air.time_s - 0.05))
+    detector = Detector(5, CENTER_HZ, RATE_HZ, (CENTER_HZ - 500e3,) * 2)
+    signals = detector.detect(next(Integrator(5, 2048, 240_000).feed(air.samples)), 1.0)
+    assert signals.frequency_hz == pytest.approx([CENTER_HZ - 460e3], abs=2e3)
 
 
 def test_a_jump_in_one_channels_gain_adds_no_source():

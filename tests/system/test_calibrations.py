@@ -81,7 +81,7 @@ def test_compare_ranks_the_methods_and_writes_one_file(tmp_path):
     page = (tmp_path / "calibration.html").read_text()
     assert "<script" not in page
     pictures = re.findall('src="data:image/png;base64,([^"]+)"', page)
-    assert len(pictures) == page.count("src=") == 6
+    assert len(pictures) == page.count("src=") == 7
     assert all(base64.b64decode(picture).startswith(b"\x89PNG") for picture in pictures)
 
 

@@ -9,6 +9,7 @@ import typer
 
 from dsp.errors import InputError
 from receiver.process.environment import one_line
+from tools import options
 from tools.options import ConfigArgument, Key, ServerKey, positive
 
 _STATUS_S = 5.0
@@ -18,7 +19,9 @@ def doctor(
     config: ConfigArgument,
     frequency: Annotated[
         float | None,
-        typer.Option(metavar="HZ", help="A transmitter, to check the wiring.", callback=positive),
+        typer.Option(
+            metavar="HZ", help="A transmitter, to check the wiring.", parser=options.frequency
+        ),
     ] = None,
     bearing: Annotated[
         float | None, typer.Option(metavar="DEG", help="Its compass bearing from the station.")

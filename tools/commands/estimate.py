@@ -8,26 +8,38 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
-from tools.options import ConfigOption, Format, FormatOption
+from tools.options import Format, FormatOption
 from tools.progress import progress
+from tools.recordings import Center, Datatype, Files, Rate, Start
 
 
 def estimate(
-    recording: Annotated[Path, typer.Argument(help="A SigMF recording, collection or archive.")],
-    config: ConfigOption,
+    files: Files,
+    config: Annotated[
+        Path | None,
+        typer.Option(help="The station's config, unless the recording has its geometry."),
+    ] = None,
     calibration: Annotated[
         Path | None, typer.Option(help="Use this calibration and not the config's.")
     ] = None,
     form: FormatOption = Format.TABLE,
+    sample_rate: Rate = None,
+    center: Center = None,
+    datatype: Datatype = None,
+    start: Start = None,
 ) -> None:
     """Print the bearings in a recording, by the same code as live."""
     from receiver.block import Block
     from receiver.config import load_config
-    from receiver.files.recording import Recording
+    from receiver.files.formats import Raw, is_sigmf, open_recording
+    from receiver.files.spatial import config_from_recording
 
-    settings = load_config(config)
-    applied = settings.load_calibrations(calibration)
-    samples = Recording(recording, settings.channels)
+    recording = files[0]
+    if not (config or is_sigmf(recording)):
+        raise InputError(f"{recording}: does not describe its array, so it needs --config")
+    settings = load_config(config) if config else config_from_recording(recording)
+    applied = settings.load_calibrations(calibration) if config or calibration else []
+    samples = open_recording(files, settings.channels, Raw(sample_rate, center, datatype, start))
 
     from dsp.channelise.integrator import MIN_SAMPLES
     from receiver.offline import Pipeline

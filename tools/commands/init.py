@@ -19,6 +19,9 @@ def init(
         "station.toml"
     ),
     preset: Annotated[str, typer.Option(help=f"One of {', '.join(_PRESETS)}.")] = "simulator",
+    settings: Annotated[
+        Path | None, typer.Option("--from", help="Instead, convert krakensdr_doa's settings.json.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a commented config."""
@@ -26,6 +29,10 @@ def init(
         raise InputError(f"--preset: {preset!r} is not one of {', '.join(_PRESETS)}")
     parts = [_FOLDER / f"{preset}.toml", files("configs") / "common.toml"]
     text = "\n".join(part.read_text("utf-8") for part in parts)
+    if settings:
+        from receiver.files.kraken_settings import config_from_settings
+
+        text = config_from_settings(settings)
     if str(path) == "-":
         print(text, end="")
         return
@@ -33,7 +40,7 @@ def init(
 
     from calib_store.atomic import write_atomically
 
-    write_atomically(path, text.encode())
+    write_atomically(path, text.encode(errors="replace"))
     print(f"Wrote {path}. Read it through, then: gonio run {path}", file=sys.stderr)
 
 

@@ -9,7 +9,8 @@ import typer
 
 from dsp.errors import InputError
 from receiver.process.lifecycle import stop_on_signals
-from tools.options import ConfigArgument, Seconds, positive
+from tools import options
+from tools.options import ConfigArgument, Seconds
 
 
 class Stage(StrEnum):
@@ -49,7 +50,8 @@ def stage(
 def tune(
     config: ConfigArgument,
     frequency: Annotated[
-        float | None, typer.Argument(metavar="[HZ]", help="The new centre.", callback=positive)
+        float | None,
+        typer.Argument(metavar="[HZ]", help="The new centre.", parser=options.frequency),
     ] = None,
     gain: Annotated[float | None, typer.Option(metavar="DB", help="The new gain.")] = None,
 ) -> None:

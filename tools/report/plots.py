@@ -39,6 +39,11 @@ class Plots:
         """Yield each figure with its title and a sentence on how to read it."""
         at = f"at {self._hertz / 1e6:g} MHz"
         yield (
+            "Track and coverage" if self._all.drive else "Coverage",
+            "As the array sees it, with +x to the right. Any shaded arcs are uncalibrated.",
+            self._coverage(),
+        )
+        yield (
             "Error against azimuth",
             "Each point is a row of the sweep that the method had not seen. The lower plot is "
             "the best method alone.",
@@ -76,6 +81,43 @@ class Plots:
         level = np.full(len(azimuth_deg), self._elevation)
         rows = model.response(self._all.search.positions_m, self._hertz, azimuth_deg, level)
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+    def _coverage(self) -> Figure:
+        figure = Figure((9, 4.2), layout="constrained")
+        axes, drive, model = (
+            figure.add_subplot(projection="polar"),
+            self._all.drive,
+            self._best.calibration.model,
+        )
+        if drive:
+            for rows, colour, label in [
+                (drive.kept, _COLOURS[0], "used"),
+                (~drive.kept, _COLOURS[1], "dropped"),
+            ]:
+                axes.plot(
+                    np.radians(drive.azimuth_deg[rows]),
+                    drive.range_m[rows],
+                    ".",
+                    ms=3,
+                    color=colour,
+                    label=label,
+                )
+            figure.legend(
+                loc="outside right center", frameon=False, markerscale=3, title="range in metres"
+            )
+        else:
+            axes.plot(
+                np.radians(self._sweep.azimuth_deg),
+                np.ones(len(self._sweep)),
+                ".",
+                color=_COLOURS[0],
+            )
+            axes.set(yticks=[])
+        top = 1.15 * (drive.range_m.max() if drive else 1)
+        for start, width in np.radians(model.sectors[~model.measured, :2]):
+            axes.bar(start, top, width, align="edge", color=_BEFORE, alpha=0.3)
+        axes.set(ylim=(0, top))
+        return figure
 
     def _by_azimuth(self) -> Figure:
         figure, (upper, lower) = _figure(2, 1, 5.0)

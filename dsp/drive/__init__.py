@@ -1,0 +1,1 @@
+"""Turning a moving transmitter's responses, and its track, into a sweep."""

@@ -1,0 +1,127 @@
+"""Calibrating from a transmitter that moves round the array, or an array that turns near one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from dsp.drive import path as paths
+from dsp.drive.clock import MOST_OFFSET_S
+from dsp.drive.points import Drive, Heard, to_sweep
+from dsp.errors import InputError
+from receiver.calibrate.outcome import Outcome, hashes
+from receiver.calibrate.sweep import Options, fit_sweep
+from receiver.config import Config
+from receiver.files.track import read_track
+from receiver.geodesy import Place, bearing_and_range
+
+
+@dataclass(frozen=True)
+class Trip:
+    """What the user knows of a drive."""
+
+    track: Path
+    frequency_hz: float
+    transmitter: Place | None = None
+    """Where a fixed transmitter is, if the track is the array's own."""
+    gps_error_m: float = 3.0
+    offset_s: float | None = None
+    zone: tzinfo | None = None
+
+
+def fixed_place(trip: Trip, config: Config) -> Place:
+    """Return the place of whichever end stands still, or raise `InputError`."""
+    station = config.station
+    if trip.transmitter:
+        return trip.transmitter
+    if station.latitude_deg is None or station.longitude_deg is None:
+        raise InputError(
+            "a drive needs latitude_deg and longitude_deg in [station], or --transmitter"
+        )
+    return station.latitude_deg, station.longitude_deg
+
+
+def follow(heard: Heard, trip: Trip, config: Config) -> Drive:
+    """Match responses to a track, or raise `InputError`."""
+    track, fixed = read_track(trip.track, trip.zone), fixed_place(trip, config)
+    start, end = heard.time_s[[0, -1]] + (trip.offset_s or 0)
+    rows = np.flatnonzero(
+        (track.time_s > start - 2 * MOST_OFFSET_S) & (track.time_s < end + 2 * MOST_OFFSET_S)
+    )
+    if not len(rows):
+        raise InputError(
+            f"{trip.track}: runs {_span(*track.time_s[[0, -1]])}, and the recording "
+            f"{_span(start, end)}; check the time zone, or give --clock-offset"
+        )
+    places = zip(track.latitude_deg[rows].tolist(), track.longitude_deg[rows].tolist(), strict=True)
+    bearing_deg, range_m = np.array([bearing_and_range(fixed, place) for place in places]).T
+    fixes, heading_deg = (
+        (track.time_s[rows] - start, bearing_deg, range_m),
+        config.station.heading_deg,
+    )
+    try:
+        if trip.transmitter:
+            path = paths.around_transmitter(
+                *fixes, track.course_deg[rows], heading_deg, trip.gps_error_m
+            )
+        else:
+            path = paths.around_station(*fixes, heading_deg, trip.gps_error_m)
+        heard = replace(heard, time_s=heard.time_s - start)
+        return to_sweep(
+            heard, path, config.search, trip.frequency_hz, trip.gps_error_m, trip.offset_s
+        )
+    except InputError as error:
+        raise InputError(f"{trip.track}: {error}") from None
+
+
+def _span(start_s: float, end_s: float) -> str:
+    start, end = (
+        datetime.fromtimestamp(min(max(time_s, 0), 1e11), UTC) for time_s in (start_s, end_s)
+    )
+    return f"from {start:%Y-%m-%d %H:%M:%S} to {end:%H:%M:%S} UTC"
+
+
+def calibrate_drive(
+    drive: Drive, trip: Trip, config: Config, tried: Callable[[], None] = lambda: None
+) -> Outcome:
+    """Fit a drive's sweep."""
+    try:
+        outcome = fit_sweep(drive.sweep, config, Options(), tried)
+    except InputError as error:
+        raise InputError(f"{trip.track}: {error}") from None
+    # Neighbouring rows share the track's error, so cross-validation cannot see it.
+    model = outcome.calibration.model
+    model = replace(model, error_deg=np.hypot(model.error_deg, drive.error_deg))
+    calibration = replace(
+        outcome.calibration, model=model, method="drive", inputs=hashes(trip.track)
+    )
+    dropped = ", ".join(f"{count} {why}" for why, count in drive.dropped.items())
+    notes = [
+        f"The track adds about {drive.error_deg:.2f} degrees, which sigma_deg includes.",
+        _clock_note(drive, trip),
+    ]
+    holes = [
+        f"{start:.0f} to {(start + width) % 360:.0f}"
+        for start, width in model.sectors[~model.measured, :2]
+    ]
+    notes += [f"Never visited, and so uncalibrated: azimuth {', '.join(holes)}."] * bool(holes)
+    summary = f"Used {drive.used} points. Dropped {dropped}."
+    return replace(outcome, calibration=calibration, summary=summary, notes=outcome.notes + notes)
+
+
+def _clock_note(drive: Drive, trip: Trip) -> str:
+    if trip.offset_s is not None:
+        return f"Clock offset: {trip.offset_s:+g} s, as given."
+    if drive.offset is None:
+        return (
+            "The clock offset cannot be estimated: at an even speed it looks like a turned mast. "
+            "It is taken as 0; next time, stop or change pace on the way."
+        )
+    basis = (
+        "heading_deg, which the data agree with"
+        if drive.offset.by_heading
+        else "the changes of pace alone"
+    )
+    return f"Clock offset: {drive.offset.seconds:+.2f} s on the recording's times, from {basis}."
