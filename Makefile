@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench readers campaign soak oldest pins
+.PHONY: demo test lint bench clients readers campaign soak oldest pins
 
 demo: $(VENV)/run.ready
 	$(BIN)/gonio demo $(ARGS)
@@ -19,6 +19,9 @@ lint: $(VENV)/dev.ready
 
 bench: $(VENV)/dev.ready
 	$(BIN)/python -m tests.bench $(ARGS)
+
+clients: $(VENV)/dev.ready
+	$(BIN)/python -m tests.bench.clients
 
 readers: $(VENV)/dev.ready
 	$(BIN)/python -m tests.bench.readers

@@ -16,11 +16,11 @@ import msgspec
 import zmq
 
 from dsp.errors import InputError
-from receiver.messages import Alignment, BeaconState, Bearing, Message, Spectrum, Status
+from receiver.messages import Alignment, BeaconState, Bearing, Message, Music, Spectrum, Status
 from receiver.wire.curve import as_client, read_keys
 from receiver.wire.sockets import connect, open_socket
 
-__all__ = ["Alignment", "BeaconState", "Bearing", "Client", "Spectrum", "Status"]
+__all__ = ["Alignment", "BeaconState", "Bearing", "Client", "Music", "Spectrum", "Status"]
 
 _DECODERS: dict[bytes, msgspec.msgpack.Decoder[Any]] = {
     kind.topic: msgspec.msgpack.Decoder(kind) for kind in (Bearing, Status, Spectrum)

@@ -89,6 +89,15 @@ class Status(Struct, kw_only=True):
     load: dict[str, float] = field(default_factory=dict)
 
 
+class Music(Struct, kw_only=True):
+    """A signal's MUSIC spectrum, and the sectors that its sources are in."""
+
+    frequency_hz: float
+    bandwidth_hz: float
+    tenths_db: list[int]
+    sectors: list[tuple[int, float, float]]
+
+
 class Spectrum(Struct, kw_only=True):
     """The band and its noise floor, at most five times a second."""
 
@@ -101,6 +110,7 @@ class Spectrum(Struct, kw_only=True):
     step_hz: float
     power_db: list[float]
     floor_db: list[float]
+    music: list[Music] = field(default_factory=list)
 
 
 Message = Bearing | Status | Spectrum

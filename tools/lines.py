@@ -1,17 +1,18 @@
-"""Bearings as lines of text: a table, JSON or CSV."""
+"""Bearings and fixes as lines of text: a table, JSON or CSV."""
 
 import csv
 import sys
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import msgspec
 
 from receiver.messages import Bearing
 from tools.options import Format
 
-Column = tuple[str, int, Callable[[Bearing], str]]
-"""A heading, a width, and what a bearing shows under it."""
+Column = tuple[str, int, Callable[[Any], str]]
+"""A heading, a width, and what a message shows under it."""
 
 
 def _clock(bearing: Bearing) -> str:
@@ -47,7 +48,8 @@ COLUMNS = [TIME, *SIGNAL, SIGMA, ELEVATION, SECTOR, NOTES]
 def _as_text(value: object) -> object:
     """Keep a spreadsheet from running a name as a formula."""
     if isinstance(value, list):
-        value = " ".join(value)
+        plain = all(isinstance(one, str) and one.isidentifier() for one in value)
+        value = " ".join(value) if plain else msgspec.json.encode(value).decode()
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return f"'{value}"
     return value
@@ -56,28 +58,33 @@ def _as_text(value: object) -> object:
 class LinePrinter:
     """Prints to standard output, starting with a header where the format has one."""
 
-    def __init__(self, form: Format, columns: Sequence[Column] = tuple(COLUMNS)) -> None:
+    def __init__(
+        self,
+        form: Format,
+        columns: Sequence[Column] = tuple(COLUMNS),
+        kind: type[msgspec.Struct] = Bearing,
+    ) -> None:
         self._form, self._columns = form, columns
         self._json = msgspec.json.Encoder()
         if form is Format.CSV:
-            csv.writer(sys.stdout, lineterminator="\n").writerow(Bearing.__struct_fields__)
+            csv.writer(sys.stdout, lineterminator="\n").writerow(kind.__struct_fields__)
         elif form is Format.TABLE:
             print(" ".join(heading.rjust(width) for heading, width, _ in columns))
         sys.stdout.flush()
 
-    def show(self, bearings: Sequence[Bearing]) -> None:
-        """Print a line for each bearing, at once."""
+    def show(self, messages: Sequence[msgspec.Struct]) -> None:
+        """Print a line for each, at once."""
         if self._form is Format.JSONL:
-            lines = self._json.encode_lines(bearings)
+            lines = self._json.encode_lines(messages)
             if sys.stdout.isatty():
                 sys.stdout.write(lines.decode())
             else:
                 sys.stdout.buffer.write(lines)
         elif self._form is Format.CSV:
-            rows = (map(_as_text, msgspec.structs.astuple(bearing)) for bearing in bearings)
+            rows = (map(_as_text, msgspec.structs.astuple(message)) for message in messages)
             csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
         else:
-            for bearing in bearings:
-                cells = [cell(bearing).rjust(width) for _, width, cell in self._columns]
+            for message in messages:
+                cells = [cell(message).rjust(width) for _, width, cell in self._columns]
                 sys.stdout.write(" ".join(cells).rstrip() + "\n")
         sys.stdout.flush()

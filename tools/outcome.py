@@ -54,10 +54,8 @@ def keep(calibration: Calibration, config: Config, output: Path | None) -> str:
 
 
 def use(identity: str, config: Config) -> None:
-    """Put one of the store's calibrations in use, if it is for the config's array."""
-    store = config.store
-    store.get(identity).require_geometry(config.array.positions, str(store.path(identity)))
-    store.use(identity)
+    """Put one of the store's calibrations in use, and warn if the station will not see it."""
+    config.use_calibration(identity)
     if config.calibration.file:
         logging.getLogger("gonio").warning(
             "the config names a calibration file, which the station uses in place of the store"

@@ -23,6 +23,18 @@ _REDRAW_S = 0.2
 log = logging.getLogger("gonio")
 
 
+def rich_table(columns: Sequence[Column], rows: Sequence[tuple[object, str]]) -> Table:
+    """Return a table of messages, each with its style."""
+    table = Table(box=None, header_style="bold", padding=(0, 1, 0, 0))
+    for heading, width, _ in columns:
+        table.add_column(
+            heading, justify="right" if width else "left", min_width=width, no_wrap=True
+        )
+    for message, style in rows:
+        table.add_row(*(Text(one_line(cell(message))) for *_, cell in columns), style=style)
+    return table
+
+
 class Board:
     """The latest bearing of each source, and the latest status."""
 
@@ -50,18 +62,9 @@ class Board:
         """Return the table, with the station's health above it."""
         now = time.monotonic()
         self._rows = [row for row in self._rows if now - row[0] < _FORGET_S]
-        table = Table(box=None, header_style="bold", padding=(0, 1, 0, 0))
-        for heading, width, _ in self._columns:
-            justify = "right" if width else "left"
-            table.add_column(heading, justify=justify, min_width=width, no_wrap=True)  # type: ignore[arg-type]
-        for seen, bearing in sorted(
-            self._rows, key=lambda row: (row[1].frequency_hz, row[1].azimuth_deg)
-        ):
-            style = "dim" if now - seen > _STALE_S + bearing.duration_s else ""
-            table.add_row(
-                *(Text(one_line(cell(bearing))) for *_, cell in self._columns), style=style
-            )
-        return Group(self._headline(now), table)
+        rows = sorted(self._rows, key=lambda row: (row[1].frequency_hz, row[1].azimuth_deg))
+        styled = [(one, "dim" * (now - seen > _STALE_S + one.duration_s)) for seen, one in rows]
+        return Group(self._headline(now), rich_table(self._columns, styled))
 
     def _headline(self, now: float) -> Text:
         status = self._status

@@ -21,6 +21,7 @@ def correct(signals: Signals, manifold: Manifold, sources: int | None = None) ->
     covariance, noise = signals.covariance[row], raw_noise.astype(complex)
     sector, spacing = np.full(len(row), -1), np.ones(len(row))
     coverage, error_deg = np.zeros((len(row), 4)), np.zeros(len(row))
+    sector_deg = np.zeros((len(row), 2))
     if model:
         use = calibrated[row]
         spacing[use] = model.spacing
@@ -29,6 +30,7 @@ def correct(signals: Signals, manifold: Manifold, sources: int | None = None) ->
         covariance[use] = transform(matrix, covariance[use])
         noise[use] = transform(matrix, noise[use])
         coverage[use], error_deg[use] = model.coverage[chosen], model.error_deg[chosen]
+        sector_deg[use] = model.sectors[chosen, :2]
     for signal, (band_hz, share, pieces) in signals.sub_bands.items():
         for index in np.flatnonzero(row == signal):
             # Each sub-band gets its own filter, and is then turned so that this source looks
@@ -60,4 +62,6 @@ def correct(signals: Signals, manifold: Manifold, sources: int | None = None) ->
         coverage=coverage,
         error_deg=error_deg,
         usual_misfit=np.full(len(row), model.misfit if model else 0.0),
+        sector_deg=sector_deg,
+        nulls=peaks.nulls[row],
     )

@@ -34,3 +34,7 @@ class Sightings:
     """The calibration's own error in that sector."""
     usual_misfit: Reals
     """The misfit that the calibration leaves on a clean wave."""
+    sector_deg: Reals
+    """(rows, 2): where the sector starts, and its width."""
+    nulls: Reals
+    """(rows, azimuths): the coarse search's null spectrum, from 0 all the way round."""

@@ -68,7 +68,7 @@ class Smoother:
                 model.coverage[sector],
                 model.error_deg[sector],
             )
-            seen.usual_misfit[use] = model.misfit
+            seen.usual_misfit[use], seen.sector_deg[use] = model.misfit, model.sectors[sector, :2]
         return seen
 
     def _fit_all_round(self, step: float) -> Matrices:

@@ -1,6 +1,8 @@
 """Addresses, as configs and commands give them."""
 
-from typing import Annotated
+from ipaddress import ip_address
+from typing import Annotated, NamedTuple
+from urllib.parse import urlsplit
 
 from msgspec import Meta
 
@@ -25,3 +27,36 @@ def host_and_port(endpoint: str) -> tuple[str, int]:
     check_endpoint(endpoint)
     host, _, port = endpoint.removeprefix("tcp://").rpartition(":")
     return host.strip("[]"), int(port)
+
+
+def is_loopback(host: str) -> bool:
+    """Say whether a name or an address can only be this machine."""
+    try:
+        return host == "localhost" or ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+class Address(NamedTuple):
+    """The parts of a URL."""
+
+    scheme: str
+    host: str
+    port: int
+    path: str
+
+
+def split_url(url: str, ports: dict[str, int]) -> Address:
+    """Split a URL of one of these schemes, each with its usual port, or raise `InputError`."""
+    if "@" in url:  # Not quoted, since it may hold a password.
+        raise InputError("a user name or password does not go in the address")
+    try:
+        parts = urlsplit(url)
+        port = ports[parts.scheme] if parts.port is None else parts.port
+        plain = url.isprintable() and not {" ", "?", "#"} & set(url)
+        host = parts.hostname or ""
+        if parts.scheme in ports and host.encode("idna") and port and plain:
+            return Address(parts.scheme, host, port, parts.path.strip("/"))
+    except (ValueError, KeyError):
+        pass
+    raise InputError(f"{url!r} is not {' or '.join(f'{one}://HOST:PORT' for one in ports)}")

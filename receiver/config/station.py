@@ -14,6 +14,7 @@ from dsp.geometry import uniform_line
 from dsp.simulate.emitter import Elevation, Positive
 from receiver.config.array import Array
 from receiver.config.endpoint import Endpoint, check_endpoint, host_and_port
+from receiver.config.outputs import Locate, Mqtt, Tak, Web
 from receiver.config.source import (
     Frequency,
     NoiseReference,
@@ -128,10 +129,6 @@ class Beacon(Struct, frozen=True):
         return self.latitude_deg, self.longitude_deg
 
 
-class Web(Struct, frozen=True):
-    listen: str = "127.0.0.1:8090"
-
-
 class Config(Struct, frozen=True):
     array: Array
     station: Station = field(default_factory=Station)
@@ -147,6 +144,9 @@ class Config(Struct, frozen=True):
     log: Log | None = None
     beacons: list[Beacon] = field(default_factory=list, name="beacon")
     web: Web | None = None
+    mqtt: Mqtt | None = None
+    tak: Tak | None = None
+    locate: Locate = field(default_factory=Locate)
 
     def __post_init__(self) -> None:
         sources, size = self.estimator.sources, len(self.estimated.positions_m)
@@ -164,6 +164,10 @@ class Config(Struct, frozen=True):
             raise ValueError('[alignment] is for kind = "soapy"; other sources come aligned')
         if isinstance(self.source, ZmqSource) and self.source.server_key and not self.security:
             raise ValueError("source.server_key needs this station's own key, in [security]")
+        if self.tak and not placed:
+            raise ValueError("[tak] needs the station's latitude_deg and longitude_deg, or [gpsd]")
+        if self.locate.server_keys and not self.security:
+            raise ValueError("locate.server_keys needs this station's own key, in [security]")
 
     def _check_radio(self, radio: SoapySource) -> None:
         reference, devices = self.alignment, len(radio.devices)
@@ -220,6 +224,12 @@ class Config(Struct, frozen=True):
                 f"of {count + 2} or more elements for {count} subarrays"
             )
         return Subarrays(line.order, count, estimator.smoothing == "forward-backward")
+
+    def use_calibration(self, identity: str) -> None:
+        """Put one of the store's calibrations in use, if it is for this array."""
+        store = self.store
+        store.get(identity).require_geometry(self.array.positions, str(store.path(identity)))
+        store.use(identity)
 
     def load_calibrations(self, path: Path | None = None) -> list[Calibration]:
         """Return the calibration at `path`, or the config's, or those in use in the store."""

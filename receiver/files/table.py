@@ -72,7 +72,8 @@ class Table:
                 self._line = self._header_line = number + 1
                 self._take_units()
                 return
-        raise InputError(f"{path}: no header row with a {names[0]} column")
+        usual = ", such as frequency_hz" * (names[0] == "frequency")
+        raise InputError(f"{path}: no header row with a {names[0]} column{usual}")
 
     def find(self, *names: str) -> Column | None:
         """Return the column with one of these names, if there is one; the first name wins."""

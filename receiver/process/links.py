@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from dsp.errors import InputError
+from receiver.client import Client
 from receiver.config import Config
 from receiver.wire.curve import Gatekeeper, as_client, read_keys
 from receiver.wire.sockets import Socket, bind, connect, is_private, open_socket, private_path
@@ -41,6 +42,11 @@ class Links:
             as_client(sock, pair, pair)
         connect(sock, self.local_endpoint(name))
         return sock
+
+    def client(self, *topics: str) -> Client:
+        """Return a client of the station's output stream."""
+        key = self.key("publish")
+        return Client(self.local_endpoint("publish"), topics, key=key, server_key=key)
 
     def bind(self, name: str, kind: int, **options: int | bytes) -> Socket:
         """Return one of the station's sockets, or raise `InputError`."""

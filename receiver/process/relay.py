@@ -132,6 +132,7 @@ class EstimateRunner(_Relay):
             if self._log and bearings:
                 self._log.add(bearings)
         elif isinstance(item, Spectrum):
+            item.music = self._stage.spectra.drain()
             self.send(item)
 
     def report(self, status: Status) -> None:

@@ -12,25 +12,40 @@ from receiver.process.lifecycle import Stop, follow_parent, notify, stop_on_sign
 
 if TYPE_CHECKING:
     from receiver.config import Config
+    from receiver.process.links import Links
+    from receiver.process.runner import Runner
 
 
 def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
     """Run a stage until it is stopped or its samples end."""
     import zmq
 
-    from receiver.process.acquire import AcquireRunner
     from receiver.process.links import Links
+
+    with closing(Links(config, path)) as links:
+        if name == "web":
+            from receiver.web.server import serve
+
+            serve(links, stop)
+        elif name == "forward":
+            from receiver.process.forward import forward
+
+            forward(links, stop)
+        else:
+            _runner(name, links, stop).run()
+            zmq.Context.instance().term()
+
+
+def _runner(name: str, links: "Links", stop: Stop) -> "Runner":
+    from receiver.process.acquire import AcquireRunner
     from receiver.process.relay import DspRunner, EstimateRunner
-    from receiver.process.runner import Runner
 
     kinds: dict[str, Callable[[Links, Stop], Runner]] = {
         "acquire": AcquireRunner,
         "dsp": DspRunner,
         "estimate": EstimateRunner,
     }
-    with closing(Links(config, path)) as links:
-        kinds[name](links, stop).run()
-    zmq.Context.instance().term()
+    return kinds[name](links, stop)
 
 
 def _main(name: str, path: str) -> int:

@@ -1,4 +1,4 @@
-"""Runs a station's three stages, and restarts one that dies or hangs."""
+"""Runs a station's stages, and restarts one that dies or hangs."""
 
 import logging
 import os
@@ -41,10 +41,9 @@ class Supervisor:
 
     def __init__(self, config: Config, path: Path) -> None:
         config.load_calibrations()
-        if config.web:
-            log.warning("%s: [web] is ignored: this release serves no page", path)
+        clients = ["web"] * bool(config.web) + ["forward"] * bool(config.mqtt or config.tak)
         self._config, self._path = pack_config(config), path
-        self._places = [_Place(name) for name in STAGES]
+        self._places = [_Place(name) for name in (*clients, *STAGES)]
         self._polled_at = time.monotonic()
         self.ready = False
         """Whether every stage has started."""

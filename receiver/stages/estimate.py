@@ -12,6 +12,7 @@ from receiver.config import Config
 from receiver.messages import Bearing, Status
 from receiver.stages.beacons import Beacons
 from receiver.stages.frame import Frame
+from receiver.stages.music import MusicSpectra
 
 
 class Pose(NamedTuple):
@@ -31,6 +32,7 @@ class EstimateStage:
         station = config.station
         self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self._bearings, self._beacons = 0, Beacons(config.beacons)
+        self.spectra = MusicSpectra()
 
     def process(self, frame: Frame) -> list[Bearing]:
         """Return the bearings of one integration, in order of frequency."""
@@ -106,6 +108,7 @@ class EstimateStage:
             )
         self._bearings += len(bearings)
         self._beacons.take(bearings)
+        self.spectra.take(seen, rows, bearings)
         return bearings
 
     def report(self, status: Status) -> None:

@@ -10,7 +10,7 @@ from typing import Self
 
 import psutil
 
-from receiver.client import Bearing, Client, Status
+from receiver.client import Bearing, Status
 from receiver.config import load_config
 from receiver.process.links import Links
 from receiver.verify import Known
@@ -24,10 +24,10 @@ class LiveStation:
     def __init__(self, config: Path) -> None:
         self.config = config
         links = Links(load_config(config), config)
-        self.endpoint, key = links.local_endpoint("publish"), links.key("publish")
+        self.endpoint = links.local_endpoint("publish")
         self.status: Status | None = None
         """The latest one read."""
-        self._client = Client(self.endpoint, key=key, server_key=key)
+        self._client = links.client("bearing", "status")
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         command = [sys.executable, "-P", "-m", "tools", "run", str(config)]
         self.process = subprocess.Popen(command, stderr=self._log, start_new_session=True)

@@ -1,7 +1,6 @@
 """Binding and connecting, with errors that a user can act on."""
 
 import hashlib
-import ipaddress
 import os
 import socket
 import tempfile
@@ -11,7 +10,7 @@ from typing import Any
 import zmq
 
 from dsp.errors import InputError
-from receiver.config.endpoint import check_endpoint
+from receiver.config.endpoint import check_endpoint, is_loopback
 
 Socket = zmq.Socket[Any]
 
@@ -35,13 +34,8 @@ def open_socket(kind: int, **options: int | bytes) -> Socket:
 
 def is_private(endpoint: str) -> bool:
     """Say whether only this machine can reach an endpoint."""
-    host = endpoint.partition("://")[2].rpartition(":")[0].strip("[]")
-    if endpoint.startswith("ipc://") or host in ("localhost", "lo"):
-        return True
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
+    host = endpoint.partition("://")[2].rpartition(":")[0]
+    return endpoint.startswith("ipc://") or host == "lo" or is_loopback(host)
 
 
 def bind(sock: Socket, endpoint: str) -> None:

@@ -135,4 +135,5 @@ def test_the_demo_shows_bearings_beside_the_truth(tmp_path):
     header, *rows = (line.split() for line in done.stdout.splitlines())
     assert {"azimuth", "truth"} <= set(header)
     assert max(abs(off_by(float(row[5]), float(row[6]))) for row in rows) < 1
+    assert "The dashboard is at http://127.0.0.1:" in done.stderr
     assert {17, 141, 203, 255, 328} < {float(row[6]) for row in rows}

@@ -2,48 +2,100 @@
 
 import sys
 import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from receiver.process.lifecycle import stop_on_signals
-from tools.options import Seconds
+from tools.options import Format, Seconds
+
+if TYPE_CHECKING:
+    from receiver.demo import Demo
 
 
-def demo(seconds: Seconds = None) -> None:
+def demo(
+    seconds: Seconds = None,
+    stations: Annotated[
+        int, typer.Option(min=1, max=8, help="Several stations also locate the emitters.")
+    ] = 1,
+) -> None:
     """Calibrate a simulated roof array, and show its station's bearings beside the truth."""
-    with stop_on_signals() as stop, tempfile.TemporaryDirectory(prefix="gonio-demo-") as folder:
-        from receiver.client import Bearing, Client
+    with (
+        stop_on_signals() as stop,
+        tempfile.TemporaryDirectory(prefix="gonio-demo-") as folder,
+        ExitStack() as stack,
+    ):
         from receiver.demo import Demo
         from receiver.process.supervisor import Supervisor
-        from tools import lines
-        from tools.options import Format
         from tools.outcome import report
-        from tools.watch import watch
 
         print("Calibrating five coupled dipoles from a simulated sweep.", file=sys.stderr)
-        station = Demo(Path(folder))
-        endpoint = station.config.publish.endpoint
-        print(report(station.outcome), file=sys.stderr)
+        town = Demo(Path(folder), stations)
+        print(report(town.outcome), file=sys.stderr)
+        endpoints = ", ".join(config.publish.endpoint for config, _ in town.stations)
         print(
-            f"\nStarting the station on {endpoint}. Ctrl-C stops it.\n"
-            "The very first start compiles the DSP, and takes longer.\n",
+            f"\nStarting on {endpoints}. Ctrl-C stops it.\n"
+            "The very first start compiles the DSP, and takes longer.\n"
+            f"The dashboard is at {town.url}\n",
             file=sys.stderr,
         )
+        first, *others = (stack.enter_context(Supervisor(*one)) for one in town.stations)
+        show = stack.enter_context(_fixes(town) if others else _bearings(town))
 
-        def error(bearing: Bearing) -> str:
-            return f"{(bearing.azimuth_deg - station.truth(bearing) + 180) % 360 - 180:+.2f}"
+        def idle(wait_s: float) -> None:
+            for other in others:
+                other.poll()
+            show(wait_s)
 
-        columns: list[lines.Column] = [
-            lines.TIME,
-            *lines.SIGNAL,
-            ("truth", 6, lambda bearing: lines.angle(station.truth(bearing))),
-            ("error", 6, error),
-            lines.SIGMA,
-            lines.SECTOR,
-            lines.NOTES,
-        ]
-        with (
-            Client(endpoint) as client,
-            Supervisor(station.config, station.path) as supervisor,
-            watch(client, endpoint, Format.TABLE, columns) as show,
-        ):
-            supervisor.run(stop, seconds, show)
+        while not stop and first.poll() and not all(one.ready for one in others):
+            idle(0.05)
+        first.run(stop, seconds, idle)
+
+
+@contextmanager
+def _bearings(town: "Demo") -> Iterator[Callable[[float], None]]:
+    from receiver.client import Bearing, Client
+    from tools import lines
+    from tools.watch import watch
+
+    def error(bearing: Bearing) -> str:
+        return f"{(bearing.azimuth_deg - town.truth(bearing) + 180) % 360 - 180:+.2f}"
+
+    columns: list[lines.Column] = [
+        lines.TIME,
+        *lines.SIGNAL,
+        ("truth", 6, lambda bearing: lines.angle(town.truth(bearing))),
+        ("error", 6, error),
+        lines.SIGMA,
+        lines.SECTOR,
+        lines.NOTES,
+    ]
+    endpoint = town.stations[0][0].publish.endpoint
+    with Client(endpoint) as client, watch(client, endpoint, Format.TABLE, columns) as show:
+        yield show
+
+
+@contextmanager
+def _fixes(town: "Demo") -> Iterator[Callable[[float], None]]:
+    from receiver.config.outputs import Locate
+    from receiver.locate.live import Fleet
+    from receiver.locate.locator import Locator
+    from tools.fixes import FIX_COLUMNS, FixPrinter
+
+    miss = ("error m", 7, lambda fix: f"{town.miss_m(fix):.1f}" if fix.place else "-")
+    columns = [*FIX_COLUMNS[:-1], miss, FIX_COLUMNS[-1]]
+    spec = Locate([config.publish.endpoint for config, _ in town.stations])
+    with (
+        Fleet(spec, Locator(spec), None, None) as fleet,
+        FixPrinter(Format.TABLE, live=True, columns=columns) as printer,
+    ):
+
+        def show(wait_s: float) -> None:
+            printer.show(fleet.step(), fleet.locator)
+            time.sleep(wait_s)
+
+        yield show

@@ -1,6 +1,7 @@
 """The commands that write a station's files: `gonio init`, `keys` and `units`."""
 
 import sys
+import tomllib
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -32,7 +33,7 @@ def init(
     if settings:
         from receiver.files.kraken_settings import config_from_settings
 
-        text = config_from_settings(settings)
+        text = config_from_settings(settings) + "\n" + text[text.index("[web]") :]
     if str(path) == "-":
         print(text, end="")
         return
@@ -42,6 +43,9 @@ def init(
 
     write_atomically(path, text.encode(errors="replace"))
     print(f"Wrote {path}. Read it through, then: gonio run {path}", file=sys.stderr)
+    print(
+        f"Its dashboard will be at http://{tomllib.loads(text)['web']['listen']}/", file=sys.stderr
+    )
 
 
 def keys(

@@ -19,6 +19,8 @@ class Stage(StrEnum):
     ACQUIRE = "acquire"
     DSP = "dsp"
     ESTIMATE = "estimate"
+    WEB = "web"
+    FORWARD = "forward"
 
 
 def run(config: ConfigArgument, seconds: Seconds = None) -> None:
@@ -33,11 +35,14 @@ def run(config: ConfigArgument, seconds: Seconds = None) -> None:
                 time.sleep(0.02)
             if supervisor.ready:
                 logging.getLogger("gonio").info("publishing on %s", settings.publish.endpoint)
+                if settings.web:
+                    logging.getLogger("gonio").info("the dashboard is at %s", settings.web.url)
             supervisor.run(stop, seconds)
 
 
 def stage(
-    name: Annotated[Stage, typer.Argument(metavar="acquire|dsp|estimate")], config: ConfigArgument
+    name: Annotated[Stage, typer.Argument(metavar="acquire|dsp|estimate|web|forward")],
+    config: ConfigArgument,
 ) -> None:
     """Run one stage of a station, for systemd or on another host."""
     with stop_on_signals() as stop:

@@ -1,0 +1,1 @@
+"""From bearings taken in several places to a position on WGS84."""

@@ -1,0 +1,109 @@
+"""Reads bearings back: a station's log, or what `monitor` and `estimate` print as JSON or CSV."""
+
+import codecs
+import csv
+import io
+import logging
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from dsp.errors import InputError
+from receiver.messages import Bearing
+
+_LONGEST_LINE = 1 << 20
+# Other programs' logs need only what places a line on the map.
+_OPTIONAL = {"duration_s": 0, "bandwidth_hz": 0, "azimuth_deg": 0, "elevation_deg": 0, "snr_db": 0}
+_DEFAULTS: dict[str, Any] = {**_OPTIONAL, "calibration": None, "sector": None}
+
+log = logging.getLogger("gonio")
+
+
+def read_bearings(path: Path) -> Iterator[Bearing]:
+    """Yield a file's bearings in bounded memory, or raise `InputError`."""
+    try:
+        with path.open("rb") as file:
+            text = io.TextIOWrapper(file, _encoding(file.peek(4)), "gonio-windows", newline="")
+            lines = iter(lambda: text.readline(_LONGEST_LINE), "")
+            yield from _parse(path, lines)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("gonio-windows", _as_windows)
+
+
+def _encoding(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in start[:2]:
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+def _parse(path: Path, lines: Iterator[str]) -> Iterator[Bearing]:
+    skipped, first = next(((n, line) for n, line in enumerate(lines) if line.strip()), (0, ""))
+    if first.lstrip().startswith("{"):
+        records = _json(path, chain([first], lines), skipped)
+    elif "bearing_deg" in first.lower():
+        records = _csv(path, first, lines, skipped)
+    elif first:
+        raise InputError(f"{path}: line {skipped + 1}: neither JSON lines nor a CSV of bearings")
+    else:
+        return
+    for number, record in records:
+        try:
+            yield msgspec.convert({**_DEFAULTS, **record}, Bearing, strict=False)
+        except msgspec.ValidationError as error:
+            cause = str(error).replace("Object missing required field", "no").replace("`", "")
+            raise InputError(f"{path}: line {number}: {cause.replace('$.', '')}") from None
+
+
+def _json(path: Path, lines: Iterator[str], skipped: int) -> Iterator[tuple[int, dict[str, Any]]]:
+    for number, line in enumerate(lines, skipped + 1):
+        if not line.strip(" \t\r\n\0\x1a"):
+            continue
+        try:
+            record = msgspec.json.decode(line.lstrip("\ufeff"), type=dict[str, Any])
+        except (ValueError, RecursionError):
+            if line.endswith(("\n", "\r")) or len(line) == _LONGEST_LINE:
+                raise InputError(f"{path}: line {number}: not a JSON object") from None
+            log.warning("%s: line %d is cut short, and is left out", path, number)
+            return
+        if record.get("topic", "bearing") == "bearing":
+            yield number, record
+
+
+def _csv(
+    path: Path, header: str, lines: Iterator[str], skipped: int
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    delimiter = max(",;\t", key=header.count)
+    reader = csv.reader(chain([header], lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        names = [name.strip().lower() for name in next(reader)]
+        for row in reader:
+            number = skipped + reader.line_num
+            if not "".join(row).strip(" \x1a"):
+                continue
+            if len(row) < len(names) or any(row[len(names) :]):
+                raise InputError(f"{path}: line {number}: {len(row)} fields, not {len(names)}")
+            record: dict[str, Any] = {k: v.strip() for k, v in zip(names, row, strict=False) if v}
+            for key, value in record.items():
+                if key not in ("station", "calibration", "flags"):
+                    record[key] = value.replace(",", ".")
+            if not record.get("time_ns", "0").isdecimal():
+                raise InputError(f"{path}: line {number}: time_ns has been rounded, or is no time")
+            record["station"] = re.sub("^'(?=[-=+@\t\r])", "", record.get("station", ""))
+            record["flags"] = record.get("flags", "").split()
+            yield number, record
+    except csv.Error as error:
+        raise InputError(f"{path}: line {skipped + reader.line_num}: {error}") from None

@@ -1,0 +1,1 @@
+"""Positions from the bearings of several stations, or of one that moves."""

@@ -1,0 +1,50 @@
+"""What locating gives. `docs/locate.md` describes each key."""
+
+import numpy as np
+from msgspec import Struct, field
+
+from dsp.locate.earth import offset
+from receiver.messages import VERSION
+
+
+class Fix(Struct, kw_only=True):
+    """One emitter in one window of time; or, with a reason, the lack of one."""
+
+    version: int = VERSION
+    emitter: int
+    time_ns: int
+    frequency_hz: float
+    bandwidth_hz: float
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    semi_major_m: float | None = None
+    semi_minor_m: float | None = None
+    major_bearing_deg: float | None = None
+    confidence: float = 0.95
+    stations: list[str] = field(default_factory=list)
+    rejected: list[str] = field(default_factory=list)
+    flags: list[str] = field(default_factory=list)
+    reason: str = ""
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        """Its latitude and longitude, if it is a fix."""
+        if self.latitude_deg is None or self.longitude_deg is None:
+            return None
+        return self.latitude_deg, self.longitude_deg
+
+    @property
+    def name(self) -> str:
+        """What to call it on a map."""
+        return f"{self.frequency_hz / 1e6:.4f} MHz"
+
+    def outline(self) -> list[tuple[float, float]]:
+        """Return the ellipse as a closed counter-clockwise ring of longitudes and latitudes."""
+        assert self.place
+        angle, tilt = np.radians(np.arange(0, 360, 7.5)), np.radians(self.major_bearing_deg or 0)
+        local = np.array([np.cos(angle), np.sin(angle)]).T * [self.semi_major_m, self.semi_minor_m]
+        axes = np.array([[np.sin(tilt), np.cos(tilt)], [-np.cos(tilt), np.sin(tilt)]])
+        latitude, longitude = offset(*self.place, local @ axes)
+        longitude = (longitude - self.place[1] + 180) % 360 - 180 + self.place[1]
+        ring = list(zip(longitude.round(7).tolist(), latitude.round(7).tolist(), strict=True))
+        return [*ring, ring[0]]

@@ -1,0 +1,58 @@
+"""Sorts bearings into sets that are of one signal at one time."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from dsp.types import Reals
+
+ARRIVAL, TIME, FREQUENCY, BANDWIDTH, OBSERVER, LATITUDE, LONGITUDE, BEARING, SIGMA, FLAGS = range(
+    10
+)
+"""The columns of a table of bearings."""
+
+_PATIENCE = 1.5  # Windows from a bearing's arrival until the other stations' are taken to be in.
+
+
+class Windows:
+    """Waits by arrival and matches by the stations' times, so a wrong clock holds nothing up."""
+
+    def __init__(self, window_s: float, tolerance_hz: float) -> None:
+        self._window_s, self._tolerance_hz = window_s, tolerance_hz
+        self._new: list[tuple[float, ...]] = []
+        self._held: Reals = np.empty((0, FLAGS + 1))
+        self._due_s = inf
+
+    def add(self, row: tuple[float, ...]) -> None:
+        """Take a bearing."""
+        self._new.append(row)
+        self._due_s = min(self._due_s, row[ARRIVAL] + _PATIENCE * self._window_s)
+
+    def ready(self, now_s: float) -> Iterator[Reals]:
+        """Yield the tables that are complete."""
+        if now_s < self._due_s:
+            return
+        table = np.concatenate([self._held, np.reshape(self._new, (-1, FLAGS + 1))])
+        table, kept = table[np.argsort(table[:, FREQUENCY], kind="stable")], []
+        reach_hz = np.minimum(table[1:, BANDWIDTH], table[:-1, BANDWIDTH]) / 2 + self._tolerance_hz
+        for rows in np.split(table, np.flatnonzero(np.diff(table[:, FREQUENCY]) > reach_hz) + 1):
+            rows = rows[np.argsort(rows[:, TIME], kind="stable")]
+            while len(rows) and rows[:, ARRIVAL].min() + _PATIENCE * self._window_s <= now_s:
+                first, last = self._span(rows[:, TIME], rows[rows[:, ARRIVAL].argmin(), TIME])
+                yield rows[first:last]
+                rows = np.concatenate([rows[:first], rows[last:]])
+            kept.append(rows)
+        self._held, self._new = np.concatenate(kept), []
+        due_s = self._held[:, ARRIVAL].min(initial=inf) + _PATIENCE * self._window_s
+        self._due_s = max(due_s, now_s + self._window_s / 4)
+
+    def _span(self, times_s: Reals, seed_s: float) -> tuple[int, int]:
+        """End a window in a pause, so that all the reports of one burst stay together."""
+        width_s = self._window_s
+        first = int(np.searchsorted(times_s, seed_s - width_s / 2))
+        end = int(np.searchsorted(times_s, times_s[first] + width_s))
+        since_s = np.append(times_s[first : end + 1] - times_s[first], inf)[: end - first + 1]
+        pause_s = np.minimum(np.diff(since_s), width_s / 2) * (since_s[1:] > width_s / 2)
+        good = np.flatnonzero(pause_s >= 0.7 * pause_s.max())
+        return first, first + int(good[-1]) + 1

@@ -1,0 +1,1 @@
+"""The output stream in other programs' terms."""

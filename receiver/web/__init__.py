@@ -1,0 +1,1 @@
+"""The dashboard and the HTTP routes: one process, and an ordinary client of the station."""

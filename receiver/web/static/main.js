@@ -1,0 +1,92 @@
+// Holds the latest picture from the station, and draws every panel from it.
+
+import { addRow, clearBand, drawBand, signalInBand } from "./band.js";
+import { drawCompass, signalOnCompass } from "./compass.js";
+import { setUpControls } from "./controls.js";
+import { $, angle, colour, isOld, least, megahertz } from "./draw.js";
+import { setUpExports } from "./export.js";
+import { drawHealth } from "./health.js";
+import { drawHistory, extendHistory, resetHistory } from "./history.js";
+import { stayConnected } from "./link.js";
+import { drawMap, setUpMap } from "./map.js";
+import { drawTable, notes } from "./table.js";
+
+let about = {}, chosen = null, music = null, received = 0, pending = false;
+let picture = { state: "connecting", reason: "", status: null, signals: [], map: { stations: [], fixes: [] } };
+
+const now = () => performance.now() / 1000;
+
+function select(id) {
+  if (id != null && id !== chosen) [chosen, music] = [id, null];
+  drawSoon();
+}
+
+function drawReadout(signal) {
+  $("readout-bearing").textContent = signal ? `${angle(signal.smoothed_deg)}° ± ${signal.sigma_deg.toFixed(2)}°` : "–";
+  $("readout-bearing").style.color = signal && !isOld(signal) ? colour(signal.smoothed_deg) : "var(--dim)";
+  const parts = !signal ? [] : [
+    `#${signal.id}`,
+    `${megahertz(signal.frequency_hz)} MHz`,
+    signal.sector != null && `sector ${signal.sector}`,
+    signal.sigma_scope === "noise" && "sigma is of noise only",
+    isOld(signal) && `${Math.round(signal.age_s)} s ago`,
+    ...notes(signal),
+  ];
+  $("readout-detail").textContent = parts.filter(Boolean).join(" · ");
+}
+
+function draw() {
+  pending = false;
+  // While the link is down, what is on the page goes on growing older.
+  const waited = picture.state === "disconnected" ? now() - received : 0;
+  const signals = picture.signals.map((signal) => ({ ...signal, age_s: signal.age_s + waited }));
+  const selected = signals.find((signal) => signal.id === chosen);
+  drawHealth(picture, now());
+  drawTable(signals, selected, select);
+  drawReadout(selected);
+  drawMap(picture.map, signals, selected, about);
+  drawBand(signals, selected);
+  drawCompass(signals, selected, music, picture.status?.heading_deg);
+  drawHistory(signals, selected, now());
+}
+
+function drawSoon() {
+  if (!pending) requestAnimationFrame(draw);
+  pending = true;
+}
+
+function opened(description) {
+  if (description.run !== about.run) chosen = null;
+  about = description;
+  $("station").textContent = about.station;
+  document.title = `${about.station} · Gonio`;
+  $("open-controls").hidden = !about.controls;
+  clearBand();
+}
+
+function take(update) {
+  [picture, received] = [update.now, now()];
+  if (update.history) resetHistory(update.history, received);
+  extendHistory(picture.signals, received);
+  update.rows.forEach(addRow);
+  if (!picture.signals.some((signal) => signal.id === chosen)) {
+    chosen = least(picture.signals, (signal) => 100 * isOld(signal) - signal.snr_db)?.id;
+  }
+  music = update.selected === String(chosen) ? update.music : null;
+  drawSoon();
+  return String(chosen);
+}
+
+function lost() {
+  const since = received ? `for ${Math.round(now() - received)} s` : "yet";
+  picture = { ...picture, state: "disconnected", reason: `No word from the station ${since}. Trying again.` };
+  drawSoon();
+}
+
+$("spectrum").onclick = $("waterfall").onclick = (event) => select(signalInBand(event, picture.signals)?.id);
+$("compass").onclick = (event) => select(signalOnCompass(event, picture.signals)?.id);
+addEventListener("resize", drawSoon);
+setUpMap(drawSoon);
+setUpControls(() => [about, picture.status]);
+setUpExports(() => [picture.signals, received]);
+stayConnected(opened, take, lost);

@@ -1,0 +1,94 @@
+"""Identities, smoothing, and other programs' formats, with no station running."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dsp.errors import InputError
+from receiver.config import load_config
+from receiver.outputs import kraken
+from receiver.outputs.mqtt import station_level
+from receiver.outputs.tracks import Tracks
+from receiver.web.view import View
+from tests.fleet import TOWN, bearing
+from tests.support import ARRAYS, off_by, rms
+
+
+def test_identities_last_and_smoothing_crosses_north():
+    rng, tracks, errors = np.random.default_rng(0), Tracks(), []
+    for step in range(300):
+        time_s, moving = step / 10, 330 + 0.2 * step
+        sources = [(433e6, moving), (433e6, 120), (433.0125e6, moving), (434e6, 0)]
+        batch = [
+            bearing("s", None, course + rng.normal(), 1.0, time_s, hertz + rng.normal(0, 300))
+            for hertz, course in sources[: 4 if step % 50 == 0 else 3]
+        ]
+        tracks.take(list(rng.permutation(batch)), time_s)
+        (track,) = [t for t in tracks if t.latest is batch[0]]
+        errors.append(off_by(track.bearing_deg, moving))
+    assert sorted(track.count for track in tracks) == [6, 300, 300, 300]
+    assert rms(errors[10:]) < 0.6
+    tracks.forget(147)
+    assert len(list(tracks)) == 3
+
+
+def test_the_signal_is_picked_by_frequency_or_else_by_strength():
+    view = View()
+    for step in range(10):
+        levels = {433e6: 20 + step % 2, 433.0125e6: 10, 434e6: 20.5}
+        view.take(
+            [bearing("s", None, 9, 1, step / 10, f, snr_db=x) for f, x in levels.items()], step / 10
+        )
+        assert view.pick(None).latest.frequency_hz == 434e6
+    assert view.pick(433.0125e6).latest.snr_db == 10
+    assert view.pick(435e6) is None
+
+
+@given(st.text(max_size=20), st.floats(0, 359.9999), st.floats(0, 359.9999))
+def test_krakens_clients_decode_the_compass_bearing_whatever_the_name(name, azimuth, heading):
+    truth = (heading - azimuth) % 360
+    reading = kraken.reading(bearing(name, TOWN, truth, azimuth_deg=azimuth), None, None)
+    (line,) = kraken.app_line(reading, "ring").splitlines()
+    fields = line.split(",")
+    assert len(fields) == 377
+    assert abs(off_by(float(fields[10]) + float(fields[1]), truth)) < 0.02
+    assert abs(off_by(np.argmax(np.array(fields[17:], float)) + float(fields[1]), 0)) <= 1
+    root = ElementTree.fromstring(kraken.aggregator_xml(reading))
+    decoded = float(root.findtext("LOCATION/HEADING")) + 360 - float(root.findtext("DOA"))
+    assert 0 < decoded < 720, "DF Aggregator wraps only once"
+    assert abs(off_by(decoded, truth)) < 0.02
+    assert int(root.findtext("CONF")) > 10
+    assert root.findtext("STATION_ID") == name or not name.isprintable()
+
+
+@given(st.text(max_size=20), st.text(max_size=20))
+def test_a_name_is_one_level_of_a_topic_and_no_other_name_has_it(name, other):
+    assert not set(station_level(name)) & set("/+#$\0")
+    assert (station_level(name) == station_level(other)) == (name == other)
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [
+        ('[web]\nlisten = "0.0.0.0:8090"', "needs a token"),
+        ('[web]\nlisten = "8090"', "HOST:PORT"),
+        ('[web]\ntoken = "short"', "8 or more"),
+        ('[web]\nkraken_listen = "0.0.0.0:8081"', "insecure"),
+        ('[web]\ntiles = "https://tiles.example/1.png"', "{z}"),
+        ('[mqtt]\nbroker = "tcp://127.0.0.1"', "mqtts://HOST:PORT"),
+        ('[mqtt]\nbroker = "mqtt://me:secret@127.0.0.1"', "does not go in the address"),
+        ('[mqtt]\nbroker = "mqtt://broker.example"\nusername = "a"\npassword = "b"', "clear"),
+        ('[mqtt]\nbroker = "mqtt://127.0.0.1"\nca_file = "ca.pem"', "TLS"),
+        ("[tak]", "endpoint"),
+        ('[tak]\nendpoint = "udp://127.0.0.1:6969"', "latitude_deg"),
+    ],
+)
+def test_a_config_that_would_be_unsafe_or_useless_is_refused(tmp_path, text, word):
+    (path := tmp_path / "c.toml").write_text((ARRAYS / "roof5" / "station.toml").read_text() + text)
+    with pytest.raises(InputError) as error:
+        load_config(path)
+    assert word in str(error.value)
+    assert "secret" not in str(error.value)

@@ -1,0 +1,183 @@
+"""`gonio locate`."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from enum import StrEnum
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from dsp.errors import InputError
+from receiver.process.environment import one_line
+from receiver.process.lifecycle import Stop, stop_on_signals
+from tools import options
+from tools.options import Format, Key, Seconds
+
+if TYPE_CHECKING:
+    from receiver.locate.fix import Fix
+    from receiver.locate.live import Fleet
+
+T = TypeVar("T")
+
+
+class Form(StrEnum):
+    """How fixes are printed."""
+
+    TABLE = "table"
+    JSONL = "jsonl"
+    CSV = "csv"
+    GEOJSON = "geojson"
+    KML = "kml"
+
+
+def locate(
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SOURCE...", help="tcp://, ipc://, mqtt:// or mqtts:// addresses, or logs."
+        ),
+    ],
+    form: Annotated[
+        Form, typer.Option("--format", help="A map is printed at the end.")
+    ] = Form.TABLE,
+    geojson: Annotated[
+        Path | None, typer.Option(help="Keep each emitter's latest fix here.")
+    ] = None,
+    kml: Annotated[Path | None, typer.Option(help="The same, as KML.")] = None,
+    tak: Annotated[
+        str | None, typer.Option(help="Send fixes to this udp://, tcp:// or tls://.")
+    ] = None,
+    window: Annotated[
+        float, typer.Option(metavar="S", help="Cross bearings this near in time.")
+    ] = 1.0,
+    tolerance: Annotated[
+        float, typer.Option(metavar="HZ", help="How far stations' frequencies differ.")
+    ] = 1500.0,
+    extra_sigma: Annotated[
+        float, typer.Option(metavar="DEG", help="An error that sigma_deg leaves out.")
+    ] = 0.0,
+    memory: Annotated[
+        float, typer.Option(metavar="S", help="Keep a moving station's bearings this long.")
+    ] = 600.0,
+    band: Annotated[
+        str | None, typer.Option(metavar="HZ:HZ", help="Only these frequencies.")
+    ] = None,
+    station: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LAT,LON", help="Where a station is.")
+    ] = None,
+    seconds: Seconds = None,
+    key: Key = None,
+    server_key: Annotated[
+        list[Path] | None, typer.Option(help="A .key file for all the stations, or for each.")
+    ] = None,
+    username: Annotated[
+        str | None, typer.Option(help="For the broker; the password is $GONIO_MQTT_PASSWORD.")
+    ] = None,
+    ca_file: Annotated[Path | None, typer.Option(help="The authority to trust, for TLS.")] = None,
+    cert_file: Annotated[
+        Path | None, typer.Option(help="This client's certificate and key.")
+    ] = None,
+) -> None:
+    """Give each emitter a position, from several stations or from one that moves."""
+    from receiver.config.outputs import Locate, Mqtt, Tak
+    from receiver.locate.live import Fleet
+    from receiver.locate.locator import Locator
+    from receiver.locate.logs import replay
+    from receiver.outputs.cot import TakSender, fix_event
+    from tools.fixes import FixPrinter, MapFiles
+
+    logs = [Path(source) for source in sources if "://" not in source]
+    if logs and len(logs) < len(sources):
+        raise InputError("give either logs or running stations, not both")
+    for output in (geojson, kml):
+        options.require_apart(output, *logs)
+    if bool(key) != bool(server_key):
+        raise InputError("--key and --server-key go together")
+    spec = _checked(
+        Locate,
+        sources=[] if logs else sources,
+        server_keys=server_key or [],
+        window_s=window,
+        tolerance_hz=tolerance,
+        extra_sigma_deg=extra_sigma,
+        memory_s=memory,
+        band_hz=band and [options.frequency(edge) for edge in band.split(":")],
+    )
+    files = {"ca_file": ca_file, "cert_file": cert_file}
+    broker, mqtt = next((one for one in sources if one.startswith("mqtt")), None), None
+    if broker and not logs:
+        password = os.environ.get("GONIO_MQTT_PASSWORD") if username else None
+        secured = files if broker.startswith("mqtts") else {}
+        mqtt = _checked(
+            Mqtt, broker=broker, username=username, password=password or None, **secured
+        )
+    to_tak = (
+        _checked(Tak, endpoint=tak, **(files if tak.startswith("tls") else {})) if tak else None
+    )
+    locator = Locator(spec, dict(map(_place, station or [])), _warn_unplaced)
+    maps = MapFiles(locator, geojson, kml)
+    with ExitStack() as stack:
+        sender = to_tak and stack.enter_context(closing(TakSender(to_tak)))
+        if logs:
+            batches = replay(logs, locator)
+        else:
+            stop = stack.enter_context(stop_on_signals())
+            batches = _live(stack.enter_context(Fleet(spec, locator, key, mqtt)), stop, seconds)
+        as_map = form in (Form.GEOJSON, Form.KML)
+        printer = stack.enter_context(FixPrinter(None if as_map else Format(form), live=not logs))
+        for fixes in batches:
+            printer.show(fixes, locator)
+            if not logs:
+                maps.write(at_most_each_s=1.0)
+            for fix in fixes:
+                if sender and to_tak and fix.place:
+                    sender.send(fix_event(fix, to_tak))
+    if logs and not locator.stations:
+        raise InputError(f"{logs[0]}: no bearing with a station's position; see --station")
+    maps.write()
+    if as_map:
+        sys.stdout.buffer.write(maps.content(form))
+
+
+def _live(fleet: "Fleet", stop: Stop, seconds: float | None) -> Iterator[list["Fix"]]:
+    deadline = time.monotonic() + (seconds or inf)
+    while not stop and time.monotonic() < deadline:
+        yield fleet.step()
+        time.sleep(0.05)
+    yield fleet.locator.step()
+
+
+def _checked(kind: type[T], **values: Any) -> T:
+    import msgspec
+
+    try:
+        if any(isinstance(value, float) and not abs(value) < inf for value in values.values()):
+            raise InputError("an option is not a finite number")
+        return msgspec.convert(values, kind, dec_hook=lambda _, path: path)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).replace("`", "").partition(" - at $.")
+        option = "--" + place.partition("[")[0].rpartition("_")[0].replace("_", "-")
+        raise InputError(f"{option}: {cause}" if len(option) > 2 else cause) from None
+
+
+def _place(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, numbers = text.rpartition("=")
+    try:
+        latitude, longitude = map(float, numbers.split(","))
+        if name and abs(latitude) <= 90 and abs(longitude) <= 180:
+            return name, (latitude, longitude)
+    except ValueError:
+        pass
+    raise InputError(f"--station: {text!r} is not NAME=LATITUDE,LONGITUDE")
+
+
+def _warn_unplaced(name: str) -> None:
+    logging.getLogger("gonio").warning(
+        "station '%s' gives no position; see --station", one_line(name)
+    )
