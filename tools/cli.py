@@ -9,6 +9,7 @@ import typer
 from dsp.errors import InputError
 from receiver.process.environment import one_line, prepare
 from tools.commands import (
+    beam,
     calibrate,
     check,
     demo,
@@ -19,10 +20,12 @@ from tools.commands import (
     measure,
     monitor,
     noise,
+    pattern,
     record,
     simulate,
     station,
     store,
+    weights,
 )
 
 app = typer.Typer(
@@ -42,6 +45,9 @@ for command in (
     locate.locate,
     record.record,
     estimate.estimate,
+    beam.beam,
+    weights.weights,
+    pattern.pattern,
     simulate.simulate,
     check.doctor,
     check.verify,

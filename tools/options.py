@@ -1,14 +1,17 @@
 """Arguments that several commands share."""
 
+import re
 from enum import StrEnum
 from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from dsp.errors import InputError
 from receiver.files.units import hertz
+
+T = TypeVar("T")
 
 
 class Format(StrEnum):
@@ -52,10 +55,29 @@ def require_apart(output: Path | None, *inputs: Path | None) -> None:
 
 def frequency(text: str) -> float:
     """Read a frequency as people type it."""
-    try:
-        value = hertz(str(text))
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
+    value = width(text)
     if not 1e3 <= value <= 1e12:
         raise typer.BadParameter(f"{text} is no radio frequency; for megahertz, write {text}M")
     return value
+
+
+def width(text: str) -> float:
+    """Read a bandwidth as people type it."""
+    try:
+        return hertz(str(text))
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def checked(kind: type[T], **values: Any) -> T:
+    """Make a config's table of options, or raise `InputError` with the option's name."""
+    import msgspec
+
+    try:
+        if any(isinstance(value, float) and not abs(value) < inf for value in values.values()):
+            raise InputError("an option is not a finite number")
+        return msgspec.convert(values, kind, dec_hook=lambda _, path: path)
+    except msgspec.ValidationError as error:
+        cause, _, key = str(error).replace("`", "").partition(" - at $.")
+        option = re.sub(r"s?_(hz|deg|s)\b|\[.*", "", key).replace("_", "-")
+        raise InputError(f"--{option}: {cause}" if option else cause) from None

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.coupling.model import SectorModel
+from dsp.coupling.entries import fit_entries
+from dsp.coupling.model import SectorModel, chebyshev
 from dsp.coupling.rational import Orders, Targets, choose_orders, fit_rational
 from dsp.coupling.sweep import served_hz
 from dsp.errors import InputError
@@ -13,6 +14,7 @@ from dsp.types import Complexes, Matrices, Reals
 
 _DENSE = 64  # With this many frequencies, straight lines between them do better than a fit.
 _NODES = 481
+_EXACT, _FEWEST_EXACT, _TERMS = 1e-5, 9, 256
 _UNKNOWN_MISFIT = 0.02
 
 
@@ -44,6 +46,8 @@ def across_band(
     wanted = given @ corrections.swapaxes(1, 2)
     size = np.linalg.norm(wanted, axis=(1, 2), keepdims=True)
     targets, valid_hz = Targets(frequency_hz, given / size, wanted / size), served_hz(frequency_hz)
+    if len(valid_hz) == 1 and (exact := _exactly(frequency_hz, corrections, spacing)):
+        return exact
     nodes, matrices, orders, errors = [], [], None, []
     for low, high in valid_hz:
         rows = np.flatnonzero((frequency_hz >= low) & (frequency_hz <= high))
@@ -56,15 +60,38 @@ def across_band(
             values = fit_rational(targets[rows], orders, hertz)
         nodes.append(hertz)
         matrices.append(np.linalg.inv(values))
-    model = SectorModel(
+    model = _all_round(frequency_hz, np.concatenate(matrices), np.concatenate(nodes), spacing)
+    return Filters(model, orders, max(errors, default=None))
+
+
+def _exactly(frequency_hz: Reals, corrections: Matrices, spacing: float) -> Filters | None:
+    """Keep every digit of a solver's matrices, as a series that equals their rational filters."""
+    if not _FEWEST_EXACT <= len(frequency_hz) <= 2 * _DENSE:
+        return None
+    filters, held_out = fit_entries(frequency_hz, corrections)
+    if held_out > _EXACT:
+        return None
+    nodes_hz = np.interp(np.cos(np.linspace(0, np.pi, _TERMS)), [-1, 1], filters.band_hz)
+    coupling = np.linalg.inv(filters.at(nodes_hz))
+    series = np.tensordot(np.linalg.inv(chebyshev(nodes_hz, filters.band_hz, _TERMS)), coupling, 1)
+    sizes = np.abs(series).max(axis=(1, 2)) / np.abs(series).max()
+    if sizes[-4:].max() > _EXACT:
+        return None
+    series = series[: np.flatnonzero(sizes > 1e-13)[-1] + 1]
+    return Filters(_all_round(frequency_hz, series, None, spacing), filters.orders, held_out)
+
+
+def _all_round(
+    frequency_hz: Reals, coefficients: Matrices, nodes_hz: Reals | None, spacing: float
+) -> SectorModel:
+    return SectorModel(
         sectors=np.array([[0.0, 360.0, -90.0, 90.0]]),
         measured=np.array([True]),
         band_hz=(float(frequency_hz[0]), float(frequency_hz[-1])),
-        valid_hz=valid_hz,
-        coefficients=np.concatenate(matrices)[None],
+        valid_hz=served_hz(frequency_hz),
+        coefficients=coefficients[None],
         error_deg=np.zeros(1),
         misfit=_UNKNOWN_MISFIT,
-        nodes_hz=np.concatenate(nodes),
+        nodes_hz=nodes_hz,
         spacing=spacing,
     )
-    return Filters(model, orders, max(errors, default=None))

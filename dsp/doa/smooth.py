@@ -6,13 +6,12 @@ from math import exp, log
 
 import numpy as np
 
-from dsp.coupling.solve import solve
+from dsp.coupling.all_round import all_round
 from dsp.detect.count import count_sources
 from dsp.doa.correct import correct
 from dsp.doa.manifold import Manifold
 from dsp.doa.sighting import Sightings
 from dsp.doa.subarrays import Subarrays
-from dsp.geometry import steering
 from dsp.linalg import adjoint, eigen, transform, whitener
 from dsp.types import Matrices, Signals
 
@@ -75,13 +74,4 @@ class Smoother:
         """Echoes share a covariance, so one matrix must serve them all, whatever the sectors."""
         model, search, hertz = self._whole.model, self._whole.search, exp(step * _STEP)
         assert model
-        coupling = model.coupling(0, hertz)
-        if (model.coefficients[model.measured] != model.coefficients[0]).any():
-            azimuths = self._whole.azimuth_deg[~self._whole.hidden & ~self._whole.unwanted]
-            level = np.full(len(azimuths), search.elevation_range_deg[0])
-            rows = model.response(search.positions_m, hertz, azimuths, level)
-            rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-            ideal = steering(search.positions_m, hertz * model.spacing, azimuths, level)
-            start = np.diag(np.mean(rows * ideal.conj(), axis=0))
-            coupling = solve(ideal, rows, np.ones(len(rows), complex), start, 1e-4)[0].T
-        return np.linalg.inv(coupling)
+        return np.linalg.inv(all_round(model, search, hertz, search.elevation_range_deg[0]))

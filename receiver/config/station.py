@@ -13,6 +13,7 @@ from dsp.doa.subarrays import Subarrays
 from dsp.geometry import uniform_line
 from dsp.simulate.emitter import Elevation, Positive
 from receiver.config.array import Array
+from receiver.config.beam import LiveBeam
 from receiver.config.endpoint import Endpoint, check_endpoint, host_and_port
 from receiver.config.outputs import Locate, Mqtt, Tak, Web
 from receiver.config.source import (
@@ -143,6 +144,7 @@ class Config(Struct, frozen=True):
     gpsd: Gpsd | None = None
     log: Log | None = None
     beacons: list[Beacon] = field(default_factory=list, name="beacon")
+    beams: list[LiveBeam] = field(default_factory=list, name="beam")
     web: Web | None = None
     mqtt: Mqtt | None = None
     tak: Tak | None = None
@@ -164,6 +166,8 @@ class Config(Struct, frozen=True):
             raise ValueError('[alignment] is for kind = "soapy"; other sources come aligned')
         if isinstance(self.source, ZmqSource) and self.source.server_key and not self.security:
             raise ValueError("source.server_key needs this station's own key, in [security]")
+        for beam in self.beams:
+            beam.check(self.array.positions)
         if self.tak and not placed:
             raise ValueError("[tak] needs the station's latitude_deg and longitude_deg, or [gpsd]")
         if self.locate.server_keys and not self.security:

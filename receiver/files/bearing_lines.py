@@ -6,7 +6,9 @@ import io
 import logging
 import re
 from collections.abc import Iterator
-from itertools import chain
+from functools import cache
+from itertools import chain, islice
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ import msgspec
 from dsp.errors import InputError
 from receiver.messages import Bearing
 
-_LONGEST_LINE = 1 << 20
+_LONGEST_LINE, _TITLE_LINES = 1 << 20, 50
 # Other programs' logs need only what places a line on the map.
 _OPTIONAL = {"duration_s": 0, "bandwidth_hz": 0, "azimuth_deg": 0, "elevation_deg": 0, "snr_db": 0}
 _DEFAULTS: dict[str, Any] = {**_OPTIONAL, "calibration": None, "sector": None}
@@ -34,8 +36,14 @@ def read_bearings(path: Path) -> Iterator[Bearing]:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
 
 
+@cache
+def _warn_of_guess() -> None:
+    log.warning("a log is not UTF-8, so its names are read as Windows-1252")
+
+
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
+    _warn_of_guess()
     return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
 
 
@@ -51,21 +59,28 @@ def _encoding(start: bytes) -> str:
 
 
 def _parse(path: Path, lines: Iterator[str]) -> Iterator[Bearing]:
-    skipped, first = next(((n, line) for n, line in enumerate(lines) if line.strip()), (0, ""))
-    if first.lstrip().startswith("{"):
-        records = _json(path, chain([first], lines), skipped)
-    elif "bearing_deg" in first.lower():
-        records = _csv(path, first, lines, skipped)
-    elif first:
-        raise InputError(f"{path}: line {skipped + 1}: neither JSON lines nor a CSV of bearings")
+    titled = False
+    for skipped, first in enumerate(islice(lines, _TITLE_LINES)):
+        if first.lstrip().startswith("{"):
+            records = _json(path, chain([first], lines), skipped)
+            break
+        if "bearing_deg" in first.lower():
+            records = _csv(path, first, lines, skipped)
+            break
+        titled |= bool(first.strip())
     else:
+        if titled:
+            raise InputError(f"{path}: neither JSON lines nor a table with a bearing_deg column")
         return
     for number, record in records:
         try:
-            yield msgspec.convert({**_DEFAULTS, **record}, Bearing, strict=False)
+            bearing = msgspec.convert({**_DEFAULTS, **record}, Bearing, strict=False)
         except msgspec.ValidationError as error:
             cause = str(error).replace("Object missing required field", "no").replace("`", "")
             raise InputError(f"{path}: line {number}: {cause.replace('$.', '')}") from None
+        if not isfinite(bearing.frequency_hz + bearing.bearing_deg + bearing.sigma_deg):
+            raise InputError(f"{path}: line {number}: a value is not a finite number")
+        yield bearing
 
 
 def _json(path: Path, lines: Iterator[str], skipped: int) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -102,7 +117,8 @@ def _csv(
                     record[key] = value.replace(",", ".")
             if not record.get("time_ns", "0").isdecimal():
                 raise InputError(f"{path}: line {number}: time_ns has been rounded, or is no time")
-            record["station"] = re.sub("^'(?=[-=+@\t\r])", "", record.get("station", ""))
+            if "station" in record:
+                record["station"] = re.sub("^'(?=[-=+@\t\r])", "", record["station"])
             record["flags"] = record.get("flags", "").split()
             yield number, record
     except csv.Error as error:

@@ -22,10 +22,10 @@ def file_names(path: Path) -> tuple[Path, Path]:
 class Recorder:
     """One recording. The metadata is on disk before the samples that it describes."""
 
-    def __init__(self, path: Path, description: str) -> None:
+    def __init__(self, path: Path, description: str, *, dated: bool = True) -> None:
         self.meta_path, self.data_path = file_names(path)
         self.samples = 0
-        self._description = description
+        self._description, self._dated = description, dated
         self._captures: list[dict[str, Any]] = []
         self._last: Block | None = None
         self._origin = 0
@@ -87,6 +87,8 @@ class Recorder:
                 "core:datetime": f"{moment:%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z",
             }
         )
+        if not self._dated:
+            del self._captures[-1]["core:datetime"]
 
     def _note_clipping(self, block: Block) -> None:
         """Lasting clipping is marked a second ahead, to spare rewriting the metadata."""

@@ -42,6 +42,7 @@ class Recording:
             parse_time(capture.datetime, first.name) if capture.datetime else None
             for capture in first.captures
         ]
+        self.paths = [dataset.path for dataset in self._datasets]
         self.dated = self._times[0] is not None
 
     def blocks(self, undated_ns: int = 0) -> Iterator[Block]:

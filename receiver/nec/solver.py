@@ -1,6 +1,7 @@
-"""Solves a model for its answers to vertically polarised plane waves."""
+"""Solves a model: for plane waves that arrive, and for sources at its ports."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,140 @@ import numpy as np
 from dsp.coupling.sweep import Sweep
 from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S
-from dsp.types import Complexes, Reals
-from receiver.nec.cards import MAX_SEGMENTS, Card, Deck, count_segments
+from dsp.types import Complexes, Matrices, Reals
+from receiver.nec.cards import MAX_SEGMENTS, Card, count_segments
 from receiver.nec.model import load_model
 
 _STEP_DEG = 3.0
+# NEC's kind of wave, the tilt of its field from the vertical, and its ratio of axes.
+_WAVES = {"vertical": (1, 0, 0), "horizontal": (1, 90, 0), "rhcp": (2, 0, 1), "lhcp": (3, 0, 1)}
+
+
+class Solver:
+    """A model's file, with a load on each port. Every failure raises `InputError`."""
+
+    def __init__(
+        self, path: Path, positions_m: Reals, frequencies_hz: Sequence[float] = ()
+    ) -> None:
+        """Without frequencies, it takes the file's."""
+        self.model, self._path, self._positions_m = load_model(path), path, positions_m
+        self.hertz = sorted(set(frequencies_hz or self.model.frequencies_hz))
+        with self._named():
+            if not self.hertz:
+                raise ValueError("needs frequencies_hz")
+            self._deck = deck = self.model.wires(positions_m, self.hertz[-1])
+            if len(deck.ports) != len(positions_m):
+                raise ValueError(
+                    f"the deck has {len(deck.ports)} EX cards, one for each port, "
+                    f"and the array has {len(positions_m)} channels"
+                )
+            if (segments := count_segments(deck.cards)) > MAX_SEGMENTS:
+                raise ValueError(f"needs {segments:g} segments, and the most is {MAX_SEGMENTS}")
+
+    def receive(
+        self, elevations_deg: Sequence[float], solved: Callable[[], None] = lambda: None
+    ) -> Sweep:
+        """Return the voltages on the loads, all round."""
+        count, rows = round(360 / _STEP_DEG), []
+        kind, tilt_deg, ratio = _WAVES[self.model.wave]
+        for hertz in self.hertz:
+            with self._named():
+                context = self._context(hertz)
+                for elevation in elevations_deg:
+                    context.ex_card(
+                        kind, 1, count, 0, 90 - elevation, 0, tilt_deg, 0, _STEP_DEG, ratio
+                    )
+                    context.xq_card(0)
+                rows.append(
+                    self.model.load_ohm
+                    * self._currents(context, hertz, count * len(elevations_deg))
+                )
+            solved()
+        grid = np.meshgrid(self.hertz, elevations_deg, np.arange(0, 360, _STEP_DEG), indexing="ij")
+        return Sweep(grid[0].ravel(), grid[2].ravel(), grid[1].ravel(), np.concatenate(rows))
+
+    def impedances(self, hertz: float) -> Matrices:
+        """Return the ports' impedance matrix."""
+        with self._named():
+            context, ports = self._context(hertz), self._deck.ports
+            for tag, segment in ports:
+                context.ex_card(0, tag, segment, 0, 1, 0, 0, 0, 0, 0)
+                context.xq_card(0)
+            loop = np.linalg.inv(self._currents(context, hertz, len(ports)).T)
+        return loop - self.model.load_ohm * np.eye(len(ports))
+
+    def radiate(
+        self, hertz: float, volts: Complexes, azimuth_deg: Reals, elevation_deg: Reals
+    ) -> Complexes:
+        """Return (2, elevations, azimuths): the far field along theta and phi, on an even grid.
+
+        Its square is the gain over isotropic, for the power that the antenna accepts.
+        """
+        with self._named():
+            context, theta = self._context(hertz), 90 - elevation_deg
+            for (tag, segment), volt in zip(self._deck.ports, volts.tolist(), strict=True):
+                if volt:  # NEC would take no volts for one.
+                    context.ex_card(0, tag, segment, 0, volt.real, volt.imag, 0, 0, 0, 0)
+            steps = (float(np.diff(one[:2]).sum()) for one in (theta, azimuth_deg))
+            context.rp_card(
+                0, len(theta), len(azimuth_deg), 1, 0, 0, 0, theta[0], azimuth_deg[0], *steps, 0, 0
+            )
+            pattern, currents = (
+                context.get_radiation_pattern(0),
+                self._currents(context, hertz, 1)[0],
+            )
+            field = np.reshape(
+                [pattern.get_e_theta(), pattern.get_e_phi()], (2, len(azimuth_deg), -1)
+            )
+        accepted_w = np.vdot(currents, volts - self.model.load_ohm * currents).real / 2
+        return field.swapaxes(1, 2) / np.sqrt(60 * accepted_w)
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except ImportError:
+            raise InputError(
+                f"{self._path}: a wire model needs PyNEC: pip install '.[nec]' in Gonio's folder"
+            ) from None
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"{self._path}: {str(error) or 'NEC cannot solve it'}") from None
+
+    def _context(self, hertz: float) -> Any:
+        import PyNEC
+
+        context, ended = PyNEC.nec_context(), False
+        for one in self._deck.cards:
+            if (one.name[0] == "G" and one.name != "GN") == ended:
+                raise ValueError(f"the card {one.name} is on the wrong side of GE")
+            _apply(context, one)
+            ended |= one.name == "GE"
+        for tag, segment in self._deck.ports:
+            context.ld_card(4, tag, segment, segment, self.model.load_ohm, 0, 0)
+        context.fr_card(0, 1, hertz / 1e6, 0)
+        return context
+
+    def _currents(self, context: Any, hertz: float, solutions: int) -> Complexes:
+        """Return (solutions, ports)."""
+        first = context.get_structure_currents(0)
+        tags = first.get_current_segment_tag()
+        places = [np.flatnonzero((tags == tag) | (tag == 0))[n - 1] for tag, n in self._deck.ports]
+        centres = np.array(
+            [first.get_current_segment_center_x(), first.get_current_segment_center_y()]
+        )
+        # NEC gives positions in wavelengths.
+        apart = np.hypot(
+            *(centres[:, places] - self._positions_m.T[:2] * hertz / SPEED_OF_LIGHT_M_S)
+        )
+        if apart.max() > 0.1:
+            raise ValueError(f"port {apart.argmax()} is not where the config has that element")
+        results = map(context.get_structure_currents, range(solutions))
+        currents = np.array([result.get_current()[places] for result in results])
+        if not np.isfinite(currents).all() or not np.abs(currents).max(axis=1).all():
+            raise ValueError("the solution is not finite, or nothing is received; check the wires")
+        return currents
 
 
 def solve_model(
@@ -23,71 +153,8 @@ def solve_model(
     elevations_deg: Sequence[float] = (0.0,),
     solved: Callable[[], None] = lambda: None,
 ) -> Sweep:
-    """Return the voltages on the loads, all round, at these frequencies or else the file's."""
-    model = load_model(path)
-    frequencies_hz = sorted(set(frequencies_hz or model.frequencies_hz))
-    try:
-        import PyNEC
-    except ImportError:
-        raise InputError(f"{path}: a wire model needs PyNEC: pip install 'gonio[nec]'") from None
-    try:
-        if not frequencies_hz:
-            raise ValueError("needs frequencies_hz")
-        deck = model.wires(positions_m, max(frequencies_hz))
-        if len(deck.ports) != len(positions_m):
-            raise ValueError(
-                f"the deck has {len(deck.ports)} EX cards, one for each port, "
-                f"and the array has {len(positions_m)} channels"
-            )
-        if (segments := count_segments(deck.cards)) > MAX_SEGMENTS:
-            raise ValueError(f"needs {segments:g} segments, and the most is {MAX_SEGMENTS}")
-        rows = []
-        for hertz in frequencies_hz:
-            context = PyNEC.nec_context()
-            rows.append(_receive(context, deck, model.load_ohm, hertz, elevations_deg, positions_m))
-            solved()
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"{path}: {str(error) or 'NEC cannot solve it'}") from None
-    grid = np.meshgrid(frequencies_hz, elevations_deg, np.arange(0, 360, _STEP_DEG), indexing="ij")
-    return Sweep(grid[0].ravel(), grid[2].ravel(), grid[1].ravel(), np.concatenate(rows))
-
-
-def _receive(
-    context: Any,
-    deck: Deck,
-    load_ohm: float,
-    frequency_hz: float,
-    elevations_deg: Sequence[float],
-    positions_m: Reals,
-) -> Complexes:
-    ended = False
-    for one in deck.cards:
-        if (one.name[0] == "G" and one.name != "GN") == ended:
-            raise ValueError(f"the card {one.name} is on the wrong side of GE")
-        _apply(context, one)
-        ended |= one.name == "GE"
-    for tag, segment in deck.ports:
-        context.ld_card(4, tag, segment, segment, load_ohm, 0, 0)
-    context.fr_card(0, 1, frequency_hz / 1e6, 0)
-    count = round(360 / _STEP_DEG)
-    for elevation in elevations_deg:
-        context.ex_card(1, 1, count, 0, 90 - elevation, 0, 0, 0, _STEP_DEG, 0)
-        context.xq_card(0)
-    first = context.get_structure_currents(0)
-    tags = first.get_current_segment_tag()
-    places = [
-        np.flatnonzero((tags == tag) | (tag == 0))[segment - 1] for tag, segment in deck.ports
-    ]
-    centres = np.array([first.get_current_segment_center_x(), first.get_current_segment_center_y()])
-    # NEC gives positions in wavelengths.
-    apart = np.hypot(*(centres[:, places] - positions_m.T[:2] * frequency_hz / SPEED_OF_LIGHT_M_S))
-    if apart.max() > 0.1:
-        raise ValueError(f"port {apart.argmax()} is not where the config has that element")
-    results = map(context.get_structure_currents, range(count * len(elevations_deg)))
-    voltages = load_ohm * np.array([result.get_current()[places] for result in results])
-    if not np.isfinite(voltages).all() or not np.abs(voltages).max(axis=1).all():
-        raise ValueError("the solution is not finite, or nothing is received; check the wires")
-    return voltages
+    """Return a model's responses all round, at these frequencies or else the file's."""
+    return Solver(path, positions_m, frequencies_hz).receive(elevations_deg, solved)
 
 
 def _apply(context: Any, card: Card) -> None:

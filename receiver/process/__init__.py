@@ -1,4 +1,4 @@
 """Stages as processes: their sockets, shutdown, status and supervision."""
 
 STAGES = ("acquire", "dsp", "estimate")
-"""Those that the samples go through. `web` and `forward` are clients of their output."""
+"""Those that the samples go through. `web`, `forward` and `beam` are their clients."""

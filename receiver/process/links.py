@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import zmq
+
 from dsp.errors import InputError
 from receiver.client import Client
 from receiver.config import Config
@@ -67,6 +69,19 @@ class Links:
             sock.close()
             table = "publish" if name == "publish" else "stages"
             raise InputError(f"{self.path}: [{table}]: {error}") from None
+        self._bound.append(endpoint)
+        return sock
+
+    def bind_open(self, table: str, endpoint: str, insecure: bool, **options: int) -> Socket:
+        """Return a PUB socket for programs that cannot use keys, or raise `InputError`."""
+        sock = open_socket(zmq.PUB, maxmsgsize=1024, **options)
+        try:
+            if not insecure and not is_private(endpoint):
+                raise InputError(f"{endpoint} is open to the network; that needs insecure = true")
+            bind(sock, endpoint)
+        except InputError as error:
+            sock.close()
+            raise InputError(f"{self.path}: {table}: {error}") from None
         self._bound.append(endpoint)
         return sock
 

@@ -31,6 +31,10 @@ def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
             from receiver.process.forward import forward
 
             forward(links, stop)
+        elif name == "beam":
+            from receiver.process.beam import publish_beams
+
+            publish_beams(links, stop)
         else:
             _runner(name, links, stop).run()
             zmq.Context.instance().term()

@@ -42,6 +42,7 @@ class Supervisor:
     def __init__(self, config: Config, path: Path) -> None:
         config.load_calibrations()
         clients = ["web"] * bool(config.web) + ["forward"] * bool(config.mqtt or config.tak)
+        clients += ["beam"] * bool(config.beams)
         self._config, self._path = pack_config(config), path
         self._places = [_Place(name) for name in (*clients, *STAGES)]
         self._polled_at = time.monotonic()

@@ -31,8 +31,9 @@ from tests.support import (
     station,
     wave,
 )
+from tests.wires import HERTZ, line
 
-WAVELENGTH_M, HERTZ = 1.0, 299_792_458.0
+WAVELENGTH_M = 1.0
 
 
 def with_estimator(config, **changes):
@@ -51,10 +52,6 @@ def on_ports(name, method, **options):
     config = load_config(ARRAYS / name / "station.toml")
     ports = next((ARRAYS / name).glob("ports.*"))
     return config, method and calibrate_ports(ports, config, method, **options).calibration
-
-
-def line(elements, spacing):
-    return np.outer(np.arange(elements) - (elements - 1) / 2, [0, spacing, 0])
 
 
 def solve(folder, positions, text="", hertz=HERTZ, length_m=0.48, radius_m=0.002):

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from enum import StrEnum
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,8 +22,6 @@ from tools.options import Format, Key, Seconds
 if TYPE_CHECKING:
     from receiver.locate.fix import Fix
     from receiver.locate.live import Fleet
-
-T = TypeVar("T")
 
 
 class Form(StrEnum):
@@ -99,7 +97,7 @@ def locate(
         options.require_apart(output, *logs)
     if bool(key) != bool(server_key):
         raise InputError("--key and --server-key go together")
-    spec = _checked(
+    spec = options.checked(
         Locate,
         sources=[] if logs else sources,
         server_keys=server_key or [],
@@ -114,11 +112,13 @@ def locate(
     if broker and not logs:
         password = os.environ.get("GONIO_MQTT_PASSWORD") if username else None
         secured = files if broker.startswith("mqtts") else {}
-        mqtt = _checked(
+        mqtt = options.checked(
             Mqtt, broker=broker, username=username, password=password or None, **secured
         )
     to_tak = (
-        _checked(Tak, endpoint=tak, **(files if tak.startswith("tls") else {})) if tak else None
+        options.checked(Tak, endpoint=tak, **(files if tak.startswith("tls") else {}))
+        if tak
+        else None
     )
     locator = Locator(spec, dict(map(_place, station or [])), _warn_unplaced)
     maps = MapFiles(locator, geojson, kml)
@@ -151,19 +151,6 @@ def _live(fleet: "Fleet", stop: Stop, seconds: float | None) -> Iterator[list["F
         yield fleet.step()
         time.sleep(0.05)
     yield fleet.locator.step()
-
-
-def _checked(kind: type[T], **values: Any) -> T:
-    import msgspec
-
-    try:
-        if any(isinstance(value, float) and not abs(value) < inf for value in values.values()):
-            raise InputError("an option is not a finite number")
-        return msgspec.convert(values, kind, dec_hook=lambda _, path: path)
-    except msgspec.ValidationError as error:
-        cause, _, place = str(error).replace("`", "").partition(" - at $.")
-        option = "--" + place.partition("[")[0].rpartition("_")[0].replace("_", "-")
-        raise InputError(f"{option}: {cause}" if len(option) > 2 else cause) from None
 
 
 def _place(text: str) -> tuple[str, tuple[float, float]]:

@@ -21,6 +21,7 @@ class Stage(StrEnum):
     ESTIMATE = "estimate"
     WEB = "web"
     FORWARD = "forward"
+    BEAM = "beam"
 
 
 def run(config: ConfigArgument, seconds: Seconds = None) -> None:
@@ -41,7 +42,7 @@ def run(config: ConfigArgument, seconds: Seconds = None) -> None:
 
 
 def stage(
-    name: Annotated[Stage, typer.Argument(metavar="acquire|dsp|estimate|web|forward")],
+    name: Annotated[Stage, typer.Argument(metavar="acquire|dsp|estimate|web|forward|beam")],
     config: ConfigArgument,
 ) -> None:
     """Run one stage of a station, for systemd or on another host."""

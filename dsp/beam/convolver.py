@@ -1,0 +1,126 @@
+"""Filters each channel and adds them, by overlap-save, so the output has no seams or delay."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyfftw
+from scipy.special import erfc
+
+from dsp.channelise.kernels import BATCH_FRAMES, deinterleaver
+from dsp.jit import kernel
+from dsp.types import Complexes, Reals, Samples
+
+_FRAME_TAPS = 4
+
+
+@kernel("c8[:,:,::1] c8[:,::1] c8[:,::1]")
+def _combine(spectra: Samples, weights: Samples, total: Samples) -> None:
+    channels, frames, bins = spectra.shape
+    for frame in range(frames):
+        out = total[frame]
+        for k in range(bins):
+            out[k] = spectra[0, frame, k] * weights[0, k]
+        for channel in range(1, channels):
+            row, weight = spectra[channel, frame], weights[channel]
+            for k in range(bins):
+                out[k] += row[k] * weight[k]
+
+
+def flat_window(taps: int) -> Reals:
+    """Return a window, centred on index 0, that leaves a smooth response exactly as it is."""
+    return erfc(16 * (np.abs(np.fft.fftfreq(taps)) - 0.26)) / 2
+
+
+def smooth_window(taps: int) -> Reals:
+    """Return one that blends a stepped response over three points either way, 80 dB down."""
+    return np.fft.ifftshift(np.kaiser(taps + 1, 8.0)[:-1])
+
+
+class Convolver:
+    """Sample `n` of the output belongs to sample `n` of the input."""
+
+    def __init__(self, channels: int, taps: int) -> None:
+        self.taps, self.bins = taps, _FRAME_TAPS * taps
+        self._hop = hop = self.bins - taps
+        self._buffer = pyfftw.zeros_aligned(
+            (channels, BATCH_FRAMES * hop + taps), np.complex64, n=64
+        )
+        shape = channels, BATCH_FRAMES, self.bins
+        frames = np.lib.stride_tricks.as_strided(
+            self._buffer, shape, (self._buffer.strides[0], 8 * hop, 8)
+        )
+        self.spectra = pyfftw.empty_aligned(shape, np.complex64, n=64)
+        """(channels, frames, bins): those of the batch last taken in."""
+        self._total, self._wave = (
+            pyfftw.empty_aligned(shape[1:], np.complex64, n=64) for _ in range(2)
+        )
+        flags = ("FFTW_ESTIMATE",)
+        self._forward = pyfftw.FFTW(frames, self.spectra, flags=flags)
+        self._back = pyfftw.FFTW(self._total, self._wave, direction="FFTW_BACKWARD", flags=flags)
+        self._fade = (np.sin(np.linspace(0, np.pi / 2, hop)) ** 2).astype(np.float32)
+        self._weights: Samples | None = None
+        self._fading: Samples | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin a new run, with silence before it."""
+        self._buffer[:] = 0
+        self._held, self._owed, self._weights, self._fading = self.taps // 2, 0, None, None
+
+    def use(self, response: Complexes, window: Reals) -> None:
+        """Take (channels, taps) values in the FFT's order. The next frame fades over to them."""
+        half = self.taps // 2
+        impulse = np.fft.ifft(response) * window
+        padded = np.zeros((len(response), self.bins), complex)
+        padded[:, :half], padded[:, -half:] = impulse[:, :half], impulse[:, half:]
+        self._fading = self._weights if self._fading is None else self._fading
+        self._weights = (np.fft.fft(padded) / self.bins).astype(np.complex64)
+
+    def feed(self, samples: Samples, *, real: bool = True) -> Iterator[None]:
+        """Take samples, and pause whenever `spectra` holds a new batch."""
+        channels, size = self._buffer.shape
+        done, total = 0, samples.shape[1]
+        interleaved = samples.flags.f_contiguous and min(samples.shape) > 1
+        while done < total:
+            count = min(total - done, size - self._held)
+            part = samples[:, done : done + count]
+            if interleaved:
+                words = part.ravel("F").view(np.uint64)
+                deinterleaver(channels)(words, self._buffer.view(np.uint64), self._held)
+            else:
+                self._buffer[:, self._held : self._held + count] = part
+            done, self._held, self._owed = (
+                done + count,
+                self._held + count,
+                self._owed + count * real,
+            )
+            if self._held == size:
+                self._forward.execute()
+                self._buffer[:, : self.taps], self._held = self._buffer[:, -self.taps :], self.taps
+                yield
+
+    def flush(self) -> Iterator[None]:
+        """As `feed`, with silence, until `output` has given every sample."""
+        while self._owed:
+            channels, size = self._buffer.shape
+            yield from self.feed(np.zeros((channels, size - self._held), np.complex64), real=False)
+
+    def output(self) -> Samples:
+        """Return the batch's samples."""
+        assert self._weights is not None
+        wave = self._filtered(self._weights)
+        if self._fading is not None:
+            wave[0] += (self._filtered(self._fading)[0] - wave[0]) * self._fade[::-1]
+            self._fading = None
+        return wave.ravel()[: self.skip()]
+
+    def skip(self) -> int:
+        """Do without the batch's samples, and return how many they are."""
+        count = min(self._owed, BATCH_FRAMES * self._hop)
+        self._owed -= count
+        return count
+
+    def _filtered(self, weights: Samples) -> Samples:
+        _combine(self.spectra, weights, self._total)
+        self._back.execute()
+        return self._wave[:, self.taps // 2 : -self.taps // 2].copy()
