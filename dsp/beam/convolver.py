@@ -1,6 +1,7 @@
 """Filters each channel and adds them, by overlap-save, so the output has no seams or delay."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 import pyfftw
@@ -13,17 +14,23 @@ from dsp.types import Complexes, Reals, Samples
 _FRAME_TAPS = 4
 
 
-@kernel("c8[:,:,::1] c8[:,::1] c8[:,::1]")
-def _combine(spectra: Samples, weights: Samples, total: Samples) -> None:
-    channels, frames, bins = spectra.shape
-    for frame in range(frames):
-        out = total[frame]
-        for k in range(bins):
-            out[k] = spectra[0, frame, k] * weights[0, k]
-        for channel in range(1, channels):
-            row, weight = spectra[channel, frame], weights[channel]
-            for k in range(bins):
-                out[k] += row[k] * weight[k]
+@cache
+def _combiner(channels: int) -> Callable[[Reals, Reals, Reals], None]:
+    """Return the weighted sum, which vectorises only when the number of channels is a constant."""
+
+    @kernel("in3 in3 f4[:,::1]")
+    def combine(spectra: Reals, weights: Reals, total: Reals) -> None:
+        """Complex numbers are pairs of floats, but `weights` is (channels, 2, bins)."""
+        for frame in range(len(total)):
+            for k in range(weights.shape[2]):
+                real = imag = np.float32(0)
+                for c in range(channels):
+                    x, y = spectra[c, frame, 2 * k], spectra[c, frame, 2 * k + 1]
+                    real += x * weights[c, 0, k] - y * weights[c, 1, k]
+                    imag += x * weights[c, 1, k] + y * weights[c, 0, k]
+                total[frame, 2 * k], total[frame, 2 * k + 1] = real, imag
+
+    return combine
 
 
 def flat_window(taps: int) -> Reals:
@@ -54,12 +61,13 @@ class Convolver:
         self._total, self._wave = (
             pyfftw.empty_aligned(shape[1:], np.complex64, n=64) for _ in range(2)
         )
-        flags = ("FFTW_ESTIMATE",)
+        # At 4096 points a measured plan is a quarter faster. Larger ones take too long to measure.
+        flags = ("FFTW_MEASURE" if self.bins == 4096 else "FFTW_ESTIMATE",)
         self._forward = pyfftw.FFTW(frames, self.spectra, flags=flags)
         self._back = pyfftw.FFTW(self._total, self._wave, direction="FFTW_BACKWARD", flags=flags)
         self._fade = (np.sin(np.linspace(0, np.pi / 2, hop)) ** 2).astype(np.float32)
-        self._weights: Samples | None = None
-        self._fading: Samples | None = None
+        self._weights: Reals | None = None
+        self._fading: Reals | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -71,10 +79,11 @@ class Convolver:
         """Take (channels, taps) values in the FFT's order. The next frame fades over to them."""
         half = self.taps // 2
         impulse = np.fft.ifft(response) * window
-        padded = np.zeros((len(response), self.bins), complex)
+        padded = np.zeros((len(response), self.bins), np.complex64)
         padded[:, :half], padded[:, -half:] = impulse[:, :half], impulse[:, half:]
         self._fading = self._weights if self._fading is None else self._fading
-        self._weights = (np.fft.fft(padded) / self.bins).astype(np.complex64)
+        weights = np.fft.fft(padded, norm="forward")
+        self._weights = np.stack([weights.real, weights.imag], axis=1)
 
     def feed(self, samples: Samples, *, real: bool = True) -> Iterator[None]:
         """Take samples, and pause whenever `spectra` holds a new batch."""
@@ -120,7 +129,9 @@ class Convolver:
         self._owed -= count
         return count
 
-    def _filtered(self, weights: Samples) -> Samples:
-        _combine(self.spectra, weights, self._total)
+    def _filtered(self, weights: Reals) -> Samples:
+        _combiner(len(weights))(
+            self.spectra.view(np.float32), weights, self._total.view(np.float32)
+        )
         self._back.execute()
         return self._wave[:, self.taps // 2 : -self.taps // 2].copy()

@@ -12,7 +12,7 @@ from dsp.errors import InputError
 from dsp.linalg import unpack
 from dsp.types import Complexes, Integers, Samples
 
-_TAPS, _POINTS_PER_NODE = 1024, 4
+_FIXED_TAPS, _ADAPTIVE_TAPS, _POINTS_PER_NODE = 512, 1024, 4
 _UPDATE_S, _MEMORY_S = 0.25, 0.5
 _OPENING_S, _OPENING_BYTES = 0.1, 32 << 20
 _ENOUGH_SNAPSHOTS = 2000  # For each node in each update; beyond that, batches are passed over.
@@ -34,25 +34,26 @@ class Former:
         """With `band_hz`, only that part of the band matters."""
         self._design, self._array, self._rate_hz = design, array, rate_hz
         self._adaptive, channels = design.method == "mvdr", len(array.ideal_m)
-        self._filter = Convolver(channels, _TAPS)
+        taps = _ADAPTIVE_TAPS if self._adaptive else _FIXED_TAPS
+        self._filter = Convolver(channels, taps)
         step = _POINTS_PER_NODE if self._adaptive else 1
-        grid_hz = np.fft.fftshift(np.fft.fftfreq(_TAPS, 1 / rate_hz)) + center_hz
+        grid_hz = np.fft.fftshift(np.fft.fftfreq(taps, 1 / rate_hz)) + center_hz
         hertz = np.clip(
             grid_hz.reshape(-1, step).mean(axis=1), *(band_hz or (1e-3 * center_hz, None))
         )
         self.hertz, index = np.unique(hertz, return_inverse=True)
         self._spread = np.fft.ifftshift(index.repeat(step))
-        self._window = (smooth_window if self._adaptive else flat_window)(_TAPS)
+        self._window = (smooth_window if self._adaptive else flat_window)(taps)
         self.gain_db = np.inf, -np.inf
         """The lowest and highest white-noise gain so far."""
         if self._adaptive:
             self._spans = self._pooling(center_hz, band_hz)
             self._planes = np.zeros((channels, channels, self._filter.bins), np.float32)
             self._scratch = np.zeros((channels, 2 * BATCH_FRAMES * TILE_BINS), np.float32)
-            self._batch = BATCH_FRAMES * (self._filter.bins - _TAPS)
+            self._batch = BATCH_FRAMES * (self._filter.bins - taps)
             self._period = max(1, round(_UPDATE_S * rate_hz / self._batch))
             snapshots = self._period * BATCH_FRAMES * np.median(np.diff(self._spans, axis=0))
-            self._stride = int(np.clip(snapshots // _ENOUGH_SNAPSHOTS, 1, 4))
+            self._stride = int(np.clip(snapshots // _ENOUGH_SNAPSHOTS, 1, 6))
         else:
             self._coupling = array.coupling(self.hertz, design.elevation_deg)
         self._restart()
@@ -133,7 +134,8 @@ class Former:
 
     def _gather(self) -> None:
         if not self._fresh and np.isfinite(self._planes.trace()).all():
-            sums = np.fft.fftshift(self._planes, axes=2).cumsum(axis=2, dtype=float)
+            sums = np.fft.fftshift(self._planes, axes=2).astype(float)
+            np.cumsum(sums, axis=2, out=sums)
             pooled = unpack(sums[..., self._spans[1]] - sums[..., self._spans[0]])
             self._covariance = self._covariance * np.exp(-_UPDATE_S / _MEMORY_S) + pooled
             self._stale = True
@@ -147,7 +149,7 @@ class Former:
         A node takes in its neighbours, with which its weights are blended. One signal's nodes
         share all its bins that are near enough in frequency to look alike.
         """
-        reach_hz = 1.5 * _POINTS_PER_NODE * self._rate_hz / _TAPS
+        reach_hz = 1.5 * _POINTS_PER_NODE * self._rate_hz / _ADAPTIVE_TAPS
         reach_hz = max(reach_hz, _SUB_BAND * center_hz / 2) if band_hz else reach_hz
         edges_hz = np.clip(
             self.hertz + np.array([[-reach_hz], [reach_hz]]), *(band_hz or (0, None))

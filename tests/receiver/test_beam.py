@@ -171,6 +171,21 @@ def test_the_command_writes_sigmf_at_the_inputs_rate_and_aligned_with_it(tmp_pat
     assert abs(np.vdot(output, signal)) > 0.999 * np.linalg.norm(output) * np.linalg.norm(signal)
 
 
+def test_samples_that_are_not_finite_are_named(tmp_path):
+    air = Air(samples=500_000)
+    air.samples[3, 300_000] = np.nan
+    done = gonio(
+        "beam",
+        air.save(tmp_path / "r"),
+        "--config",
+        ROOF,
+        "--azimuth=0",
+        "--output=b",
+        cwd=tmp_path,
+    )
+    assert_refused(done, "r.sigmf-meta", "0.12 s", "not finite")
+
+
 @pytest.mark.parametrize(
     ("arguments", "word"),
     [

@@ -1,6 +1,7 @@
 """`gonio beam`."""
 
 import logging
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -47,7 +48,10 @@ def beam(
     start: Start = None,
 ) -> None:
     """Turn a recording into one steered channel."""
+    import numpy as np
+
     from receiver.beam.stage import BeamStage, gain_advice
+    from receiver.block import Block
     from receiver.config import load_config
     from receiver.config.beam import Beam
     from receiver.files.formats import Raw, open_recording
@@ -84,18 +88,23 @@ def beam(
         description = f"A {method.value} beam at azimuth {azimuth:g}"
         recorder = stack.enter_context(Recorder(output, description, dated=samples.dated))
         advance = stack.enter_context(progress("Steering", samples.samples))
-        for block in samples.blocks():
-            if not stage.hears(block):
-                warn(f"the signal is outside the band at {block.center_hz / 1e6:g} MHz")
+
+        def steered() -> Iterator[Block]:
+            for block in samples.blocks():
+                if not stage.hears(block):
+                    warn(f"the signal is outside the band at {block.center_hz / 1e6:g} MHz")
+                yield from stage.process(block)
+                advance(block.length)
+            yield from stage.flush()
+
+        stack.enter_context(np.errstate(all="ignore"))
+        for block in steered():
             try:
-                iq.require_finite(block)
+                iq.require_finite(block)  # Cheaper here than on every channel.
             except iq.BadBlockError as error:
-                raise InputError(f"{files[0]}: near sample {block.first_sample}, {error}") from None
-            for steered in stage.process(block):
-                recorder.write(steered)
-            advance(block.length)
-        for steered in stage.flush():
-            recorder.write(steered)
+                place = f"{recorder.samples / block.sample_rate_hz:.2f} s"
+                raise InputError(f"{files[0]}: near {place}, {error}") from None
+            recorder.write(block)
     if not recorder.samples:
         raise InputError(
             f"{files[0]}: has no samples{' with that signal in the band' * bool(frequency)}"
