@@ -14,10 +14,10 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]
     """Compile a function at import, from the cache where that works.
 
     In the signature, `in1`, `in2` and so on are read-only float32 arrays of that many axes,
-    and `words` is a read-only row of 64-bit words.
+    and `samples` is a read-only complex64 array of two axes, in any layout.
     """
     names = {f"in{n}": numba.types.Array(numba.float32, n, "C", readonly=True) for n in range(1, 5)}
-    names["words"] = numba.types.Array(numba.uint64, 1, "C", readonly=True, aligned=False)
+    names["samples"] = numba.types.Array(numba.complex64, 2, "A", readonly=True, aligned=False)
     arguments = tuple(names.get(name, name) for name in signature.split())
     types = tuple(
         numba.core.sigutils.normalize_signature(f"({kind},)")[0][0]

@@ -1,9 +1,10 @@
 """Names for the arrays that pass between modules. Docstrings give the shapes."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 Reals = NDArray[np.floating[Any]]
@@ -25,6 +26,14 @@ element. The long axis comes last, so that loops over it vectorise.
 """
 
 
+class Carrier(Struct, frozen=True):
+    """A faint transmitter that the user knows of."""
+
+    frequency_hz: Annotated[float, Meta(gt=0, le=1e12)]
+    integration_s: Annotated[float, Meta(gt=0, le=3600)] = 5.0
+    bandwidth_hz: Annotated[float, Meta(gt=0, le=1e5)] = 5e3
+
+
 @dataclass(frozen=True)
 class Signals:
     """The signals of one integration, one in each row of every array."""
@@ -35,16 +44,35 @@ class Signals:
     samples: Reals
     """(signals, 2): where the samples used start and end, counted from the run's start."""
     snapshots: Reals
-    covariance: Matrices
+    values: Reals
+    """The whitened covariance's eigenvalues, largest first."""
+    basis: Matrices
+    """Maps a response to the coordinates of their eigenvectors."""
     noise: Matrices
     """The noise covariance, up to a scale."""
-    basis: Matrices
-    """Maps a response to the whitened covariance's eigenvectors, strongest first."""
     sources: Integers
+    column: Integers
+    """Numbers the spans of the band, from below. Bursts in one span share a number."""
     cluster: Integers
     """Signals that touch share a number. One source may show in several of them."""
     sub_bands: dict[int, tuple[Reals, Reals, Matrices]]
     """For each wide signal: its sub-bands' frequencies, shares of the cells, and covariances."""
+
+    @property
+    def covariance(self) -> Matrices:
+        """As it was measured."""
+        vectors = np.linalg.inv(self.basis)
+        return (vectors * self.values[:, None]) @ vectors.conj().swapaxes(1, 2)
+
+    def __add__(self, other: "Signals") -> "Signals":
+        theirs = {len(self.sources) + row: bands for row, bands in other.sub_bands.items()}
+        names = [name for name in vars(self) if name != "sub_bands"]
+        arrays = {name: np.concatenate([vars(self)[name], vars(other)[name]]) for name in names}
+        return Signals(**arrays, sub_bands=self.sub_bands | theirs)
+
+    def where(self, kept: Mask) -> "Signals | None":
+        """Return the signals that are marked, if any."""
+        return self if kept.all() else self.take(kept.nonzero()[0]) if kept.any() else None
 
     def take(self, rows: Integers) -> "Signals":
         """Return some of the signals."""

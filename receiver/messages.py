@@ -81,6 +81,7 @@ class Status(Struct, kw_only=True):
     integrations: int = 0
     bad_integrations: int = 0
     lost_integrations: int = 0
+    threads: int = 1
     bearings: int = 0
     unlogged_bearings: int = 0
     beacons: list[BeaconState] = field(default_factory=list)

@@ -13,6 +13,7 @@ from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S, beyond
 from dsp.simulate import antenna as antennas
 from dsp.simulate.emitter import Emitter, Positive
+from dsp.simulate.radio import Radio, receive
 from dsp.simulate.synthesis import render
 from dsp.types import Reals
 from receiver.block import Block
@@ -47,11 +48,15 @@ class Scene(Struct, frozen=True):
     seed: Annotated[int, Meta(ge=0)] = 0
     array: Array | None = None
     antenna: Antenna = field(default_factory=Antenna)
+    radio: Radio = field(default_factory=Radio)
     emitters: list[Emitter] = field(default_factory=list, name="emitter")
 
     def __post_init__(self) -> None:
         if self.sample_rate_hz >= 2 * self.center_hz:
             raise ValueError("sample_rate_hz reaches below zero frequency at this center_hz")
+        for index, spur in enumerate(self.radio.spurs):
+            if abs(spur.offset_hz) >= self.sample_rate_hz / 2:
+                raise ValueError(f"radio.spur[{index}].offset_hz: is outside the band")
         for index, emitter in enumerate(self.emitters):
             if emitter.period_s and not 0 < (emitter.pulse_s or 0) <= emitter.period_s:
                 raise ValueError(f"emitter[{index}]: period_s needs a pulse_s that fits in it")
@@ -73,9 +78,11 @@ class Simulation:
         seconds = seconds or scene.duration_s
         rate_hz = scene.sample_rate_hz
         tuning = scene.center_hz, rate_hz
-        for samples in render(scene.emitters, self.antenna, *tuning, scene.seed, skip_s):
+        clean = render(scene.emitters, self.antenna, *tuning, scene.seed, skip_s)
+        channels = len(self.positions_m)
+        for samples, clipped in receive(scene.radio, clean, channels, rate_hz, scene.seed):
             time_ns = start_ns + round(first * 1e9 / rate_hz)
-            block = Block(first, time_ns, scene.center_hz, rate_hz, samples)
+            block = Block(first, time_ns, scene.center_hz, rate_hz, samples, clipped)
             if seconds and block.end_sample >= seconds * rate_hz:
                 yield block.part(0, max(1, round(seconds * rate_hz) - first))
                 return

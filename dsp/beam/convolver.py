@@ -7,7 +7,7 @@ import numpy as np
 import pyfftw
 from scipy.special import erfc
 
-from dsp.channelise.kernels import BATCH_FRAMES, deinterleaver
+from dsp.channelise.kernels import BATCH_FRAMES, copy
 from dsp.jit import kernel
 from dsp.types import Complexes, Reals, Samples
 
@@ -87,17 +87,11 @@ class Convolver:
 
     def feed(self, samples: Samples, *, real: bool = True) -> Iterator[None]:
         """Take samples, and pause whenever `spectra` holds a new batch."""
-        channels, size = self._buffer.shape
-        done, total = 0, samples.shape[1]
-        interleaved = samples.flags.f_contiguous and min(samples.shape) > 1
+        samples = np.asarray(samples, np.complex64)
+        done, total, size = 0, samples.shape[1], self._buffer.shape[1]
         while done < total:
             count = min(total - done, size - self._held)
-            part = samples[:, done : done + count]
-            if interleaved:
-                words = part.ravel("F").view(np.uint64)
-                deinterleaver(channels)(words, self._buffer.view(np.uint64), self._held)
-            else:
-                self._buffer[:, self._held : self._held + count] = part
+            copy(samples[:, done : done + count], self._buffer, self._held)
             done, self._held, self._owed = (
                 done + count,
                 self._held + count,

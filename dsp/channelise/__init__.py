@@ -1,1 +1,1 @@
-"""From samples to one covariance per frequency bin and time slot."""
+"""From samples to cells of time and frequency, and one covariance for each frequency bin."""

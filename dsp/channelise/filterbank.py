@@ -1,18 +1,16 @@
-"""A critically sampled polyphase filter bank, fed with blocks of any size."""
+"""A critically sampled polyphase filter bank."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 import pyfftw
 
-from dsp.channelise.kernels import BATCH_FRAMES, TAPS, deinterleaver, fold
+from dsp.channelise.kernels import BATCH_FRAMES, TAPS, fold, padded
 from dsp.types import Reals, Samples
 
 OVERLAP = 1.15
 """Cells that hold as much as one independent sample: neighbouring frames and bins overlap."""
-
-_DEPTH = TAPS + BATCH_FRAMES - 1
 
 
 @cache
@@ -28,44 +26,44 @@ def prototype(bins: int) -> Reals:
 
 
 class FilterBank:
-    """Turns samples into spectra. Bin `k` lies `k / bins - 0.5` sample rates off centre."""
+    """Turns frames into spectra. Bin `k` lies `k / bins - 0.5` sample rates off centre."""
 
     def __init__(self, channels: int, bins: int) -> None:
-        self.bins = bins
         shifted = prototype(bins) * (-1.0) ** np.arange(TAPS * bins)
-        self._taps = np.repeat(shifted, 2).reshape(TAPS, 2 * bins).astype(np.float32)
-        self._ring = pyfftw.zeros_aligned((channels, _DEPTH * bins), np.complex64, n=64)
-        folded = pyfftw.empty_aligned((channels, BATCH_FRAMES, bins), np.complex64, n=64)
-        spectra = pyfftw.empty_aligned(folded.shape, np.complex64, n=64)
-        # An estimated plan is within a tenth of a measured one, and needs no wisdom file.
-        self._fft = pyfftw.FFTW(folded, spectra, flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
-        self._frames = self._ring.view(np.float32).reshape(channels, _DEPTH, 2 * bins)
-        self._words = self._ring.view(np.uint64)
-        self._folded, self._spectra = folded.view(np.float32), spectra.view(np.float32)
-        self.reset()
+        self._taps = padded(TAPS, 2 * bins)
+        self._taps[:, : 2 * bins] = np.repeat(shifted, 2).reshape(TAPS, -1)
+        # Each channel's spectra take the place of the channel before, which is still in the cache.
+        room = padded(channels + 1, BATCH_FRAMES, 2 * bins)
+        self._folded, self._spectra = room[1:], room[:-1]
+        rows = room.view(np.complex64)[..., :bins]
+        # An estimated plan needs no wisdom file, and rounds alike in every run.
+        flags = "FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"
+        self._ffts = [pyfftw.FFTW(rows[n + 1], rows[n], flags=flags) for n in range(channels)]
 
-    def reset(self) -> None:
-        """Forget the samples held, so that no frame spans a gap."""
-        self._oldest = self._held = 0
+    def transform(self, frames: Sequence[Samples]) -> Reals:
+        """Return a batch's padded (channels, frames, 2 * bins), which the next one overwrites."""
+        fold(self._taps, self._folded, *frames)
+        for fft in self._ffts:
+            fft.execute()
+        return self._spectra
 
-    def feed(self, samples: Samples) -> Iterator[Reals]:
-        """Yield (channels, frames, 2 * bins) spectra; each is overwritten by the next."""
-        channels, size = self._ring.shape
-        words = samples.ravel("F").view(np.uint64) if samples.flags.f_contiguous else None
-        done, total = 0, samples.shape[1]
-        while done < total:
-            start = (self._oldest * self.bins + self._held) % size
-            count = min(total - done, size - self._held, size - start)
-            if words is None or total == 1:
-                self._ring[:, start : start + count] = samples[:, done : done + count]
-            else:
-                part = words[done * channels : (done + count) * channels]
-                deinterleaver(channels)(part, self._words, start)
-            done += count
-            self._held += count
-            if self._held == size:
-                fold(self._frames, self._oldest, self._taps, self._folded)
-                self._fft.execute()
-                self._oldest = (self._oldest + BATCH_FRAMES) % _DEPTH
-                self._held -= BATCH_FRAMES * self.bins
-                yield self._spectra
+
+class Framer:
+    """Cuts blocks of any size into frames, and copies only a frame that lies in two of them."""
+
+    def __init__(self, bins: int) -> None:
+        self._bins = bins
+        self._rest: Samples | None = None
+
+    def cut(self, samples: Samples) -> list[Samples]:
+        """Return the frames that these samples complete."""
+        frames, start, bins = [], 0, self._bins
+        if self._rest is not None:
+            start = bins - self._rest.shape[1]
+            self._rest = np.concatenate([self._rest, samples[:, :start]], axis=1)
+            if self._rest.shape[1] < bins:
+                return []
+            frames.append(self._rest)
+        count, left = divmod(samples.shape[1] - start, bins)
+        self._rest = samples[:, -left:] if left else None
+        return frames + [samples[:, n : n + bins] for n in range(start, start + count * bins, bins)]

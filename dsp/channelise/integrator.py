@@ -1,108 +1,161 @@
 """Cuts an unbroken run of samples into integrations."""
 
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from math import ceil, log2
+from math import log2
 
 import numpy as np
-import pyfftw
 
-from dsp.channelise.filterbank import FilterBank
-from dsp.channelise.kernels import BATCH_FRAMES, TAPS, TILE_BINS, collect, correlate
-from dsp.types import Integers, Planes, Reals, Samples
+from dsp.channelise.cells import Cells
+from dsp.channelise.filterbank import FilterBank, Framer
+from dsp.channelise.kernels import BATCH_FRAMES, DEPTH, TAPS, correlate_and_keep, padded
+from dsp.types import Planes, Reals, Samples
 
 MIN_BINS, MAX_BINS = 16, 8192
 GOOD_FRAMES, MIN_FRAMES = 64, 16
 MIN_SAMPLES = (MIN_FRAMES + TAPS - 1) * MIN_BINS
-_MAX_SLOTS = 10
-_SLOT_BYTES, _TOTAL_BYTES = 4 << 20, 24 << 20
+_PLANE_BYTES = 4 << 20
+_CHUNK_FRAMES = 32
 
 
 @dataclass(frozen=True)
 class Integration:
     """Summed outer products. The arrays are overwritten when more samples are fed."""
 
-    slots: Reals
-    """(slots, channels, channels, bins): the planes of each stretch of time."""
     total: Planes
-    """The sum of the slots."""
-    traces: Reals
-    """(slots, bins): the power of all the channels together."""
-    frames: Integers
-    """Frames summed in each slot."""
-    edges: Reals
-    """Sample at which each slot starts, and the last ends, counted from the run's start."""
+    first: int
+    """Its first frame, counted from the run's start."""
+    frames: int
+    cells: Cells
+    """Its own cells, and the later half of those before it, if they fit in memory."""
+
+    @property
+    def end(self) -> int:
+        """The frame after its last."""
+        return self.first + self.frames
+
+    @property
+    def edges(self) -> Reals:
+        """The samples at which it starts and ends, counted from the run's start."""
+        return self.cells.sample(np.array([self.first, self.end]))
 
 
 def choose_bins(channels: int, wanted: float, samples: float) -> int:
     """Return the power of two nearest `wanted` that leaves enough frames in `samples`."""
-    most = min(MAX_BINS, samples / (GOOD_FRAMES + TAPS - 1), _SLOT_BYTES / (4 * channels**2))
+    most = min(MAX_BINS, samples / (GOOD_FRAMES + TAPS - 1), _PLANE_BYTES / (4 * channels**2))
     return max(MIN_BINS, 1 << max(0, min(round(log2(wanted)), int(log2(max(most, 1))))))
 
 
+class _Worker:
+    """What one thread needs to sum a chunk of frames."""
+
+    def __init__(self, channels: int, bins: int, cells: Cells) -> None:
+        self._bank, self._cells = FilterBank(channels, bins), cells
+        self.planes = padded(channels, channels, bins)
+
+    def add(self, frames: list[Samples], first: int, fresh: bool) -> "_Worker":
+        words, power = self._cells.words, self._cells.power
+        for n in range(0, len(frames) - TAPS + 1, BATCH_FRAMES):
+            spectra = self._bank.transform(frames[n : n + DEPTH])
+            row = (first + n) % len(words)
+            correlate_and_keep(spectra, self.planes, fresh and not n, words, power, row)
+        return self
+
+
 class Integrator:
-    """Sums a covariance for every bin and time slot of each integration."""
+    """Sums a covariance for every bin of each integration.
+
+    Frames are summed in fixed chunks, and the chunks in order, so neither the cutting of the
+    blocks nor the number of threads changes a bit of the result.
+    """
 
     def __init__(self, channels: int, wanted_bins: float, integration_samples: float) -> None:
+        self.threads = 1
+        """May be changed at any time."""
         self._channels = channels
         self._bins = bins = choose_bins(channels, wanted_bins, integration_samples)
-        self._bank = FilterBank(channels, bins)
-        self._batches = max(MIN_FRAMES, round(integration_samples / bins) + 1) // BATCH_FRAMES
-        most = min(_MAX_SLOTS, _TOTAL_BYTES // (4 * channels**2 * bins))
-        self._slot_batches = ceil(self._batches / most)
-        shape = (ceil(self._batches / self._slot_batches), channels, channels, bins)
-        self._slots = pyfftw.zeros_aligned(shape, np.float32, n=64)
-        self._total = pyfftw.zeros_aligned(shape[1:], np.float32, n=64)
-        self._traces = np.zeros((shape[0], bins), np.float32)
-        scratch = (channels, 2 * BATCH_FRAMES * TILE_BINS)
-        self._scratch = pyfftw.zeros_aligned(scratch, np.float32, n=64)
+        frames = max(MIN_FRAMES, round(integration_samples / bins) + 1)
+        self._length = frames - frames % BATCH_FRAMES
+        self._cells = Cells(channels, bins, 3 * self._length // 2 + 3 * BATCH_FRAMES)
+        self._total = np.zeros((channels, channels, bins), np.float32)
+        self._idle = [_Worker(channels, bins, self._cells)]
+        self._busy: deque[Future[_Worker]] = deque()
+        self._pool = ThreadPoolExecutor(64)  # A thread starts only when it is needed.
         self._restart()
 
     def feed(self, samples: Samples) -> Iterator[Integration]:
-        """Take the run's next samples, and yield each integration that they complete."""
+        """Yield each integration that these samples complete. They are not copied."""
+        samples = np.asarray(samples, np.complex64)
         self._fed += samples.shape[1]
         if self._fed < (GOOD_FRAMES + TAPS - 1) * self._bins:
-            self._opening.append(samples.copy())
+            self._opening.append(samples)
         else:
             self._opening.clear()
-        for spectra in self._bank.feed(samples):
-            slot, batch = divmod(self._summed, self._slot_batches)
-            correlate(spectra, self._slots[slot], self._scratch, batch == 0)
-            self._summed += 1
-            if self._summed == self._batches:
+        self._frames += self._framer.cut(samples)
+        while self._advance(self.threads > 1):
+            if self._summed == self._length:
                 yield self._close()
-            elif batch + 1 == self._slot_batches:
-                self._collect(slot)
 
     def flush(self) -> Iterator[Integration]:
         """End the run, and yield what is left of it if that is enough to use."""
+        self._advance(False)
         if self._opening and self._bins > MIN_BINS:
             # The whole run is too short for this many bins: do it again with fewer.
             short = Integrator(self._channels, self._bins / 2, self._fed)
             yield from short.feed(np.concatenate(self._opening, axis=1))
             yield from short.flush()
-        elif self._summed * BATCH_FRAMES >= MIN_FRAMES:
+        elif self._summed >= MIN_FRAMES:
             yield self._close()
         self._restart()
 
     def _restart(self) -> None:
-        self._bank.reset()
+        self._collect(0)
+        self._framer = Framer(self._bins)
+        self._frames: list[Samples] = []
         self._opening: list[Samples] = []
-        self._fed = self._closed = self._summed = self._collected = 0
+        self._fed = self._first = self._summed = 0
+        self._empty = True
 
-    def _collect(self, slot: int) -> None:
-        if slot == self._collected:
-            collect(self._slots[slot], self._total, self._traces[slot], slot == 0)
-            self._collected += 1
+    def _advance(self, threaded: bool) -> bool:
+        """Sum up to a chunk's end, if there is anything to do. A thread takes whole chunks."""
+        begun = self._summed % _CHUNK_FRAMES
+        wanted = min(_CHUNK_FRAMES - begun, self._length - self._summed)
+        count = min(wanted, (len(self._frames) - TAPS + 1) // BATCH_FRAMES * BATCH_FRAMES)
+        threaded = threaded and not begun
+        if count < (wanted if threaded else 1):
+            return False
+        task = self._frames[: count + TAPS - 1], self._first + self._summed, not begun
+        del self._frames[:count]
+        self._summed += count
+        self._collect(self.threads if threaded else 0)
+        if threaded:
+            idle = self._idle or [_Worker(self._channels, self._bins, self._cells)]
+            self._busy.append(self._pool.submit(idle.pop().add, *task))
+        else:
+            self._idle[-1].add(*task)
+            if count == wanted:
+                self._add(self._idle[-1])
+        return True
+
+    def _collect(self, most_busy: int) -> None:
+        while len(self._busy) > most_busy:
+            self._idle.append(self._busy.popleft().result())
+            self._add(self._idle[-1])
+
+    def _add(self, worker: _Worker) -> None:
+        if self._empty:
+            self._total[:], self._empty = worker.planes[..., : self._bins], False
+        else:
+            with np.errstate(all="ignore"):
+                self._total += worker.planes[..., : self._bins]
 
     def _close(self) -> Integration:
-        slots = ceil(self._summed / self._slot_batches)
-        self._collect(slots - 1)
-        frames = BATCH_FRAMES * np.minimum(np.arange(slots + 1) * self._slot_batches, self._summed)
-        edges = (BATCH_FRAMES * self._closed + frames + (TAPS - 1) / 2) * self._bins
-        self._closed += self._summed
-        self._summed = self._collected = 0
+        self._collect(0)
+        if self._summed < self._length and self._summed % _CHUNK_FRAMES:
+            self._add(self._idle[-1])
+        done = Integration(self._total, self._first, self._summed, self._cells)
+        self._first, self._summed, self._empty = done.end, 0, True
         self._opening.clear()
-        return Integration(
-            self._slots[:slots], self._total, self._traces[:slots], frames[1:] - frames[:-1], edges
-        )
+        return done

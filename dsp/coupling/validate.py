@@ -60,10 +60,12 @@ def score(model: SectorModel, sweep: Sweep, search: Search) -> Score:
     azimuth, elevation = sweep.azimuth_deg + 180, sweep.elevation_deg.copy()
     azimuth[peaks.signal], elevation[peaks.signal] = peaks.azimuth_deg, peaks.elevation_deg
 
+    noise = (np.arange(basis.shape[1]) > 0).astype(float)
+
     def descend(azimuth: Reals, elevation: Reals) -> Nulls:
         coupling = model.coupling(model.locate(azimuth, elevation), sweep.frequency_hz)
         hertz = sweep.frequency_hz * model.spacing
-        return refine(search, hertz, basis @ coupling, one, azimuth, elevation)
+        return refine(search, hertz, basis @ coupling, noise, azimuth, elevation)
 
     null = descend(azimuth, elevation)
     if (far := np.abs(difference(null.azimuth_deg, sweep.azimuth_deg)) > _FAR_DEG).any():

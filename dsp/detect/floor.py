@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from dsp.channelise.filterbank import OVERLAP
+from dsp.channelise.integrator import Integration
 from dsp.detect.coherence import MIN_COHERENCE, POOL, coherence, pool
+from dsp.detect.power import series
 from dsp.linalg import pack, transform, unpack, whitener
 from dsp.types import Mask, Matrices, Planes, Reals
 
@@ -22,6 +25,16 @@ def _diffuse(values: Reals) -> bool:
     return bool(
         values[-1] < _NOISE_SPREAD * values[0] or (values[1:] < _NOISE_STEP * values[:-1]).all()
     )
+
+
+def _flashed(integration: Integration, quiet: Mask) -> bool:
+    """Say whether a few frames lift the quiet groups of bins, as a loud key click does."""
+    frames = min(integration.frames, integration.cells.frames)
+    weights = np.repeat(quiet, POOL) / (integration.total.trace() + np.float32(1e-30))
+    power = np.empty(frames, np.float32)
+    series(integration.cells.power, integration.end - frames, 0, len(weights), weights, power, 0)
+    low, usual, high = np.quantile(power, [0.1, 0.5, 0.9])
+    return bool(power.mean() - usual > MIN_COHERENCE / 2 * usual + (high - low) / 4)
 
 
 class NoiseFloor:
@@ -46,6 +59,8 @@ class NoiseFloor:
         """Noise power per channel in each bin."""
         self.typical = 0.0
         """The median level."""
+        self.gain = float(channels)
+        """The noise of all the channels together, for a level of one."""
         self._quiet: Mask | None = None
         self._quiet_power: Reals | None = None
         self._age = 0
@@ -54,7 +69,9 @@ class NoiseFloor:
         """Return the planes through the map that would make the expected noise white."""
         return pack(transform(self._first, unpack(planes))) if self._stored else planes
 
-    def whiten(self, planes: Planes, usable: Mask, snapshots: float, scale: float) -> Planes:
+    def whiten(
+        self, planes: Planes, usable: Mask, scale: float, integration: Integration
+    ) -> Planes:
         """Return planes from `as_expected` with equal, independent noise in each channel.
 
         Their true size is `scale` times as large. The floor learns from them, but only now and
@@ -66,12 +83,13 @@ class NoiseFloor:
         self._age = (self._age + 1) % _LEARN_EVERY if steady else 0
         if not self._age:
             before = self._own.diagonal().real
-            self._learn_shape(planes, usable / planes.trace(), snapshots)
+            self._learn_shape(planes, usable / planes.trace(), integration)
             change = self._own.diagonal().real / before
             self.upset = plain and bool(change.max() > _UPSET * change.min())
             self._whitener = whitener(self._own)
             self.whitener = self._whitener @ self._first
             self.shape = transform(np.linalg.inv(self._first), self._own)
+            self.gain = float(self.shape.trace().real)
         if self.coloured:
             white = pack(transform(self._whitener, unpack(planes)))
         else:
@@ -95,9 +113,9 @@ class NoiseFloor:
             self._quiet_power = power
         return bool(np.abs(power / self._quiet_power - 1).max() < _STEADY)
 
-    def _learn_shape(self, planes: Planes, weights: Reals, snapshots: float) -> None:
+    def _learn_shape(self, planes: Planes, weights: Reals, integration: Integration) -> None:
         """`weights` bring each bin to unit trace, or are zero."""
-        groups = pool(planes, weights)
+        groups, snapshots = pool(planes, weights), integration.frames / OVERLAP
         whole = (weights > 0).reshape(-1, POOL).all(axis=1)
         score = np.where(whole, np.sqrt(coherence(groups) * POOL * snapshots), np.inf)
         rank = int(_QUIET_SHARE * len(score))
@@ -112,7 +130,9 @@ class NoiseFloor:
         self.wave = self._quiet = None
         if mean_square < max(MIN_COHERENCE**2, 8 / cells):
             self._own, self.coloured = np.diag(gains).astype(complex), False
-        elif _diffuse(values) and quiet.mean() > _COLOURED_SHARE:
+        elif (
+            _diffuse(values) and quiet.mean() > _COLOURED_SHARE and not _flashed(integration, quiet)
+        ):
             self._own, self.coloured = background, True
             rest, span = values[:-1], values[-1] - values[0]
             one_wave = np.ptp(rest) < 0.25 * span

@@ -7,8 +7,8 @@ import numpy as np
 from dsp.doa.manifold import Search
 from dsp.doa.refine import refine
 from dsp.doa.sighting import Sightings
-from dsp.geometry import beyond
-from dsp.linalg import adjoint, eigen, transform, whitener
+from dsp.doa.spectra import Method, peak
+from dsp.geometry import beyond, difference
 from dsp.types import Mask, Reals
 
 _UNIFORM_DEG = 360 / np.sqrt(12)
@@ -35,21 +35,14 @@ class Estimates:
     """False for a peak that is out of range, or is no wave at all."""
 
 
-def music(sightings: Sightings, search: Search) -> Estimates:
+def music(sightings: Sightings, search: Search, method: Method = "music") -> Estimates:
     """Estimate each sighting's direction, near its coarse one."""
-    sources, calibrated = sightings.sources, sightings.sector >= 0
-    white = whitener(sightings.noise)
-    values, vectors = eigen(transform(white, sightings.covariance))
-    null = refine(
-        search,
-        sightings.steering_hz,
-        adjoint(vectors) @ white,
-        sources,
-        sightings.azimuth_deg,
-        sightings.elevation_deg,
-    )
+    sources, calibrated, values = sightings.sources, sightings.sector >= 0, sightings.values
     channels = values.shape[1]
     signal = np.arange(channels) < sources[:, None]
+    coarse = sightings.azimuth_deg, sightings.elevation_deg
+    null = refine(search, sightings.steering_hz, sightings.basis, 1.0 - signal, *coarse)
+    azimuth_deg, elevation_deg = peak(method, sightings, search, null)
     noise = np.sum(values * ~signal, axis=1) / (channels - sources)
     ratio = np.maximum(values / noise[:, None] - 1, 1e-6)
     along = null.shares * signal
@@ -57,28 +50,36 @@ def music(sightings: Sightings, search: Search) -> Estimates:
     # After Stoica and Nehorai (1989): what noise alone moves into each noise dimension.
     scatter = np.sum(along * (ratio + 1) / ratio**2, axis=1) / sightings.snapshots
     unexplained = np.maximum(null.misfit - 3 * (channels - sources) * scatter, 0)
+    joint = ~np.isnan(sightings.fit[:, 0])
+    unexplained[joint] = sightings.fit[joint, 2]
     limit = np.maximum(_POOR_FIT, 10 * sightings.usual_misfit)
     poor_fit = unexplained > np.where(calibrated, np.minimum(limit, 0.5), _POOR_FIT_UNCALIBRATED)
     # An error in the response has as much along the manifold as in each dimension across it.
     surprise = np.maximum(unexplained - 4 * sightings.usual_misfit, 0) * (calibrated | poor_fit)
     across = np.maximum(2 * (channels - sources) - 1 - search.scans_elevation, 1)
-    variance = (scatter + 2 * surprise / across) / null.curvature + sightings.error_deg**2
+    variance = (scatter + 2 * surprise / across) / null.curvature
+    if method != "music":  # Where it parts from MUSIC, it is drawn aside by another source.
+        variance += difference(azimuth_deg, null.azimuth_deg) ** 2
+    if joint.any():
+        azimuth_deg[joint], elevation_deg[joint] = (one[joint] for one in coarse)
+        variance[joint], snr[joint] = sightings.fit[joint, :2].T
+    variance += sightings.error_deg**2
 
     start, width, low, high = sightings.coverage.T
-    outside = np.maximum(low - null.elevation_deg, null.elevation_deg - high)
-    outside = np.maximum(outside, beyond(null.azimuth_deg, start, width))
+    outside = np.maximum(low - elevation_deg, elevation_deg - high)
+    outside = np.maximum(outside, beyond(azimuth_deg, start, width))
     unmeasured = calibrated & (outside > _COVERAGE_SLACK_DEG)
     # An eigenvalue too many leaves a peak that fits far worse than the signal's best one.
     first = np.searchsorted(sightings.signal, sightings.signal)
     spare = unexplained > np.maximum(4 * unexplained[first], np.where(calibrated, limit, 0.05))
     no_wave = (unexplained > _NO_WAVE) & ((snr < 1) | (first < np.arange(len(first))))
     return Estimates(
-        null.azimuth_deg,
-        null.elevation_deg,
+        azimuth_deg,
+        elevation_deg,
         np.minimum(np.sqrt(variance), _UNIFORM_DEG),
         snr,
         unexplained,
         poor_fit,
         unmeasured,
-        search.wanted(null.azimuth_deg) & ~spare & ~no_wave,
+        search.wanted(azimuth_deg) & ~spare & ~no_wave,
     )

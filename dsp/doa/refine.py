@@ -1,4 +1,4 @@
-"""Moves a MUSIC peak off the grid."""
+"""Moves a peak off the grid."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,12 @@ import numpy as np
 
 from dsp.doa.manifold import Search
 from dsp.geometry import steering, wrap
-from dsp.types import Integers, Matrices, Reals
+from dsp.types import Matrices, Reals
 
 _STENCIL_DEG = 0.02
 _AZIMUTH = np.array([0, -1, 1, 0, 0, 1, -1]) * _STENCIL_DEG
 _ELEVATION = np.array([0, 0, 0, -1, 1, 1, -1]) * _STENCIL_DEG
 _MAX_STEP_DEG = 2.0
-_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,20 @@ def refine(
     search: Search,
     frequency_hz: Reals,
     basis: Matrices,
-    sources: Integers,
+    weights: Reals,
     azimuth_deg: Reals,
     elevation_deg: Reals,
+    steps: int = 6,
 ) -> Nulls:
-    """Descend by Newton's method. `basis` maps an ideal response to eigenvector coordinates."""
+    """Descend by Newton's method on the weighted sum of a response's shares along eigenvectors.
+
+    `basis` maps an ideal response to their coordinates. For MUSIC, `weights` pick out the noise.
+    """
     points = 7 if search.scans_elevation else 3
-    noise = (np.arange(basis.shape[1]) >= sources[:, None])[..., None].astype(float)
+    noise = weights[..., None].astype(float)
     transposed = basis.swapaxes(1, 2)
     low, high = search.elevation_range_deg
-    for _ in range(_STEPS):
+    for _ in range(steps):
         ideal = steering(
             search.positions_m,
             frequency_hz[:, None],

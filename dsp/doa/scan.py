@@ -20,6 +20,8 @@ class Peaks:
     elevation_deg: Reals
     ambiguous: Mask
     """Another direction in range fits nearly as well."""
+    depth: Reals
+    """The response's share outside the signal subspace."""
     nulls: Reals
     """(signals, azimuths): the spectrum that was searched; 2 behind a line array."""
 
@@ -88,5 +90,6 @@ def _peaks(manifold: Manifold, cost: Reals, rows: Integers, sources: Integers) -
         manifold.azimuth_deg[column] + offset[kept] * manifold.step_deg,
         manifold.elevation_deg[rows[signal, column]],
         rival[signal] < 1.5 * depth[kept] + 0.002,
+        depth[kept],
         cost,
     )

@@ -10,6 +10,7 @@ class Sightings:
     """One row for each source of each signal, corrected for that source's sector."""
 
     signal: Integers
+    column: Integers
     cluster: Integers
     sources: Integers
     frequency_hz: Reals
@@ -18,14 +19,16 @@ class Sightings:
     edges_hz: Reals
     samples: Reals
     snapshots: Reals
-    covariance: Matrices
-    """`T R T^H`."""
-    noise: Matrices
-    """The noise covariance through the same `T`, up to a scale."""
+    values: Reals
+    """The eigenvalues of `T R T^H`, whitened for the noise that went through the same `T`."""
+    basis: Matrices
+    """Maps an ideal response to the coordinates of their eigenvectors."""
     azimuth_deg: Reals
     """The coarse direction, from which the sector was chosen."""
     elevation_deg: Reals
     ambiguous: Mask
+    fit: Reals
+    """(rows, 3): variance, SNR and misfit from a joint fit, whose direction is final; or NaN."""
     sector: Integers
     """-1 where no calibration was applied."""
     coverage: Reals

@@ -31,7 +31,7 @@ class Smoother:
 
     def correct(self, signals: Signals, sources: int | None) -> Sightings:
         """As `dsp.doa.correct.correct`, for the array that one subarray is."""
-        model, channels = self._whole.model, signals.covariance.shape[1]
+        model, channels = self._whole.model, signals.values.shape[1]
         calibrated = (
             model.covers(signals.frequency_hz) if model else np.zeros(len(signals.sources), bool)
         )
@@ -52,7 +52,7 @@ class Smoother:
         smoothed = replace(
             signals,
             frequency_hz=signals.frequency_hz * spacing,
-            covariance=covariance,
+            values=values,
             noise=noise,
             basis=adjoint(vectors) @ white,
             sources=count,

@@ -8,7 +8,6 @@ import numpy as np
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.detect.detector import BadSamplesError, Detector
 from dsp.errors import InputError
-from dsp.linalg import transform
 from dsp.types import Complexes
 from receiver.block import Block
 from receiver.config import Config
@@ -36,7 +35,7 @@ def listen(
         done: Iterable[Integration], block: Block, detector: Detector
     ) -> Iterator[tuple[Point, float]]:
         for integration in done:
-            middle = integration.edges[[0, -1]].mean() + start - block.first_sample
+            middle = integration.edges.mean() + start - block.first_sample
             yield _point(integration, block, detector, block.time_at(middle) / 1e9, frequency_hz)
 
     for block in blocks:
@@ -82,7 +81,7 @@ def _point(
         return nothing
     if signals is None:
         return nothing
-    values = transform(signals.basis, signals.covariance).diagonal(axis1=1, axis2=2).real
+    values = signals.values
     energy = values[:, 0]
     if frequency_hz:
         low, high = signals.edges_hz.T

@@ -37,7 +37,7 @@ def measure_noise(path: Path, channels: int) -> tuple[float, Matrices]:
 
     for done in integrations(block):
         parts.append(unpack(done.total.astype(float)))
-        frames += int(done.frames.sum())
+        frames += done.frames
     total = np.sum(parts, axis=0)
     if frames * len(np.atleast_1d(total)) < _LEAST_CELLS or not np.isfinite(total).all():
         raise InputError(f"{path}: too short to measure noise in, or not finite")

@@ -9,9 +9,11 @@ from msgspec import Meta, Struct, convert, field, to_builtins
 from calib_store import Calibration, load
 from calib_store.store import Store
 from dsp.doa.manifold import Search
+from dsp.doa.spectra import Method
 from dsp.doa.subarrays import Subarrays
 from dsp.geometry import uniform_line
 from dsp.simulate.emitter import Elevation, Positive
+from dsp.types import Carrier
 from receiver.config.array import Array
 from receiver.config.beam import LiveBeam
 from receiver.config.endpoint import Endpoint, check_endpoint, host_and_port
@@ -45,6 +47,12 @@ class CalibrationChoice(Struct, frozen=True):
 
 class Detector(Struct, frozen=True):
     resolution_hz: Positive | None = None
+    ignore_hz: list[tuple[Frequency, Frequency]] = []
+    threads: Literal["auto"] | Annotated[int, Meta(ge=1, le=64)] = "auto"
+
+    def __post_init__(self) -> None:
+        if any(low > high for low, high in self.ignore_hz):
+            raise ValueError("ignore_hz must give the lower frequency of each range first")
 
     def bins(self, sample_rate_hz: float) -> float:
         """Return the number of bins wanted."""
@@ -56,8 +64,9 @@ class Detector(Struct, frozen=True):
 class Estimator(Struct, frozen=True):
     integration_s: Annotated[float, Meta(ge=1e-5, le=600)] = 0.1
     sources: Literal["auto"] | Annotated[int, Meta(ge=1)] = "auto"
+    method: Method = "music"
     coherent: bool = False
-    smoothing: Literal["forward", "forward-backward"] = "forward-backward"
+    smoothing: Literal["none", "forward", "forward-backward"] = "forward-backward"
     subarrays: Annotated[int, Meta(ge=1)] | None = None
     azimuth_range_deg: tuple[Azimuth, Azimuth] = (0.0, 360.0)
     elevation_range_deg: tuple[Elevation, Elevation] = (0.0, 0.0)
@@ -144,6 +153,7 @@ class Config(Struct, frozen=True):
     gpsd: Gpsd | None = None
     log: Log | None = None
     beacons: list[Beacon] = field(default_factory=list, name="beacon")
+    carriers: list[Carrier] = field(default_factory=list, name="carrier")
     beams: list[LiveBeam] = field(default_factory=list, name="beam")
     web: Web | None = None
     mqtt: Mqtt | None = None
@@ -157,6 +167,7 @@ class Config(Struct, frozen=True):
                 f"estimator.sources: {size} channels{' in a subarray' * (size < self.channels)} "
                 f"can part {size - 1} sources at most, not {sources}"
             )
+        self._check_estimator()
         placed = self.gpsd or None not in (self.station.latitude_deg, self.station.longitude_deg)
         if not placed and any(beacon.place for beacon in self.beacons):
             raise ValueError("a beacon with a position needs the station's own, or [gpsd]")
@@ -172,6 +183,18 @@ class Config(Struct, frozen=True):
             raise ValueError("[tak] needs the station's latitude_deg and longitude_deg, or [gpsd]")
         if self.locate.server_keys and not self.security:
             raise ValueError("locate.server_keys needs this station's own key, in [security]")
+
+    def _check_estimator(self) -> None:
+        estimator = self.estimator
+        if estimator.method == "root-music" and not uniform_line(self.array.positions):
+            raise ValueError('estimator.method: "root-music" needs an evenly spaced line')
+        if estimator.coherent and self.channels < 4:
+            raise ValueError("estimator.coherent: needs 4 or more elements")
+        for index, carrier in enumerate(self.carriers):
+            if carrier.integration_s < 4 * estimator.integration_s:
+                raise ValueError(
+                    f"carrier[{index}].integration_s: must be at least 4 times the estimator's"
+                )
 
     def _check_radio(self, radio: SoapySource) -> None:
         reference, devices = self.alignment, len(radio.devices)
@@ -217,9 +240,11 @@ class Config(Struct, frozen=True):
 
     @property
     def subarrays(self) -> Subarrays | None:
-        """How the covariance is smoothed, if sources may be coherent."""
+        """How the covariance is smoothed, if sources may be coherent and the array is a line."""
         estimator, line = self.estimator, uniform_line(self.array.positions)
-        if not estimator.coherent:
+        if not estimator.coherent or estimator.smoothing == "none":
+            return None
+        if line is None and not estimator.subarrays:
             return None
         count = estimator.subarrays or max(2, (self.channels + 2) // 3)
         if line is None or self.channels - count < 2:

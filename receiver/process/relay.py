@@ -1,5 +1,6 @@
 """The DSP and estimator processes, which each take items from the stage before."""
 
+import time
 from abc import abstractmethod
 from collections.abc import Iterable
 
@@ -13,6 +14,7 @@ from receiver.process.calibrations import CalibrationWatch
 from receiver.process.lifecycle import Stop
 from receiver.process.links import Links
 from receiver.process.runner import TICK_S, Runner
+from receiver.process.threads import Governor
 from receiver.stages.estimate import EstimateStage
 from receiver.stages.frame import Frame
 from receiver.wire import internal
@@ -76,6 +78,8 @@ class DspRunner(_Relay):
         super().__init__(links, outbox, stop)
         self._lost = 0
         self._started = False
+        auto = links.config.detector.threads == "auto"
+        self._governor = Governor(time.monotonic()) if auto else None
 
     def step(self) -> None:
         if self._started:
@@ -85,7 +89,12 @@ class DspRunner(_Relay):
 
     def handle(self, item: Item) -> None:
         if isinstance(item, Block):
-            self._forward(self._stage.process(item))
+            start_s = time.monotonic()
+            results = list(self._stage.process(item))
+            if self._governor:
+                self._governor.worked(start_s, time.monotonic())
+                self._stage.threads = self._governor.threads
+            self._forward(results)
         elif isinstance(item, Mark):
             self._forward(self._stage.flush())
 
@@ -96,7 +105,7 @@ class DspRunner(_Relay):
             self.warn("calibration", error)
             status.reason = status.reason or error
         self._stage.report(status)
-        status.lost_integrations = self._lost
+        status.lost_integrations, status.threads = self._lost, self._stage.threads
 
     def _forward(self, results: Iterable[Frame | Spectrum]) -> None:
         for result in results:

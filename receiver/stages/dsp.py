@@ -14,6 +14,7 @@ from dsp.doa.distortion import distortion
 from dsp.doa.manifold import Manifold
 from dsp.doa.sighting import Sightings
 from dsp.doa.smooth import Smoother
+from dsp.doa.spurs import Spurs
 from dsp.types import Signals
 from receiver.block import Block
 from receiver.config import Config
@@ -38,7 +39,9 @@ class DspStage:
         self._run_start = self._spectrum_ns = 0
         self._clipping: list[tuple[int, float]] = []
         self._integrator = lru_cache(1)(self._make_integrator)
-        self._center_hz = 0.0
+        self._center_hz = self._step_hz = self._length = 0.0
+        self.threads = 1 if config.detector.threads == "auto" else config.detector.threads
+        """For the filter bank. It may change at any time, and changes no result."""
         self.use(calibrations)
         self.integrations = self.bad_integrations = 0
         self.fault = ""
@@ -59,13 +62,17 @@ class DspStage:
         self._last, self._center_hz = block, block.center_hz
         if block.clipped:
             self._clipping.append((block.end_sample - self._run_start, distortion(block.samples)))
-        yield from self._analyse(self._integrator(block.sample_rate_hz).feed(block.samples), block)
+        integrator = self._integrator(block.sample_rate_hz)
+        integrator.threads = self.threads
+        yield from self._analyse(integrator.feed(block.samples), block)
 
     def flush(self) -> Iterator[Frame | Spectrum]:
         """End the run of samples, and yield the results of what is left of it."""
         if last := self._last:
             self._last = None
             yield from self._analyse(self._integrator(last.sample_rate_hz).flush(), last)
+            held = self._detector(last.center_hz, last.sample_rate_hz).finish()
+            yield from self._frames(held, last)
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
@@ -89,17 +96,22 @@ class DspStage:
             ignored_hz = pilot.frequency_hz - half_hz, pilot.frequency_hz + half_hz
         calibration = nearest(self._calibrations, center_hz)
         noise = calibration.noise.shape(center_hz) if calibration and calibration.noise else None
-        return Detector(self._channels, center_hz, rate_hz, ignored_hz, noise)
+        named = self._config.detector.ignore_hz, self._config.carriers
+        return Detector(self._channels, center_hz, rate_hz, ignored_hz, noise, *named)
 
     def _make_corrector(
         self, calibration: Calibration | None, octave: int
-    ) -> Callable[[Signals], Sightings]:
+    ) -> tuple[Spurs, Callable[[Signals], Sightings]]:
         manifold = Manifold(self._search, calibration.model if calibration else None, 2.0**octave)
         wanted, subarrays = self._config.estimator.sources, self._config.subarrays
         sources = None if wanted == "auto" else wanted
+        config = self._config
+        spurs = Spurs(manifold, [one.frequency_hz for one in (*config.beacons, *config.carriers)])
         if subarrays:
-            return partial(Smoother(manifold, subarrays, 2.0**octave).correct, sources=sources)
-        return partial(correct, manifold=manifold, sources=sources)
+            smoother = Smoother(manifold, subarrays, 2.0**octave)
+            return spurs, partial(smoother.correct, sources=sources)
+        coherent = config.estimator.coherent
+        return spurs, partial(correct, manifold=manifold, sources=sources, coherent=coherent)
 
     def _by_calibration(self, signals: Signals) -> Iterator[tuple[Calibration | None, Signals]]:
         if len(self._calibrations) < 2:
@@ -115,32 +127,39 @@ class DspStage:
         for integration in integrations:
             detector = self._detector(block.center_hz, block.sample_rate_hz)
             self.integrations += 1
-            first = integration.edges[0] - 2 * integration.total.shape[2]  # The filter's reach.
+            edges, bins = integration.edges, integration.total.shape[2]
+            self._step_hz, self._length = block.sample_rate_hz / bins, edges[1] - edges[0]
+            first = edges[0] - 2 * bins  # The filter's reach.
             self._clipping = [(end, share) for end, share in self._clipping if end > first]
             try:
                 signals = detector.detect(integration, block.usable_share)
             except BadSamplesError as error:
                 self.bad_integrations += 1
                 self.fault = str(error)
-                start, end = (self._run_start + round(edge) for edge in integration.edges[[0, -1]])
+                start, end = (self._run_start + round(edge) for edge in edges)
                 self.first_fault = self.first_fault or f"near samples {start} to {end}, {error}"
                 continue
             self.fault = ""
-            # Times come from the newest block, so a radio's slow clock does not add up.
-            origin_ns = block.time_at(self._run_start - block.first_sample)
-            octave = int(block.center_hz + block.sample_rate_hz / 2).bit_length()
-            for calibration, part in self._by_calibration(signals) if signals else ():
+            yield from self._frames(signals, block)
+            if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
+                self._spectrum_ns = block.time_ns
+                middle = edges.mean() + self._run_start - block.first_sample
+                yield self._spectrum(detector, block, block.time_at(middle))
+
+    def _frames(self, signals: Signals | None, block: Block) -> Iterator[Frame]:
+        # Times come from the newest block, so a radio's slow clock does not add up.
+        origin_ns = block.time_at(self._run_start - block.first_sample)
+        octave = int(block.center_hz + block.sample_rate_hz / 2).bit_length()
+        for calibration, part in self._by_calibration(signals) if signals else ():
+            spurs, corrector = self._corrector(calibration, octave)
+            if real := spurs.without(part, self._step_hz, self._length):
                 yield Frame(
                     origin_ns,
                     block.sample_rate_hz,
                     calibration.id if calibration else None,
                     max((share for _, share in self._clipping), default=0.0),
-                    self._corrector(calibration, octave)(part),
+                    corrector(real),
                 )
-            if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
-                self._spectrum_ns = block.time_ns
-                middle = integration.edges[[0, -1]].mean() + self._run_start - block.first_sample
-                yield self._spectrum(detector, block, block.time_at(middle))
 
     def _spectrum(self, detector: Detector, block: Block, time_ns: int) -> Spectrum:
         bins = len(detector.power)

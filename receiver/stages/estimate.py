@@ -29,7 +29,7 @@ class EstimateStage:
 
     def __init__(self, config: Config) -> None:
         self._station, self._search = config.station, config.estimated
-        station = config.station
+        station, self._method = config.station, config.estimator.method
         self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self._bearings, self._beacons = 0, Beacons(config.beacons)
         self.spectra = MusicSpectra()
@@ -39,7 +39,7 @@ class EstimateStage:
         seen, pose = frame.sightings, self.pose
         if pose.heading_deg is None:
             return []
-        found = music(seen, self._search)
+        found = music(seen, self._search, self._method)
         rows, frequency_hz, bandwidth_hz = merge(seen, found)
         if frame.distortion:
             real = above_distortion(

@@ -56,6 +56,6 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
         sightings = Sightings(*columns)
     except (LookupError, TypeError, ValueError) as error:
         raise iq.BadBlockError(f"bad message from the stage before: {error}") from None
-    if sightings.covariance.shape[1:] != (channels, channels):
+    if sightings.basis.shape[1:] != (channels, channels):
         raise iq.BadBlockError("the stage before is configured for another array")
     return Frame(origin_ns, rate_hz, calibration, distortion, sightings)

@@ -28,9 +28,26 @@ def test_any_cutting_and_layout_gives_the_plain_result(channels, bins, cuts, int
     integrator, totals = Integrator(channels, bins, 72 * bins), []
     for part in np.split(samples, sorted(int(cut * 80 * bins) for cut in cuts), axis=1):
         for done in integrator.feed(np.asfortranarray(part) if interleaved else part):
-            np.testing.assert_allclose(done.slots.sum(axis=0), done.total, atol=1e-3)
+            kept = done.cells.planes(0, 72, 3, np.ones(9, np.float32)).sum(axis=2)
+            np.testing.assert_allclose(kept, done.total[..., 3:12].sum(axis=2), atol=0.5)
+            np.testing.assert_allclose(done.cells.power[:72].sum(0), done.total.trace(), rtol=1e-4)
             totals.append(unpack(done.total))
     np.testing.assert_allclose(totals, [plain_covariances(samples, bins, 72)], atol=1e-3)
+
+
+@given(threads=st.lists(st.integers(1, 4), min_size=1, max_size=9), seed=st.integers(0, 9))
+def test_threads_and_cutting_change_no_bit(threads, seed):
+    samples = Air(3, 64 * 530, seed=seed).samples
+
+    def totals(counts):
+        integrator, found = Integrator(3, 64, 64 * 150), []
+        for count, part in zip(counts, np.array_split(samples, len(counts), axis=1), strict=True):
+            integrator.threads = count
+            found += [done.total.copy() for done in integrator.feed(part)]
+        return found + [done.total for done in integrator.flush()]
+
+    assert len(totals([1])) == 4
+    np.testing.assert_array_equal(totals(threads), totals([1]))
 
 
 def test_no_frequency_is_lost_between_bins_and_leakage_is_low():

@@ -27,6 +27,9 @@ def estimate(
     center: Center = None,
     datatype: Datatype = None,
     start: Start = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, max=64, help="For the filter bank. No result changes.")
+    ] = None,
 ) -> None:
     """Print the bearings in a recording, by the same code as live."""
     from receiver.block import Block
@@ -46,6 +49,7 @@ def estimate(
     from tools.lines import LinePrinter
 
     pipeline, printer = Pipeline(settings, applied), None
+    pipeline.dsp.threads = threads or pipeline.dsp.threads
     with progress("Estimating", samples.samples) as advance:
 
         def blocks() -> Iterator[Block]:

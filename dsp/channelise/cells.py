@@ -1,0 +1,67 @@
+"""The latest cells, kept so that a burst can be summed over its own time and band."""
+
+from typing import Any
+
+import numpy as np
+import pyfftw
+
+from dsp.channelise.kernels import BATCH_FRAMES, TAPS
+from dsp.jit import kernel
+from dsp.types import Complexes, Planes, Reals
+
+_MOST_BYTES = 256 << 20
+_TILE = 256
+
+
+@kernel("u4[:,:,::1] i8 i8 in1 f4[:,:,::1]")
+def _outer(words: Any, first: int, low: int, weights: Reals, planes: Planes) -> None:
+    channels, _, frames = planes.shape
+    bits = np.empty((2, channels, _TILE), np.uint32)
+    real, imag = bits[0].view(np.float32), bits[1].view(np.float32)
+    for frame in range(frames):
+        for start in range(0, len(weights), _TILE):
+            used = weights[start : start + _TILE]
+            for i in range(channels):
+                row = words[(first + frame) % len(words), i, low + start :]
+                for k in range(len(used)):
+                    bits[0, i, k] = row[k] & np.uint32(0xFFFF0000)
+                    bits[1, i, k] = row[k] << np.uint32(16)
+            for i in range(channels):
+                for j in range(i, channels):
+                    re = im = np.float32(0)
+                    for k in range(len(used)):
+                        re += used[k] * (real[i, k] * real[j, k] + imag[i, k] * imag[j, k])
+                        im += used[k] * (imag[i, k] * real[j, k] - real[i, k] * imag[j, k])
+                    planes[i, j, frame] += re
+                    planes[j, i, frame] += im if j > i else 0
+
+
+class Cells:
+    """A ring of frames, which are numbered from the run's start.
+
+    Each part of a cell has eight bits of precision. That adds noise 55 dB below the cell itself.
+    """
+
+    def __init__(self, channels: int, bins: int, wanted_frames: int) -> None:
+        frames = min(wanted_frames, _MOST_BYTES // (4 * (channels + 1) * bins))
+        self.frames = frames = max(frames - frames % BATCH_FRAMES, BATCH_FRAMES)
+        self.words = pyfftw.zeros_aligned((frames, channels, bins), np.uint32, n=64)
+        self.power: Reals = pyfftw.zeros_aligned((frames, bins), np.float32, n=64)
+        """(frames, bins): the power of all the channels together."""
+
+    def sample(self, frame: Any) -> Any:
+        """Return the sample at which a frame's share of the time starts."""
+        return (frame + (TAPS - 1) / 2) * self.power.shape[1]
+
+    def planes(self, first: int, last: int, low: int, weights: Reals) -> Planes:
+        """Return each frame's outer products, summed with weights over the bins from `low` on."""
+        channels = self.words.shape[1]
+        planes = np.zeros((channels, channels, last - first), np.float32)
+        _outer(self.words, first, low, weights, planes)
+        return planes
+
+    def values(self, first: int, last: int, low: int, high: int) -> Complexes:
+        """Return (frames, channels, bins)."""
+        words = self.words[np.arange(first, last) % self.frames, :, low:high]
+        parts = np.stack([words & 0xFFFF0000, words << 16], axis=-1)
+        return parts.view(np.complex64)[..., 0]

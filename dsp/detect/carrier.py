@@ -1,0 +1,108 @@
+"""Follows a named carrier that is too faint for one integration.
+
+A transform along time parts each bin into lines one integration wide. A carrier keeps to a few
+of them, and their covariances are summed for as long as the user asks.
+"""
+
+import numpy as np
+
+from dsp.channelise.filterbank import OVERLAP
+from dsp.detect.band import Band
+from dsp.detect.coherence import MIN_COHERENCE
+from dsp.linalg import adjoint, eigen, transform
+from dsp.types import Carrier, Matrices, Signals
+
+_LEAST_INTEGRATIONS = 4
+_MOST_BYTES = 32 << 20
+
+
+class Follower:
+    """One carrier at one tuning."""
+
+    def __init__(self, carrier: Carrier) -> None:
+        self._carrier = carrier
+        self._sums: Matrices | None = None
+
+    def take(self, band: Band, signals: Signals | None) -> Signals | None:
+        """Add an integration. Return its signals, with this carrier's in them when it is due."""
+        carrier, hertz, integration = self._carrier, band.hertz, band.integration
+        step_hz, frames = hertz[1] - hertz[0], integration.frames
+        away_hz = np.abs(hertz - carrier.frequency_hz)
+        bins = np.flatnonzero(away_hz <= (carrier.bandwidth_hz + step_hz) / 2)
+        if not len(bins) or frames > integration.cells.frames:
+            return signals
+        free = band.usable[bins] > 0
+        if signals:
+            # One integration may glimpse the carrier. A loud signal is reported as usual.
+            (low, high), values = signals.edges_hz.T, signals.values
+            glimpse = np.abs(signals.frequency_hz - carrier.frequency_hz) < carrier.bandwidth_hz
+            glimpse &= high - low < carrier.bandwidth_hz + 16 * step_hz
+            glimpse &= values[:, 0] < (1 + values.shape[1]) * values[:, 1:].mean(axis=1)
+            beside = np.abs(hertz[bins, None] - (low + high) / 2) < (high - low) / 2 + step_hz
+            free &= ~(beside & ~glimpse).any(axis=1)
+            signals = signals.where(~glimpse)
+        channels = len(band.planes)
+        length = min(frames, _MOST_BYTES // (16 * len(bins) * channels**2))
+        if self._sums is None:
+            self._sums = np.zeros((len(bins) * length, channels, channels), complex)
+            self._counts, self._start = np.zeros(len(bins) * length), integration.edges[0]
+            self._taken = 0
+            offsets = np.fft.fftshift(np.fft.fftfreq(length)) * step_hz
+            self._hertz = (hertz[bins, None] + offsets).ravel()
+        if len(self._sums) == len(bins) * length:  # A run's last integration may be shorter.
+            cells = integration.cells.values(
+                integration.first, integration.end, *bins[[0, -1]] + [0, 1]
+            )
+            cells = (cells * free)[: frames // length * length].reshape(
+                -1, length, *cells.shape[1:]
+            )
+            lines = np.fft.fftshift(np.fft.fft(cells, axis=1), axes=1).transpose(3, 1, 2, 0)
+            lines = lines.reshape(len(self._sums), channels, -1).astype(complex)
+            self._sums += lines @ adjoint(lines)
+            self._counts += np.repeat(free, length) * len(cells)
+            self._band, self._taken = band, self._taken + 1
+        elapsed_s = (integration.edges[1] - self._start) / (step_hz * len(hertz))
+        due = elapsed_s + frames / step_hz / 2 > carrier.integration_s
+        found = self.finish() if due and self._taken >= _LEAST_INTEGRATIONS else None
+        return signals + found if signals and found else signals or found
+
+    def finish(self) -> Signals | None:
+        """Return the carrier, if the sum so far shows it, and start anew."""
+        sums, self._sums = self._sums, None
+        if sums is None or self._taken < _LEAST_INTEGRATIONS:
+            return None
+        band, channels = self._band, sums.shape[1]
+        white = transform(band.floor.whitener, sums)
+        running = np.cumsum(np.concatenate([0 * white[:1], white]), axis=0)
+        counts = np.cumsum(np.append(0, self._counts))
+        best, first, last, pairs = 0.0, 0, 0, channels * (channels - 1)
+        for width in np.unique(np.geomspace(1, len(white), 16).round().astype(int)).tolist():
+            windows = running[width:] - running[:-width]
+            gains = windows.diagonal(0, 1, 2).real + 1e-30
+            coherence = np.sum(np.abs(windows) ** 2 / gains[:, None] / gains[..., None], (1, 2))
+            score = (coherence - channels - pairs * MIN_COHERENCE**2) * (
+                counts[width:] - counts[:-width]
+            )
+            if score.max() > best:
+                best, first, last = score.max(), score.argmax(), score.argmax() + width
+        values, vectors = eigen((running[last] - running[first])[None])
+        snapshots = np.array(
+            [(counts[last] - counts[first]) / (OVERLAP if last - first > 2 else 1)]
+        )
+        if snapshots[0] < 2 or not (sources := band.count(values, snapshots))[0]:
+            return None
+        half_hz = (self._hertz[1] - self._hertz[0]) / 2
+        edges_hz = self._hertz[[[first, last - 1]]] + [-half_hz, half_hz]
+        return Signals(
+            frequency_hz=edges_hz.mean(axis=1),
+            edges_hz=edges_hz,
+            samples=np.array([[self._start, band.integration.edges[1]]]),
+            snapshots=snapshots,
+            values=values,
+            basis=adjoint(vectors) @ band.floor.whitener,
+            noise=band.floor.shape[None],
+            sources=sources,
+            column=np.array([-1]),
+            cluster=np.array([-1]),
+            sub_bands={},
+        )
