@@ -156,7 +156,8 @@ class Band:
         sources = self.count(values, snapshots)
         edges_hz = self.hertz[0] + (spans - 0.5) * (self.hertz[1] - self.hertz[0])
         parts = (edges_hz[:, 1] - edges_hz[:, 0]) / (_SUB_BAND * frequency_hz)
-        parts, wide = np.minimum(parts, cells / 8), {}
+        parts = np.minimum(parts, cells / 8)
+        wide: dict[int, tuple[Reals, Reals, Matrices]] = {}
         for index in ((parts > 1) & (sources > 0)).nonzero()[0].tolist():
             # Over a wide signal the response turns, which looks like a further source.
             first, last = spans[index]

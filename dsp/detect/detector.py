@@ -15,7 +15,7 @@ from dsp.detect.floor import NoiseFloor
 from dsp.detect.images import without_images
 from dsp.detect.join import join
 from dsp.detect.segment import segment
-from dsp.types import Carrier, Mask, Matrices, Planes, Reals, Signals
+from dsp.types import Carrier, Integers, Mask, Matrices, Planes, Reals, Signals
 
 _DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
 _STOP_BAND = 0.01  # Of the typical floor. Where the floor falls below this, clicks show through.
@@ -72,7 +72,8 @@ class Detector:
             found &= occupied(plain / plain.trace(), usable, snapshots)
         planes[..., (~usable).nonzero()[0]] = 0
         band = Band(integration, planes, scale, usable.astype(np.float32), self.floor, hertz)
-        spans, signals = np.empty((0, 2), np.int64), None
+        spans: Integers = np.empty((0, 2), np.int64)
+        signals = None
         if found.any():
             spans, excess = segment(unit, trace, found, snapshots)
             spans = join(band, spans)
@@ -88,7 +89,8 @@ class Detector:
 
     def finish(self) -> Signals | None:
         """End a run, and return what was held back: unfinished bursts, and carriers."""
-        parts = [part for one in (self._bursts, *self._followers) if (part := one.finish())]
+        held = [self._bursts.finish(), *(one.finish() for one in self._followers)]
+        parts = [part for part in held if part]
         return self._without_pilot(sum(parts[1:], parts[0])) if parts else None
 
     def _without_pilot(self, signals: Signals | None) -> Signals | None:

@@ -18,6 +18,7 @@ _POOL, _SCALES = 4, 3
 _SEEN_SIGMAS = 6.0
 _SWITCH = 10.0  # The log-likelihood that keying on or off must gain.
 _FLOOR_ERROR = 0.1
+_FADING_BINS = 3  # A signal this narrow fades for many frames.
 
 
 @kernel("in2 i8 i8 in1 f8 b1[::1]")
@@ -82,7 +83,16 @@ def _decode(snr: Reals, bins: float, channels: float, on: Mask) -> None:
     """Find the likeliest keying by Viterbi's method. A faint signal is taken as always on."""
     sigma = np.sqrt(OVERLAP / (bins * channels))
     on[:] = True
-    if snr.min() > 3 * sigma + _FLOOR_ERROR:
+    least, most, total = snr[0], snr[0], 0.0
+    for value in snr:
+        least, most, total = min(least, value), max(most, value), total + value
+    if least > 3 * sigma + _FLOOR_ERROR and most < 4 * total / len(snr):
+        return
+    below = np.sort(snr)[len(snr) // 4]
+    if below > sigma and most > 6 * (below + 2 * sigma):  # Bursts on top of a steady signal.
+        below += sigma
+        snr, sigma = snr - np.float32(below), sigma * np.sqrt(1 + below * (2 + channels * below))
+    elif sigma < below < 6 * sigma + _FLOOR_ERROR:
         return
     sums = np.zeros(len(snr) + 1)
     sums[1:] = np.cumsum(snr)
@@ -132,8 +142,9 @@ def bursts(
                 start = frame if start < 0 else start
             elif start >= 0:
                 last = found[count - 1]
-                pause = max(GAP_FRAMES, min(last[2] - last[1], frame - start) // 2)
-                if count and last[0] == index and start - last[2] < pause:
+                before, now = last[2] - last[1], frame - start
+                pause = before + now if high - low <= _FADING_BINS else min(before, now) // 2
+                if count and last[0] == index and start - last[2] < max(pause, GAP_FRAMES):
                     last[2] = frame
                 else:
                     found[count, 0], found[count, 1], found[count, 2] = index, start, frame

@@ -102,7 +102,8 @@ class Fitter:
         gain += (power(held[:, :rank]) @ weights)[:, None]
         rows, columns = np.nonzero((gain > np.roll(gain, 1, 1)) & (gain >= np.roll(gain, -1, 1)))
         order = np.argsort(-gain[rows, columns])
-        sets, chosen = np.column_stack([sets[rows], columns])[order], []
+        sets = np.column_stack([sets[rows], columns])[order]
+        chosen: list[Integers] = []
         azimuth = np.sort(self._directions[sets, 0], axis=1)
         while len(sets) and len(chosen) < kept:
             chosen.append(sets[0])

@@ -106,7 +106,8 @@ class DspStage:
         wanted, subarrays = self._config.estimator.sources, self._config.subarrays
         sources = None if wanted == "auto" else wanted
         config = self._config
-        spurs = Spurs(manifold, [one.frequency_hz for one in (*config.beacons, *config.carriers)])
+        known_hz = [one.frequency_hz for one in config.beacons]
+        spurs = Spurs(manifold, known_hz + [one.frequency_hz for one in config.carriers])
         if subarrays:
             smoother = Smoother(manifold, subarrays, 2.0**octave)
             return spurs, partial(smoother.correct, sources=sources)

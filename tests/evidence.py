@@ -1,0 +1,29 @@
+"""What a test measured. `pytest -s` prints it, and `make qualify` also plots it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass
+class Evidence:
+    """One measurement. Each series is plotted over `x`, or else over its index."""
+
+    text: str
+    y_label: str
+    series: dict
+    x_label: str = "trial"
+    x: object = None
+    limits: list = field(default_factory=list)
+    log: bool = False
+    lines: bool = False
+
+
+GATHERED = []
+
+
+def evidence(text, y_label, series, *args, **options):
+    print(f"\n{text}")
+    series = series if isinstance(series, dict) else {"": series}
+    series = {name: np.ravel(values) for name, values in series.items()}
+    GATHERED.append(Evidence(text, y_label, series, *args, **options))

@@ -1,0 +1,1 @@
+"""The qualification report. `make qualify` runs it."""
