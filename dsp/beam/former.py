@@ -7,7 +7,7 @@ import numpy as np
 from dsp.beam.convolver import Convolver, flat_window, smooth_window
 from dsp.beam.response import RealArray
 from dsp.beam.weights import Aim, Design, fixed_weights, mvdr_weights
-from dsp.channelise.kernels import BATCH_FRAMES, correlate, padded
+from dsp.channelise.kernels import BATCH_FRAMES, correlate, drain, padded, tiled
 from dsp.errors import InputError
 from dsp.linalg import unpack
 from dsp.types import Complexes, Integers, Samples
@@ -48,7 +48,12 @@ class Former:
         """The lowest and highest white-noise gain so far."""
         if self._adaptive:
             self._spans = self._pooling(center_hz, band_hz)
-            self._planes = padded(channels, channels, self._filter.bins)
+            self._tiles = tiled(channels, self._filter.bins)
+            self._unused = (
+                np.empty((0, 0, 0), np.uint32),
+                padded(BATCH_FRAMES, self._filter.bins),
+                0,
+            )
             self._batch = BATCH_FRAMES * (self._filter.bins - taps)
             self._period = max(1, round(_UPDATE_S * rate_hz / self._batch))
             snapshots = self._period * BATCH_FRAMES * np.median(np.diff(self._spans, axis=0))
@@ -128,18 +133,22 @@ class Former:
         return weights
 
     def _learn(self) -> None:
-        correlate(self._filter.spectra.view(np.float32), self._planes, self._fresh)
+        if self._fresh:
+            self._tiles[:] = 0
+        correlate(self._filter.spectra.view(np.float32), self._tiles, *self._unused)
         self._fresh = False
 
     def _gather(self) -> None:
-        if not self._fresh and np.isfinite(self._planes.trace()).all():
-            sums = np.fft.fftshift(self._planes[..., : self._filter.bins], axes=2).astype(float)
+        planes = np.zeros((*self._tiles.shape[1:3], self._filter.bins), np.float32)
+        drain(self._tiles, planes)
+        if not self._fresh and np.isfinite(planes.trace()).all():
+            sums = np.fft.fftshift(planes, axes=2).astype(float)
             np.cumsum(sums, axis=2, out=sums)
             pooled = unpack(sums[..., self._spans[1]] - sums[..., self._spans[0]])
             self._covariance = self._covariance * np.exp(-_UPDATE_S / _MEMORY_S) + pooled
             self._stale = True
         elif np.ndim(self._covariance) == 0:
-            self._covariance = unpack(np.zeros((*self._planes.shape[:2], len(self.hertz))))
+            self._covariance = unpack(np.zeros((*planes.shape[:2], len(self.hertz))))
         self._fresh = True
 
     def _pooling(self, center_hz: float, band_hz: tuple[float, float] | None) -> Integers:

@@ -4,20 +4,21 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from math import log2
 
 import numpy as np
 
 from dsp.channelise.cells import Cells
 from dsp.channelise.filterbank import FilterBank, Framer
-from dsp.channelise.kernels import BATCH_FRAMES, DEPTH, TAPS, correlate_and_keep, padded
+from dsp.channelise.kernels import BATCH_FRAMES, DEPTH, TAPS, correlate, drain, tiled
 from dsp.types import Planes, Reals, Samples
 
 MIN_BINS, MAX_BINS = 16, 8192
 GOOD_FRAMES, MIN_FRAMES = 64, 16
 MIN_SAMPLES = (MIN_FRAMES + TAPS - 1) * MIN_BINS
 _PLANE_BYTES = 4 << 20
-_CHUNK_FRAMES = 32
+_CHUNK_FRAMES = 60
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,10 @@ class Integration:
         """The frame after its last."""
         return self.first + self.frames
 
-    @property
+    @cached_property
     def edges(self) -> Reals:
         """The samples at which it starts and ends, counted from the run's start."""
-        return self.cells.sample(np.array([self.first, self.end]))
+        return np.array([self.cells.sample(self.first), self.cells.sample(self.end)])
 
 
 def choose_bins(channels: int, wanted: float, samples: float) -> int:
@@ -53,14 +54,14 @@ class _Worker:
 
     def __init__(self, channels: int, bins: int, cells: Cells) -> None:
         self._bank, self._cells = FilterBank(channels, bins), cells
-        self.planes = padded(channels, channels, bins)
+        self.tiles = tiled(channels, bins)
 
-    def add(self, frames: list[Samples], first: int, fresh: bool) -> "_Worker":
+    def add(self, frames: list[Samples], first: int) -> "_Worker":
         words, power = self._cells.words, self._cells.power
         for n in range(0, len(frames) - TAPS + 1, BATCH_FRAMES):
             spectra = self._bank.transform(frames[n : n + DEPTH])
             row = (first + n) % len(words)
-            correlate_and_keep(spectra, self.planes, fresh and not n, words, power, row)
+            correlate(spectra, self.tiles, words, power, row)
         return self
 
 
@@ -112,6 +113,7 @@ class Integrator:
 
     def _restart(self) -> None:
         self._collect(0)
+        self._idle[-1].tiles[:] = 0
         self._framer = Framer(self._bins)
         self._frames: list[Samples] = []
         self._opening: list[Samples] = []
@@ -126,7 +128,7 @@ class Integrator:
         threaded = threaded and not begun
         if count < (wanted if threaded else 1):
             return False
-        task = self._frames[: count + TAPS - 1], self._first + self._summed, not begun
+        task = self._frames[: count + TAPS - 1], self._first + self._summed
         del self._frames[:count]
         self._summed += count
         self._collect(self.threads if threaded else 0)
@@ -146,10 +148,8 @@ class Integrator:
 
     def _add(self, worker: _Worker) -> None:
         if self._empty:
-            self._total[:], self._empty = worker.planes[..., : self._bins], False
-        else:
-            with np.errstate(all="ignore"):
-                self._total += worker.planes[..., : self._bins]
+            self._total[:], self._empty = 0, False
+        drain(worker.tiles, self._total)
 
     def _close(self) -> Integration:
         self._collect(0)

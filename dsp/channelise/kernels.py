@@ -68,74 +68,76 @@ def fold(
 
 
 @unrolled
-def _split(spectra: Place, parts: Place, channel: Any, k: Any) -> None:
-    """Part a channel's cells into real rows and then imaginary ones."""
+def _split(spectra: Place, parts: Place, tile: Place, power: Place, i: Any, k: Any) -> None:
+    """Part a channel's cells into real rows and then imaginary ones, and add up their power."""
+    total = tile.at(i, i, 0).load()
     for frame in _FRAMES:
-        cells = spectra.at(channel, frame, k).at(k).load(2 * WIDTH)
+        cells = spectra.at(i, frame, k).at(k).load(2 * WIDTH)
+        pair = [cells.pick(range(part, 2 * WIDTH, 2)) for part in range(2)]
         for part in range(2):
-            row = parts.at(channel, part * BATCH_FRAMES + frame, 0)
-            row.store(cells.pick(range(part, 2 * WIDTH, 2)))
+            parts.at(i, part * BATCH_FRAMES + frame, 0).store(pair[part])
+        square = dot(pair, pair)
+        power.at(frame, k).store(power.at(frame, k).load() + square)
+        total = total + square
+    tile.at(i, i, 0).store(total)
 
 
 @unrolled
-def _square(parts: Place, planes: Place, i: Any, k: Any) -> None:
-    rows = [parts.at(i, row, 0).load() for row in range(2 * BATCH_FRAMES)]
-    planes.at(i, i, k).store(dot(rows, rows, planes.at(i, i, k).load()))
-
-
-@unrolled
-def _cross(parts: Place, planes: Place, i: Any, j: Any, k: Any) -> None:
-    real, imag = planes.at(i, j, k).load(), planes.at(j, i, k).load()
+def _cross(parts: Place, tile: Place, i: Any, j: Any) -> None:
+    real, imag = tile.at(i, j, 0).load(), tile.at(j, i, 0).load()
     for frame in _FRAMES:
-        a, b, x, y = (parts.at(n, frame + row, 0).load() for n in (i, j) for row in (0, 4))
+        rows = frame, BATCH_FRAMES + frame
+        a, b, x, y = (parts.at(n, row, 0).load() for n in (i, j) for row in rows)
         real, imag = dot([a, b], [x, y], real), dot([b, -a], [x, y], imag)
-    planes.at(i, j, k).store(real)
-    planes.at(j, i, k).store(imag)
+    tile.at(i, j, 0).store(real)
+    tile.at(j, i, 0).store(imag)
 
 
 @unrolled
-def _keep(parts: Place, cells: Place, sums: Place, first: Any, channel: Any, k: Any) -> None:
+def _keep(parts: Place, cells: Place, i: Any, k: Any) -> None:
     for frame in _FRAMES:
-        pair = [parts.at(channel, frame + row, 0).load() for row in (0, BATCH_FRAMES)]
-        cells.at(first, channel, k).at(frame, 0, 0).store(halve(*pair), uncached=True)
-        sums.at(frame, 0).store(dot(pair, pair, sums.at(frame, 0).load()))
+        pair = [parts.at(i, frame + row, 0).load() for row in (0, BATCH_FRAMES)]
+        cells.at(frame, i, k).store(halve(*pair), uncached=True)
 
 
-@unrolled
-def _move(sums: Place, power: Place, first: Any, k: Any) -> None:
-    for frame in _FRAMES:
-        power.at(first, k).at(frame, 0).store(sums.at(frame, 0).load())
+def tiled(channels: int, bins: int) -> Reals:
+    """Return zero planes, cut into tiles of bins so that a pass over them is one stream."""
+    return pyfftw.zeros_aligned((bins // WIDTH, channels, channels, WIDTH), np.float32, n=64)
 
 
-@kernel("in3 f4[:,:,::1] b1 u4[:,:,::1] f4[:,::1] i8")
-def correlate_and_keep(
-    spectra: Reals, planes: Planes, fresh: bool, cells: Any, power: Reals, first: int
-) -> None:
-    """As `correlate`, and from row `first` on, keep each cell and its power over the channels."""
-    channels = len(planes)
-    room = np.empty((channels + 1) * 2 * BATCH_FRAMES * WIDTH + WIDTH, np.float32)
+@kernel("in3 f4[:,:,:,::1] u4[:,:,::1] f4[:,::1] i8")
+def correlate(spectra: Reals, tiles: Reals, cells: Any, power: Reals, first: int) -> None:
+    """Add the outer products of (channels, frames, 2 * bins) to `tiles`.
+
+    From row `first` on, write each cell's power over the channels, and the cells if there is room.
+    """
+    channels = tiles.shape[1]
+    room = np.empty(channels * 2 * BATCH_FRAMES * WIDTH + WIDTH, np.float32)
     skip = -np.int64(room.ctypes.data) % 64 // 4
-    parts = room[skip : skip + len(room) - WIDTH].reshape(channels + 1, 2 * BATCH_FRAMES, WIDTH)
-    sums = parts[channels]
-    if fresh:
-        planes.ravel()[:] = 0
-    for k in range(0, planes.shape[2] - WIDTH, WIDTH):
+    parts = room[skip : skip + len(room) - WIDTH].reshape(channels, 2 * BATCH_FRAMES, WIDTH)
+    kept, sums = cells[first:], power[first : first + BATCH_FRAMES]
+    sums.ravel()[:] = 0
+    for index in range(len(tiles)):
+        tile, k = tiles[index], WIDTH * index
         for i in range(channels):
-            _split((spectra, parts, i, k))
-        if first >= 0:
-            for frame in range(BATCH_FRAMES):
-                for lane in range(WIDTH):
-                    sums[frame, lane] = 0
-            for i in range(channels):
-                _keep((parts, cells, sums, first, i, k))
-            _move((sums, power, first, k))
+            _split((spectra, parts, tile, sums, i, k))
+            if len(cells):
+                _keep((parts, kept, i, k))
         for i in range(channels):
-            _square((parts, planes, i, k))
             for j in range(i + 1, channels):
-                _cross((parts, planes, i, j, k))
+                _cross((parts, tile, i, j))
 
 
-def correlate(spectra: Reals, planes: Planes, fresh: bool) -> None:
-    """Add the outer products of (channels, frames, 2 * bins) to `padded` planes, or start anew."""
-    nowhere = np.empty((0, 0, 0), np.uint32), np.empty((0, 0), np.float32)
-    correlate_and_keep(spectra, planes, fresh, *nowhere, -1)
+@unrolled
+def _move(tile: Place, planes: Place, i: Any, j: Any, k: Any) -> None:
+    planes.at(i, j, k).store(planes.at(i, j, k).load() + tile.at(i, j, 0).load())
+
+
+@kernel("f4[:,:,:,::1] f4[:,:,::1]")
+def drain(tiles: Reals, planes: Planes) -> None:
+    """Add tiles to planes, and empty them."""
+    for i in range(len(planes)):
+        for j in range(len(planes)):
+            for index in range(len(tiles)):
+                _move((tiles[index], planes, i, j, WIDTH * index))
+    tiles.ravel()[:] = 0

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import ceil
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from dsp.channelise.integrator import Integration
 from dsp.detect.count import count_sources
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.segment import GAP_BINS
+from dsp.jit import kernel
 from dsp.linalg import adjoint, eigen, transform, unpack, whitener
 from dsp.types import Integers, Mask, Matrices, Planes, Reals, Signals
 
@@ -27,10 +27,41 @@ def over(values: Reals, spans: Integers) -> Reals:
     return np.add.reduceat(values, spans.ravel()[: -1 if last else None], axis=-1)[..., ::2]
 
 
+@kernel("in3 i8[:,::1] in1 f8[::1] f8[::1] f4[:,:,::1] f8[:,::1]")
+def _sum(
+    planes: Planes,
+    spans: Integers,
+    usable: Reals,
+    weight: Reals,
+    hertz: Reals,
+    sums: Planes,
+    table: Reals,
+) -> None:
+    """Write each span's sums, and in two rows of the table its centre and its usable bins."""
+    for n in range(len(spans)):
+        low, high = spans[n, 0], spans[n, 1]
+        total = moment = 0.0
+        for k in range(low, high):
+            total, moment = total + weight[k], moment + weight[k] * hertz[k]
+        if high - low >= _GUARDED_BINS:  # The bin at a border holds some of both signals.
+            low += n > 0 and low - spans[n - 1, 1] <= 1
+            high -= n + 1 < len(spans) and spans[n + 1, 0] - high <= 1
+        table[0, n], table[1, n] = moment / total, usable[low:high].sum()
+        for i in range(len(planes)):
+            for j in range(len(planes)):
+                row, part = planes[i, j, low:high], np.float32(0)
+                for k in range(len(row)):
+                    part += row[k]
+                sums[i, j, n] = part
+
+
+@kernel("i8[:,::1]")
 def clusters(spans: Integers) -> Integers:
     """Give spans that touch one number. They are in the order of their lower ends."""
-    cluster = np.zeros(len(spans), int)
-    cluster[1:] = (spans[1:, 0] - np.maximum.accumulate(spans[:-1, 1]) > GAP_BINS).cumsum()
+    cluster, reach = np.zeros(len(spans), np.int64), spans[0, 1]
+    for n in range(1, len(spans)):
+        cluster[n] = cluster[n - 1] + (spans[n, 0] - reach > GAP_BINS)
+        reach = max(reach, spans[n, 1])
     return cluster
 
 
@@ -60,21 +91,15 @@ class Band:
     usable: Reals
     floor: NoiseFloor
     hertz: Reals
-
-    @cached_property
-    def power(self) -> Reals:
-        """The trace of `planes`."""
-        return self.planes.trace()
+    power: Reals
+    """The trace of `planes`."""
+    weights: Reals
+    """One over the noise in each bin of the power map; zero where it is unusable."""
 
     @property
     def snapshots(self) -> float:
         """Independent samples in each bin."""
         return self.integration.frames / OVERLAP
-
-    @cached_property
-    def weights(self) -> Reals:
-        """One over the noise in each bin of the power map; zero where it is unusable."""
-        return (self.usable / (self.floor.gain * self.floor.level + 1e-30)).astype(np.float32)
 
     def spans(self, signals: Signals) -> Integers:
         """Return the bins at which signals start and end."""
@@ -101,22 +126,20 @@ class Band:
 
     def steady(self, spans: Integers, excess: Reals) -> Signals:
         """Describe spans over the whole integration. `excess` is the signal power in each bin."""
-        weight, inner = excess + 1e-30, spans
-        if (touch := spans[1:, 0] - spans[:-1, 1] <= 1).any():
-            # The bin at a border holds some of both signals.
-            inner, roomy = spans.copy(), spans[:, 1] - spans[:, 0] >= _GUARDED_BINS
-            inner[1:, 0] += touch & roomy[1:]
-            inner[:-1, 1] -= touch & roomy[:-1]
+        sums = np.empty((*self.planes.shape[:2], len(spans)), np.float32)
+        table = np.empty((4, len(spans)))
+        _sum(self.planes, spans, self.usable, excess, self.hertz, sums, table)
+        table[2], table[3] = self.integration.edges
         return self._describe(
             spans,
             np.arange(len(spans)),
-            over(weight * self.hertz, spans) / over(weight, spans),
-            self.integration.edges[None].repeat(len(spans), axis=0),
-            over(self.usable, inner).astype(float),
+            table[0],
+            table[2:].T,
+            table[1],
             self.snapshots,
-            over(self.planes, inner),
+            sums,
             lambda _, bands: over(self.planes, bands),
-            weight,
+            excess,
         )
 
     def patches(self, patches: Sequence[Patch]) -> Signals:

@@ -11,7 +11,7 @@ from dsp.detect.images import without_images
 from dsp.detect.power import GAP_FRAMES
 from dsp.detect.turns import turns
 from dsp.jit import kernel
-from dsp.types import Integers, Mask, Signals
+from dsp.types import Integers, Mask, Reals, Signals
 
 _LOOK_BACK = 8  # Frames: a burst may have begun with a sliver too short to notice.
 _MOST_BURSTS = 32  # In one span. More are summed, and reported as one.
@@ -22,13 +22,36 @@ _REACH_BINS = 32
 _STOP_BAND = 0.1  # Of the typical floor. Where the floor is lower, any glitch would flash.
 
 
-@kernel("i8[:,::1] i8[:,::1] i8[::1]")
-def _not_before(spans: Integers, reported: Integers, since: Integers) -> None:
-    """Move each span's first frame past those reported, which are rows of two bins and a frame."""
-    for index in range(len(spans)):
-        for low, high, frame in reported:
-            if low < spans[index, 1] and spans[index, 0] < high:
-                since[index] = max(since[index], frame)
+@kernel("in1 b1[::1] f8 f8")
+def _free(power: Reals, occupied: Mask, scale: float, least: float) -> Reals:
+    """Return one over the mean power, and zero in unusable bins and those near a signal."""
+    weights = np.empty(len(power), np.float32)
+    for k in range(len(power)):
+        weights[k] = (power[k] > 0) / max(power[k] * scale, least, 1e-30)
+    for k in range(len(power)):
+        if occupied[k]:
+            for near in range(max(k - 2, 0), min(k + 3, len(power))):
+                weights[near] = 0
+    return weights
+
+
+@kernel("i8[:,::1] i8[:,::1] i8[:,::1] i8 i8")
+def _since(
+    spans: Integers, reported: Integers, resumed: Integers, usual: int, oldest: int
+) -> tuple[Integers, Mask]:
+    """Return the frame from which to read each span, and whether it was held back.
+
+    What was reported, or held back, is in rows of two bins and the frame to go on from.
+    """
+    since, waited = np.full(len(spans), max(usual, oldest)), np.zeros(len(spans), np.bool_)
+    for n in range(len(spans)):
+        for row in range(len(reported)):
+            if reported[row, 0] < spans[n, 1] and spans[n, 0] < reported[row, 1]:
+                since[n] = max(since[n], reported[row, 2])
+        for row in range(len(resumed)):
+            if resumed[row, 0] < spans[n, 1] and spans[n, 0] < resumed[row, 1]:
+                since[n], waited[n] = max(min(since[n], resumed[row, 2]), oldest), True
+    return since, waited
 
 
 class Bursts:
@@ -52,19 +75,15 @@ class Bursts:
         first, end, cells = integration.first, integration.end, integration.cells
         follows, self._end, self._held = first == self._end, end, None
         reported, resumed = (one[: len(one) * follows] for one in (self._reported, self._open))
-        self._reported, self._open = np.column_stack([spans, np.full(len(spans), end)]), resumed[:0]
+        self._reported, self._open = np.full((len(spans), 3), end), resumed[:0]
+        self._reported[:, :2] = spans
         oldest = max(end - cells.frames, 0) if follows else first
         if end - cells.frames > first:
             return steady.where(steady.sources > 0) if steady else None
         every, column = self._with_flashes(band, spans, occupied, resumed)
         if not len(every):
             return None
-        since = np.full(len(every), max(first - _LOOK_BACK, oldest))
-        _not_before(every, reported, since)
-        waited = np.zeros(len(every), bool)
-        for low, high, frame in resumed.tolist():
-            touched = (every[:, 0] < high) & (low < every[:, 1])
-            since[touched], waited[touched] = max(frame, oldest), True
+        since, waited = _since(every, reported, resumed, first - _LOOK_BACK, oldest)
         runs = power_map.bursts(cells.power, every, since, end, band.weights, len(band.planes))
         whole = (runs[:, 1] < first + GAP_FRAMES) & (runs[:, 2] > end - GAP_FRAMES)
         runs = runs[~whole | waited[runs[:, 0]]]
@@ -85,15 +104,10 @@ class Bursts:
     ) -> tuple[Integers, Integers]:
         """Add spans that only flash or that were held back. Also return where the old ones went."""
         integration = band.integration
-        taken = np.convolve(occupied, np.ones(5, bool), "same")
-        least = _STOP_BAND * band.floor.gain * band.floor.typical + 1e-30
-        weights = (band.usable * ~taken) / np.maximum(band.power * np.float32(band.scale), least)
-        hit = np.zeros(len(taken) + 2, bool)
-        channels = band.floor.gain**2 / np.sum(np.abs(band.floor.shape) ** 2)
-        cells = integration.cells
-        power_map.flashes(
-            cells.power, integration.first, integration.end, weights, channels, hit[1:-1]
-        )
+        floor, hit = band.floor, np.zeros(len(occupied) + 2, bool)
+        weights = _free(band.power, occupied, band.scale, _STOP_BAND * floor.gain * floor.typical)
+        times = integration.first, integration.end
+        power_map.flashes(integration.cells.power, *times, weights, floor.channels, hit[1:-1])
         for low, high, _ in resumed.tolist():
             hit[low + 1 : high + 1] |= not ((spans[:, 0] < high) & (low < spans[:, 1])).any()
         if not hit.any():

@@ -16,7 +16,7 @@ MIN_COHERENCE = 0.03
 """About -15 dB per channel. Crosstalk inside a receiver can reach this."""
 
 POOL = 4
-_SCALES = 5
+_WIDEST = 256
 _SKIRT_BINS = 2
 _FALSE_ALARM = 1e-8  # Nominal and lenient: counting the sources confirms each detection.
 
@@ -67,29 +67,45 @@ def _threshold(pairs: int) -> float:
     return float(gammainccinv(pairs, _FALSE_ALARM))
 
 
+@kernel("in3 b1[::1] f8 f8")
+def _occupied(planes: Planes, usable: Mask, snapshots: float, threshold: float) -> Mask:
+    channels, _, bins = planes.shape
+    pairs = channels * (channels - 1) // 2
+    score, found = np.zeros(bins, np.float32), np.empty(bins, np.bool_)
+    _coherence(planes, score)
+    counts = np.empty(bins, np.float32)
+    for k in range(bins):
+        found[k], counts[k] = usable[k] and score[k] * snapshots > threshold, usable[k]
+    for k in range(bins):
+        if found[k]:
+            for near in range(max(k - _SKIRT_BINS, 0), min(k + _SKIRT_BINS + 1, bins)):
+                counts[near] = 0
+    weights, size = counts.copy(), 1
+    while size < _WIDEST and size * POOL <= bins:
+        size *= POOL
+        pooled, score = (
+            np.empty((channels, channels, bins // size), np.float32),
+            score[: bins // size],
+        )
+        _pool(planes, weights, pooled)
+        planes, score[:] = pooled, 0
+        _coherence(planes, score)
+        for group in range(len(score)):
+            count = np.float32(0)
+            for k in range(POOL):
+                count += counts[POOL * group + k]
+            cells = count * snapshots
+            hit = score[group] * cells > max(threshold, pairs * (1 + cells * MIN_COHERENCE**2))
+            weights[group], counts[group] = not hit, 0 if hit else count
+            for k in range(size * group, size * (group + hit)):
+                found[k] = usable[k]
+    return found
+
+
 def occupied(planes: Planes, usable: Mask, snapshots: float) -> Mask:
     """Return the bins that are coherent, alone or in a group of up to 256.
 
     `planes` has unit trace in each bin. What one scale finds is left out of the wider ones,
     with its skirts, so that a loud signal does not light up the noise around it.
     """
-    pairs = len(planes) * (len(planes) - 1) // 2
-    found = (coherence(planes) * snapshots > _threshold(pairs)) & usable
-    free = usable & ~found
-    for step in range(1, _SKIRT_BINS + 1):
-        free[step:] &= ~found[:-step]
-        free[:-step] &= ~found[step:]
-    weights = counts = free.astype(np.float32)
-    for scale in range(1, _SCALES):
-        if planes.shape[2] < POOL:
-            break
-        planes = pool(planes, weights)
-        counts = counts.reshape(-1, POOL) @ np.ones(POOL, np.float32)
-        cells = counts * snapshots
-        least = np.maximum(_threshold(pairs), pairs * (1 + cells * MIN_COHERENCE**2))
-        hit = coherence(planes) * cells > least
-        weights = (~hit).astype(np.float32)
-        if hit.any():
-            found |= np.repeat(hit, POOL**scale)
-            counts = counts * weights
-    return found & usable
+    return _occupied(planes, usable, snapshots, _threshold(len(planes) * (len(planes) - 1) // 2))

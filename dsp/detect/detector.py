@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import isfinite
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from dsp.detect.floor import NoiseFloor
 from dsp.detect.images import without_images
 from dsp.detect.join import join
 from dsp.detect.segment import segment
+from dsp.jit import kernel
 from dsp.types import Carrier, Integers, Mask, Matrices, Planes, Reals, Signals
 
 _DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
@@ -43,12 +45,16 @@ class Detector:
         """`ignored_hz` is a cabled pilot's band, and `deaf_hz` are others to leave out."""
         self._deaf_hz, self._followers = deaf_hz, [Follower(one) for one in carriers]
         self.floor = NoiseFloor(channels, noise)
-        self.power: Reals = np.empty(0)
-        """The last integration's mean power per channel in each bin."""
         self._center_hz, self._rate_hz = center_hz, sample_rate_hz
         self._ignored_hz = ignored_hz
         self._bursts = Bursts()
         self._usable = lru_cache(2)(self._find_usable)
+
+    @property
+    def power(self) -> Reals:
+        """The last integration's mean power per channel in each bin."""
+        trace, scale, added = self._white
+        return np.maximum(trace.astype(float) * scale - added, 0)
 
     def detect(self, integration: Integration, usable_share: float) -> Signals | None:
         """Return the signals found, if any. Raises `BadSamplesError`."""
@@ -61,17 +67,14 @@ class Detector:
         unit = self.floor.whiten(plain, usable, scale, integration)
         if self.floor.upset:  # One source would look like several.
             raise BadSamplesError("a channel's gain jumped")
-        trace = unit.trace()
-        self.power = trace * (scale / channels)
-        least = np.float32(_STOP_BAND * self.floor.typical / scale)
-        unit.reshape(channels**2, bins)[:: channels + 1] += least
-        trace += channels * least
-        unit *= 1 / trace
+        trace = _to_unit_trace(unit, _STOP_BAND * self.floor.typical / scale)
+        self._white = trace, scale / channels, _STOP_BAND * self.floor.typical
         found = occupied(unit, usable, snapshots)
         if self.floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
             found &= occupied(plain / plain.trace(), usable, snapshots)
-        planes[..., (~usable).nonzero()[0]] = 0
-        band = Band(integration, planes, scale, usable.astype(np.float32), self.floor, hertz)
+        rows = np.empty((3, bins), np.float32)
+        _mask(planes, usable, self.floor.level, self.floor.gain, rows)
+        band = Band(integration, planes, scale, rows[0], self.floor, hertz, rows[1], rows[2])
         spans: Integers = np.empty((0, 2), np.int64)
         signals = None
         if found.any():
@@ -116,16 +119,64 @@ class Detector:
 
 def _mean_planes(integration: Integration, frames: int) -> tuple[Planes, float]:
     """Scale the total, in place, to one at its loudest; return it and the mean's scale."""
-    planes = integration.total
-    channels = len(planes)
-    diagonal = planes.reshape(channels**2, -1)[:: channels + 1]
-    totals = diagonal.sum(axis=1, dtype=float)
-    if not np.isfinite(totals.sum()):
+    peak, sums = _to_unit_peak(integration.total)
+    totals = sums.tolist()
+    if not isfinite(sum(totals)):
         raise BadSamplesError("the samples are not finite")
-    silent = (totals <= max(_SILENT * sorted(totals)[channels // 2], 1e-30)).nonzero()[0]
-    if len(silent):
-        raise BadSamplesError(f"channel {silent[0]} is silent")
-    peak = diagonal.max()
-    planes *= 1 / peak
-    diagonal += _DYNAMIC_RANGE
-    return planes, float(peak) / frames
+    least = max(_SILENT * sorted(totals)[len(totals) // 2], 1e-30)
+    for channel, total in enumerate(totals):
+        if total <= least:
+            raise BadSamplesError(f"channel {channel} is silent")
+    return integration.total, peak / frames
+
+
+@kernel("f4[:,:,::1]")
+def _to_unit_peak(planes: Planes) -> tuple[float, Reals]:
+    """Return the peak that the planes had, and each channel's total."""
+    peak, totals = np.float32(1e-30), np.zeros(len(planes))
+    for i in range(len(planes)):
+        total = 0.0
+        for value in planes[i, i]:
+            peak, total = max(peak, value), total + value
+        totals[i] = total
+    for i in range(len(planes)):
+        for j in range(len(planes)):
+            row, factor, least = (
+                planes[i, j],
+                np.float32(1) / peak,
+                np.float32(_DYNAMIC_RANGE * (i == j)),
+            )
+            for k in range(len(row)):
+                row[k] = row[k] * factor + least
+    return float(peak), totals
+
+
+@kernel("f4[:,:,::1] f4")
+def _to_unit_trace(planes: Planes, least: float) -> Reals:
+    """Add white noise, divide each bin by its trace, and return that."""
+    channels, _, bins = planes.shape
+    trace, factor = np.zeros(bins, np.float32), np.empty(bins, np.float32)
+    for i in range(channels):
+        for k in range(bins):
+            planes[i, i, k] += least
+            trace[k] += planes[i, i, k]
+    for k in range(bins):
+        factor[k] = np.float32(1) / trace[k]
+    for i in range(channels):
+        for j in range(channels):
+            for k in range(bins):
+                planes[i, j, k] *= factor[k]
+    return trace
+
+
+@kernel("f4[:,:,::1] b1[::1] f8[::1] f8 f4[:,::1]")
+def _mask(planes: Planes, usable: Mask, level: Reals, gain: float, rows: Reals) -> None:
+    """Zero the unusable bins, and write `Band`'s rows: usable, power and weights."""
+    for k in range(len(usable)):
+        rows[0, k], rows[1, k], rows[2, k] = usable[k], 0, usable[k] / (gain * level[k] + 1e-30)
+    for k in range(len(usable)):
+        if not usable[k]:
+            planes[:, :, k] = 0
+    for i in range(len(planes)):
+        for k in range(len(usable)):
+            rows[1, k] += planes[i, i, k]

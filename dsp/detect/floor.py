@@ -61,6 +61,8 @@ class NoiseFloor:
         """The median level."""
         self.gain = float(channels)
         """The noise of all the channels together, for a level of one."""
+        self.channels = float(channels)
+        """How many equal, independent channels would have a noise as steady."""
         self._quiet: Mask | None = None
         self._quiet_power: Reals | None = None
         self._age = 0
@@ -90,6 +92,7 @@ class NoiseFloor:
             self.whitener = self._whitener @ self._first
             self.shape = transform(np.linalg.inv(self._first), self._own)
             self.gain = float(self.shape.trace().real)
+            self.channels = self.gain**2 / float(np.sum(np.abs(self.shape) ** 2))
         if self.coloured:
             white = pack(transform(self._whitener, unpack(planes)))
         else:

@@ -8,28 +8,37 @@ import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.band import Band
+from dsp.jit import kernel
 from dsp.linalg import adjoint, pack
-from dsp.types import Signals
+from dsp.types import Integers, Mask, Reals, Signals
 
 _LOUDER = 20.0  # Than its image. A radio with less rejection than this is broken.
 _MOST_CELLS = 8192
 _CHANCE = 6.0
 
 
+@kernel("i8[:,::1] i8[::1] in1 f8[::1] f8")
+def _suspects(spans: Integers, sources: Integers, power: Reals, level: Reals, gain: float) -> Mask:
+    """Return the signals whose mirror is loud enough to have made them, or their second source."""
+    bins, found = len(power), np.empty(len(spans), np.bool_)
+    for n in range(len(spans)):
+        own = mirror = 0.0
+        for k in range(max(spans[n, 0], 1), spans[n, 1]):
+            own += (power[k] - gain * level[k]) * (power[k] > 0)
+            mirror += (power[bins - k] - gain * level[bins - k]) * (power[k] > 0)
+        found[n] = mirror > own * (0.1 if sources[n] > 1 else _LOUDER)
+    return found
+
+
 def without_images(band: Band, signals: Signals) -> Signals | None:
     """Return the signals, with those that hold an image counted and described anew."""
     bins, cells = len(band.hertz), band.integration.cells
-    spans, power = band.spans(signals), np.zeros(bins + 1)
-    np.cumsum(band.power, out=power[1:])
-    own = power[spans[:, 1]] - power[spans[:, 0]]
-    mirror = power[np.minimum(bins + 1 - spans[:, 0], bins)] - power[bins + 1 - spans[:, 1]]
-    suspect = mirror > np.where(signals.sources > 1, 0.1, 1) * own
-    for row in suspect.nonzero()[0].tolist():
+    spans, noise = band.spans(signals), band.floor.gain / band.scale
+    suspects = _suspects(spans, signals.sources, band.power, band.floor.level, noise)
+    if not suspects.any():
+        return signals
+    for row in suspects.nonzero()[0].tolist():
         low, high = spans[row]
-        # A burst's image is diluted by noise in these means, so look at excess power.
-        noise = band.floor.gain * band.floor.level[low:high].sum() / band.scale
-        if signals.sources[row] == 1 and mirror[row] - noise < _LOUDER * (own[row] - noise):
-            continue
         first, end = band.frames(signals)[row].round().astype(int)
         end = min(end, first + max(_MOST_CELLS // (high - low), 4))
         if low < 1 or end <= first or first < band.integration.end - cells.frames:

@@ -3,13 +3,12 @@
 import numpy as np
 
 from dsp.detect.band import Band, clusters, over
-from dsp.detect.segment import GAP_BINS
 from dsp.types import Integers
 
 
 def join(band: Band, spans: Integers) -> Integers:
     """Return the spans of whole signals."""
-    if (spans[1:, 0] - spans[:-1, 1] <= GAP_BINS).any():
+    if clusters(spans)[-1] < len(spans) - 1:
         return _join_mixtures(band, _join_fringes(band, spans))
     return spans
 

@@ -4,8 +4,6 @@ A bin's signature is its whitened covariance less the part that noise could expl
 traceless matrix, held as a row of reals whose length is the matrix's Frobenius norm.
 """
 
-from functools import cache
-
 import numpy as np
 
 from dsp.jit import kernel
@@ -21,16 +19,14 @@ _SKIRT = 30.0
 _TINY = np.float32(1e-30)
 
 
-@cache
-def _to_signature(channels: int) -> tuple[Reals, Reals]:
-    eye = np.eye(channels, dtype=np.float32).ravel()
-    return np.sqrt(2 - eye), eye / channels
-
-
-def signatures(planes: Planes, bins: Integers) -> Reals:
-    """Return (bins, channels ** 2) signatures of unit-trace planes."""
-    weight, centre = _to_signature(len(planes))
-    return np.ascontiguousarray(planes.reshape(len(weight), -1).T[bins] * weight - centre)
+@kernel("in3 i8[::1] f4[:,::1]")
+def _signatures(planes: Planes, bins: Integers, rows: Reals) -> None:
+    channels = len(planes)
+    for i in range(channels):
+        for j in range(channels):
+            weight, centre = (1.0, 1 / channels) if i == j else (2**0.5, 0.0)
+            for row in range(len(bins)):
+                rows[row, i * channels + j] = planes[i, j, bins[row]] * weight - centre
 
 
 @kernel("in1 in1 f8 f8")
@@ -158,21 +154,40 @@ def _trim(
                 best, spans[index, 0], spans[index, 1] = running, bins[start], bins[row] + 1
 
 
+@kernel("in3 in1 b1[::1] f8")
 def segment(planes: Planes, power: Reals, found: Mask, snapshots: float) -> tuple[Integers, Reals]:
     """Return (segments, 2) ranges of bins, and a measure of the signal power in every bin.
 
     `planes` are white with unit trace, and `power` is the trace that they had.
     """
-    bins = np.flatnonzero(found)
-    rows, power = signatures(planes, bins), power[bins]
-    cuts = np.zeros(len(bins), bool)
-    _cut(rows, bins, power, snapshots, cuts)
-    starts = np.flatnonzero(cuts)
-    sums = np.add.reduceat(rows * power[:, None], starts)
-    totals = np.add.reduceat(power.astype(float)[:, None] ** [1, 2], starts)
-    spans = np.stack([bins[starts], bins[np.append(starts[1:], 0) - 1] + 1], axis=1)
+    bins, size = np.flatnonzero(found), len(planes) ** 2
+    rows, own = np.empty((len(bins), size), np.float32), np.empty(len(bins), np.float32)
+    _signatures(planes, bins, rows)
+    for row in range(len(bins)):
+        own[row] = power[bins[row]]
+    cuts = np.zeros(len(bins), np.bool_)
+    _cut(rows, bins, own, snapshots, cuts)
+    count, piece = np.count_nonzero(cuts), -1
+    sums, totals = np.zeros((count, size), np.float32), np.zeros((count, 2))
+    spans = np.empty((count, 2), np.int64)
+    for row in range(len(bins)):
+        if cuts[row]:
+            piece += 1
+            spans[piece, 0] = bins[row]
+        spans[piece, 1] = bins[row] + 1
+        totals[piece, 0] += own[row]
+        totals[piece, 1] += np.float64(own[row]) ** 2
+        for n in range(size):
+            sums[piece, n] += rows[row, n] * own[row]
     _join(sums, totals, spans, snapshots)
-    kept = spans[:, 1] > spans[:, 0]
-    spans, excess = spans[kept], np.zeros(len(found))
-    _trim(rows, bins, power, sums[kept], spans, snapshots, excess)
-    return spans, np.maximum(excess, 0)
+    count, excess = 0, np.zeros(len(found))
+    for piece in range(len(spans)):
+        if spans[piece, 1] > spans[piece, 0]:
+            spans[count, 0], spans[count, 1] = spans[piece, 0], spans[piece, 1]
+            for n in range(size):
+                sums[count, n] = sums[piece, n]
+            count += 1
+    _trim(rows, bins, own, sums[:count], spans[:count], snapshots, excess)
+    for k in range(len(excess)):
+        excess[k] = max(excess[k], 1e-30)
+    return spans[:count], excess

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.doa.manifold import Manifold
 from dsp.types import Integers, Mask, Matrices, Reals
 
-_BATCH_CELLS = 1 << 18
+_BATCH_CELLS = 1 << 14
 _AROUND = np.array([[1], [2], [3]])
 
 
