@@ -9,7 +9,7 @@ import numpy as np
 from dsp.coupling.model import SectorModel
 from dsp.geometry import SPEED_OF_LIGHT_M_S, aperture_m, beyond, line_axis_deg, steering, wrap
 from dsp.linalg import power
-from dsp.types import Complexes, Mask, Reals
+from dsp.types import Mask, Reals
 
 _CACHE_BYTES = 24 << 20
 _RANGE_SLACK_DEG = 2.0
@@ -82,14 +82,16 @@ class Manifold:
         self.unwanted = ~search.wanted(self.azimuth_deg)
         self._spacing = min(1e-3, 3e-3 / wavelengths)
         size = 8 * rows * len(self.azimuth_deg) * len(search.positions_m)
-        self._grid = lru_cache(max(2, _CACHE_BYTES // size))(self._compute)
+        self.grid = lru_cache(max(2, _CACHE_BYTES // size))(self._compute)
+        """For a step, and whether to calibrate: real and imaginary (channels, directions)."""
 
-    def at(self, frequency_hz: float, *, calibrated: bool) -> Complexes:
-        """Return (channels, directions) at a frequency near enough for a coarse search."""
-        return self._grid(round(log(frequency_hz) / self._spacing), calibrated)
+    def step(self, frequency_hz: float) -> int:
+        """Return the number of the grid that is near enough to a frequency for a coarse search."""
+        return round(log(frequency_hz) / self._spacing)
 
-    def _compute(self, step: int, calibrated: bool) -> Complexes:
+    def _compute(self, step: int, calibrated: bool) -> Reals:
         azimuth, elevation = (x.ravel() for x in np.meshgrid(self.azimuth_deg, self.elevation_deg))
         respond = self.model.response if self.model and calibrated else steering
         grid = respond(self.search.positions_m, exp(step * self._spacing), azimuth, elevation)
-        return np.ascontiguousarray((grid / np.sqrt(power(grid))[:, None]).T, np.complex64)
+        grid = grid.T / np.sqrt(power(grid))
+        return np.ascontiguousarray([grid.real, grid.imag], np.float32)

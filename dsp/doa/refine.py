@@ -12,6 +12,7 @@ _STENCIL_DEG = 0.02
 _AZIMUTH = np.array([0, -1, 1, 0, 0, 1, -1]) * _STENCIL_DEG
 _ELEVATION = np.array([0, 0, 0, -1, 1, 1, -1]) * _STENCIL_DEG
 _MAX_STEP_DEG = 2.0
+_LAST_STEP_DEG = 0.12  # It leaves an error of about its square over the beam's width.
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def refine(
             rise = np.clip(elevation_deg + rise, low, high) - elevation_deg
         turn = np.clip(-slope / curvature, -_MAX_STEP_DEG, _MAX_STEP_DEG)
         azimuth_deg, elevation_deg = azimuth_deg + turn, elevation_deg + rise
-        if np.max(np.abs(turn) + np.abs(rise)) < _STENCIL_DEG:
+        if np.max(np.abs(turn) + np.abs(rise)) < _LAST_STEP_DEG:
             break
     azimuth_deg = np.where(search.behind(azimuth_deg), search.mirror(azimuth_deg), azimuth_deg)
     misfit = np.maximum(cost[0] + slope * turn / 2, 0)

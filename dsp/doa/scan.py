@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.doa.manifold import Manifold
+from dsp.jit import kernel
 from dsp.types import Integers, Mask, Matrices, Reals
-
-_BATCH_CELLS = 1 << 14
-_AROUND = np.array([[1], [2], [3]])
 
 
 @dataclass(frozen=True)
@@ -26,22 +24,80 @@ class Peaks:
     """(signals, azimuths): the spectrum that was searched; 2 behind a line array."""
 
 
-def null_spectrum(
-    manifold: Manifold, frequency_hz: Reals, calibrated: Mask, basis: Matrices, sources: Integers
-) -> Reals:
-    """Return (signals, elevations, azimuths): each response's share outside the signal subspace.
+@kernel("c16[:,:,::1] i8[::1] i8[::1] in3 f4[:,::1] i8[:,::1]")
+def _spectra(
+    basis: Matrices, sources: Integers, signals: Integers, grid: Reals, cost: Reals, rows: Integers
+) -> None:
+    """Write each response's share outside the signal subspace, at its azimuth's best elevation.
 
-    `basis` maps a response to the whitened eigenvectors' coordinates, strongest first.
+    `grid` is (2, channels, elevations * azimuths): the real parts, and the imaginary.
     """
-    pairs = zip(frequency_hz.tolist(), calibrated.tolist(), strict=True)
-    grids = np.array([manifold.at(frequency, calibrated=flag) for frequency, flag in pairs])
-    parts = (basis.astype(np.complex64) @ grids).view(np.float32)
-    noise = np.arange(basis.shape[1]) >= sources[:, None]
-    weights = np.ones((len(basis), 2, basis.shape[1]), np.float32)
-    weights[:, 0] = noise
-    sums = weights @ np.square(parts, out=parts)
-    sums = sums[..., ::2] + sums[..., 1::2]
-    return np.reshape(sums[:, 0] / sums[:, 1], (len(basis), len(manifold.elevation_deg), -1))
+    _, channels, size = grid.shape
+    azimuths = cost.shape[1]
+    real, imag = np.empty(azimuths, np.float32), np.empty(azimuths, np.float32)
+    noise, total = np.empty(azimuths, np.float32), np.empty(azimuths, np.float32)
+    for signal in signals:
+        for first in range(0, size, azimuths):
+            noise[:], total[:] = 0, 0
+            for i in range(channels):
+                real[:], imag[:] = 0, 0
+                for j in range(channels):
+                    a, b = (
+                        np.float32(basis[signal, i, j].real),
+                        np.float32(basis[signal, i, j].imag),
+                    )
+                    x, y = grid[0, j, first:], grid[1, j, first:]
+                    for k in range(azimuths):
+                        real[k] += a * x[k] - b * y[k]
+                        imag[k] += a * y[k] + b * x[k]
+                outside = np.float32(i >= sources[signal])
+                for k in range(azimuths):
+                    square = real[k] * real[k] + imag[k] * imag[k]
+                    noise[k] += outside * square
+                    total[k] += square
+            for k in range(azimuths):
+                share = noise[k] / total[k]
+                if first == 0 or share < cost[signal, k]:
+                    cost[signal, k], rows[signal, k] = share, first // azimuths
+
+
+@kernel("f4[:,::1] i8[:,::1] i8[::1] b1[::1] b1[::1] f8[::1]")
+def _peaks(
+    cost: Reals, rows: Integers, sources: Integers, hidden: Mask, unwanted: Mask, heights: Reals
+) -> Reals:
+    """Return columns of signal, place on the grid, elevation, ambiguity and depth."""
+    size = cost.shape[1]
+    table, count = np.empty((5, sources.sum())), 0
+    columns, offsets, depths = np.empty(size, np.int64), np.empty(size), np.empty(size + 1)
+    for signal in range(len(cost)):
+        row, found = cost[signal], 0
+        for k in range(size):
+            row[k] = 2 if hidden[k] else row[k]
+        for k in range(size):
+            left, depth, right = row[k - 1], row[k], row[k + 1 - size]
+            # Two steps either way, so that the step at a sector's border makes no second peak.
+            if depth < left and depth <= right and row[k - 2] > depth <= row[k + 2 - size]:
+                offset = (left - right) / (2 * (left + right - 2 * depth) + 1e-30)
+                offset *= max(left, right) < 2
+                lowest = max(depth - (left - right) * offset / 4, 0)
+                # A grating lobe outside the range fits as well as the true direction inside it.
+                columns[found], offsets[found] = k, offset
+                depths[found] = 2 * lowest + 0.05 if unwanted[k] else lowest
+                found += 1
+        first = count
+        for rank in range(min(found, sources[signal] + 1)):
+            best = depths[:found].argmin()
+            k = columns[best]
+            if rank < sources[signal]:
+                table[0, count], table[1, count] = signal, k + offsets[best]
+                table[2, count], table[3, count] = heights[rows[signal, k]], 0
+                table[4, count] = depths[best]
+                count += 1
+            elif not unwanted[k]:
+                for n in range(first, count):
+                    table[3, n] = depths[best] < 1.5 * table[4, n] + 0.002
+            depths[best] = np.inf
+    return table[:, :count]
 
 
 def scan(
@@ -51,45 +107,21 @@ def scan(
     basis: Matrices,
     sources: Integers,
 ) -> Peaks:
-    """Return the deepest nulls of each signal, as many as it has sources."""
-    size = basis.shape[1] * len(manifold.azimuth_deg) * len(manifold.elevation_deg)
-    batch = max(1, _BATCH_CELLS // size)
-    profiles, rows = [], []
-    for first in range(0, len(basis), batch):
-        part = slice(first, first + batch)
-        cost = null_spectrum(
-            manifold, frequency_hz[part], calibrated[part], basis[part], sources[part]
-        )
-        profiles.append(cost.min(axis=1) if cost.shape[1] > 1 else cost[:, 0])
-        rows.append(cost.argmin(axis=1) if cost.shape[1] > 1 else np.zeros(cost[:, 0].shape, int))
-    return _peaks(manifold, np.concatenate(profiles), np.concatenate(rows), sources)
+    """Return the deepest nulls of each signal, as many as it has sources.
 
-
-def _peaks(manifold: Manifold, cost: Reals, rows: Integers, sources: Integers) -> Peaks:
-    cost[:, manifold.hidden] = 2.0
-    # Two steps either way, so that the step at a sector's border makes no second peak.
-    ring = np.concatenate([cost[:, -2:], cost, cost[:, :2]], axis=1)
-    before, after = np.minimum(ring[:, :-4], ring[:, 1:-3]), np.minimum(ring[:, 3:-1], ring[:, 4:])
-    signal, column = np.nonzero((cost < before) & (cost <= after))
-    left, depth, right = ring[signal, column + _AROUND]
-    offset = (left - right) / (2 * (left + right - 2 * depth) + 1e-30)
-    offset *= np.maximum(left, right) < 2
-    depth = np.maximum(depth - (left - right) * offset / 4, 0)
-    # A grating lobe outside the range fits as well as the true direction inside it.
-    depth = np.where(manifold.unwanted[column], 2 * depth + 0.05, depth)
-    order = np.lexsort((depth, signal))
-    signal, column, depth, offset = signal[order], column[order], depth[order], offset[order]
-    rank = np.arange(len(signal)) - np.searchsorted(signal, signal)
-    rival = np.full(len(cost), np.inf)
-    next_best = (rank == sources[signal]) & ~manifold.unwanted[column]
-    rival[signal[next_best]] = depth[next_best]
-    kept = rank < sources[signal]
-    signal, column = signal[kept], column[kept]
-    return Peaks(
-        signal,
-        manifold.azimuth_deg[column] + offset[kept] * manifold.step_deg,
-        manifold.elevation_deg[rows[signal, column]],
-        rival[signal] < 1.5 * depth[kept] + 0.002,
-        depth[kept],
-        cost,
+    `basis` maps a response to the whitened eigenvectors' coordinates, strongest first.
+    """
+    shape, basis = (len(basis), len(manifold.azimuth_deg)), np.ascontiguousarray(basis, complex)
+    cost, rows = np.empty(shape, np.float32), np.empty(shape, np.int64)
+    groups: dict[tuple[int, bool], list[int]] = {}
+    for signal, (hertz, flag) in enumerate(
+        zip(frequency_hz.tolist(), calibrated.tolist(), strict=True)
+    ):
+        groups.setdefault((manifold.step(hertz), flag), []).append(signal)
+    for key, signals in groups.items():
+        _spectra(basis, sources, np.array(signals), manifold.grid(*key), cost, rows)
+    signals, place, elevation_deg, ambiguous, depth = _peaks(
+        cost, rows, sources, manifold.hidden, manifold.unwanted, manifold.elevation_deg
     )
+    azimuth_deg = place * manifold.step_deg
+    return Peaks(np.array(signals, int), azimuth_deg, elevation_deg, ambiguous > 0, depth, cost)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.doa.echoes import most_waves
 from dsp.doa.manifold import Manifold
-from dsp.doa.scan import null_spectrum
+from dsp.doa.scan import scan
 from dsp.doa.waves import Fitter
 from dsp.types import Complexes, Mask, Signals
 
@@ -65,8 +65,6 @@ class Spurs:
         """Without a calibration, wider signals show how far from ideal the array is."""
         if others := signals.where(~lines & (signals.sources == 1)):
             plain = np.zeros(len(others.sources), bool)
-            cost = null_spectrum(
-                self._manifold, others.frequency_hz, plain, others.basis, others.sources
-            )
-            self._ideal_misfit = float(cost.min(axis=(1, 2)).max())
+            peaks = scan(self._manifold, others.frequency_hz, plain, others.basis, others.sources)
+            self._ideal_misfit = float(peaks.nulls.min(axis=1).max())
         return self._ideal_misfit

@@ -57,7 +57,8 @@ class Fitter:
         azimuth, elevation = np.meshgrid(manifold.azimuth_deg, manifold.elevation_deg)
         seen = np.tile(~manifold.hidden, len(manifold.elevation_deg))
         self._directions = np.stack([azimuth.ravel(), elevation.ravel()], axis=1)[seen]
-        grid = (basis @ manifold.at(frequency_hz, calibrated=calibrated))[:, seen]
+        real, imag = manifold.grid(manifold.step(frequency_hz), calibrated)[..., seen]
+        grid = basis @ (real + 1j * imag)
         self._grid = (grid / np.linalg.norm(grid, axis=0)).astype(np.complex64)
 
     @property

@@ -47,17 +47,16 @@ class EstimateStage:
             )
             rows, frequency_hz, bandwidth_hz = rows[real], frequency_hz[real], bandwidth_hz[real]
         line = self._search.axis_deg is not None
+        shared = {"mirror": line, "clipped": frame.distortion > 0, "turning": pose.turning}
+        common = [name for name, raised in shared.items() if raised]
         doubts = {
-            "mirror": np.full(len(seen.signal), line),
-            "clipped": np.full(len(seen.signal), frame.distortion > 0),
-            "turning": np.full(len(seen.signal), pose.turning),
             "ambiguous": seen.ambiguous,
             "poor_fit": found.poor_fit,
             "outside_calibration": found.unmeasured | ((seen.sector < 0) & bool(frame.calibration)),
         }
-        flags: dict[int, list[str]] = {row: [] for row in range(len(seen.signal))}
+        flags = [common.copy() for _ in range(len(seen.signal))]
         for name, raised in doubts.items():
-            for row in np.flatnonzero(raised).tolist():
+            for row in raised.nonzero()[0].tolist():
                 flags[row].append(name)
         azimuth = found.azimuth_deg
         compass = wrap(pose.heading_deg - azimuth)
@@ -65,13 +64,13 @@ class EstimateStage:
         table = np.array(
             [
                 (start_s + end_s) / 2,
-                end_s - start_s,
+                (end_s - start_s).round(9),
                 azimuth,
                 found.elevation_deg,
                 compass,
-                self._search.mirror(azimuth),
+                self._search.mirror(azimuth) if line else azimuth,
                 found.sigma_deg,
-                10 * np.log10(found.snr + 1e-30),
+                (10 * np.log10(found.snr + 1e-30)).round(2),
             ]
         ).T.tolist()
         signals = seen.signal.tolist()
@@ -79,7 +78,10 @@ class EstimateStage:
         sectors, errors = seen.sector.tolist(), seen.error_deg.tolist()
         bearings, misfits = [], found.misfit.round(5).tolist()
         for row, centre_hz, width_hz in zip(
-            rows.tolist(), frequency_hz.tolist(), bandwidth_hz.tolist(), strict=True
+            rows.tolist(),
+            frequency_hz.round(1).tolist(),
+            bandwidth_hz.round(1).tolist(),
+            strict=True,
         ):
             middle_s, length_s, azimuth, elevation, bearing, mirror, sigma, snr_db = table[row]
             calibrated = sectors[row] >= 0
@@ -87,14 +89,14 @@ class EstimateStage:
                 Bearing(
                     station=self._station.name,
                     time_ns=frame.origin_ns + round(middle_s * 1e9),
-                    duration_s=round(length_s, 9),
-                    frequency_hz=round(centre_hz, 1),
-                    bandwidth_hz=round(width_hz, 1),
+                    duration_s=length_s,
+                    frequency_hz=centre_hz,
+                    bandwidth_hz=width_hz,
                     azimuth_deg=azimuth,
                     elevation_deg=elevation,
                     bearing_deg=bearing,
                     sigma_deg=sigma,
-                    snr_db=round(snr_db, 2),
+                    snr_db=snr_db,
                     calibration=frame.calibration if calibrated else None,
                     sector=sectors[row] if calibrated else None,
                     sources=sources[signals[row]],
