@@ -19,6 +19,23 @@ class Evidence:
     lines: bool = False
 
 
+@dataclass
+class Result:
+    """A requirement, and whether it is met. None is for a figure that is only reported."""
+
+    requirement: str
+    passed: bool | None
+    evidence: list
+
+    @property
+    def verdict(self):
+        return "reported" if self.passed is None else "met" if self.passed else "missed"
+
+    @property
+    def measurement(self):
+        return ". ".join(one.text for one in self.evidence)
+
+
 GATHERED = []
 
 

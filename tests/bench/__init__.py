@@ -1,1 +1,20 @@
-"""`make bench`: Gonio's cost beside the FFT floor and the usual approach, in one run."""
+"""The speed figures. `make bench` prints them, and `make qualify` plots them."""
+
+import tempfile
+from pathlib import Path
+
+
+def results(live_seconds=30, rates=True):
+    from numpy import median
+
+    from tests.bench import live, offline
+
+    with tempfile.TemporaryDirectory(prefix="gonio-bench-") as name:
+        folder, found = Path(name), []
+        for result in offline.results(folder):
+            found.append(result)
+            yield result
+        if live_seconds:
+            yield live.usual(folder, live_seconds, median(found[0].evidence[0].series[""]))
+        if rates:
+            yield live.highest_rates(folder)

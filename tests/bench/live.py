@@ -1,66 +1,127 @@
-"""The three processes on a real-time stream: loss, latency and memory."""
+"""The three processes on a real-time stream over TCP: cost, delay, memory and the highest rate."""
 
 import subprocess
+import threading
 import time
+from contextlib import contextmanager
 
 import msgspec
 import numpy as np
 import psutil
 
-from receiver.client import Bearing, Client
-from receiver.wire.sockets import free_port
-from tests.bench.load import error_deg
-from tests.support import GONIO, rms
+from receiver.block import Block
+from receiver.client import Bearing, Client, Status
+from receiver.sender import open_sender
+from receiver.wire import iq
+from tests.bench import load
+from tests.bench.meter import UNIT, cpu_s, floor_s
+from tests.evidence import Evidence, Result
+from tests.support import CENTER_HZ, GONIO, RATE_HZ, Air, endpoint, ring, rms
 
-_SETTLE_S = 3.0
+_SETTLE_S, _HOLD_S = 3.0, 8.0
 _INTEGRATION_S = 0.1
+_STEP = 1.2
 
 
-def report(folder, count, seconds):
-    """Run a station on the simulator's stream, and print what a client sees."""
-    source, output = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
-    config = (folder / "station.toml").read_text()
-    config += f'[source]\nendpoint = "{source}"\n[publish]\nendpoint = "{output}"\n'
-    (folder / "live.toml").write_text(config)
-    station = subprocess.Popen([*GONIO, "run", folder / "live.toml"], stderr=subprocess.DEVNULL)
-    sender = None
-    try:
-        with Client(output) as client:
-            while getattr(client.receive(), "state", "") != "waiting":
-                pass
-            command = [*GONIO, "simulate", folder / "scene.toml", "--endpoint", source]
-            sender = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-            next(client.bearings())
-            _watch(client, psutil.Process(station.pid), count, seconds)
-    finally:
-        for process in filter(None, [station, sender]):
+@contextmanager
+def _running(*command):
+    with subprocess.Popen([*GONIO, *command], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
             process.terminate()
-            process.wait()
 
 
-def _watch(client, station, count, seconds):
-    stages = {child.cmdline()[-2]: child for child in station.children()}
-    bearings, delays_s, statuses, memory = [], [], [], []
-    start = time.monotonic()
-    while time.monotonic() - start < seconds:
-        message = client.receive(1.0)
-        if isinstance(message, Bearing):
-            delays_s.append((time.time_ns() - message.time_ns) / 1e9 - message.duration_s / 2)
-            bearings.append(msgspec.structs.asdict(message))
-        elif message and time.monotonic() - start > _SETTLE_S:
-            statuses.append(message)
-            memory.append([stage.memory_info().rss / 1e6 for stage in stages.values()])
-    last, delays = statuses[-1], np.array(delays_s) / _INTEGRATION_S
-    print(f"\nLive for {seconds:g} s, from `gonio simulate` over TCP")
-    print(f"  blocks    {last.blocks}, lost {last.lost_blocks}, bad {last.bad_blocks}")
-    print(f"  bearings  {len(bearings)}, {rms(error_deg(bearings, count)):.3f} degrees RMS")
-    print(
-        f"  delay     median {np.median(delays):.2f}, 95 % {np.quantile(delays, 0.95):.2f}, "
-        f"worst {delays.max():.2f} integrations after the last sample"
+@contextmanager
+def _station(folder, config):
+    source, output = endpoint(), endpoint()
+    config += f'\n[source]\nendpoint = "{source}"\n[publish]\nendpoint = "{output}"\n'
+    (folder / "live.toml").write_text(config)
+    with _running("run", folder / "live.toml") as station, Client(output) as client:
+        while getattr(client.receive(), "state", "") != "waiting":
+            pass
+        yield source, client, psutil.Process(station.pid)
+
+
+def usual(folder, seconds, offline_floors):
+    """Run a station on the simulator's stream of the usual load."""
+    load.prepare(folder, 16)
+    with (
+        _station(folder, (folder / "station.toml").read_text()) as (source, client, station),
+        _running("simulate", folder / "scene.toml", "--endpoint", source),
+    ):
+        next(client.bearings())
+        stages = {child.cmdline()[-2]: child for child in station.children()}
+        bearings, delays_s, rows, start = [], [], [], time.monotonic()
+        while (now_s := time.monotonic() - start) < seconds:
+            message = client.receive(1.0)
+            if isinstance(message, Bearing):
+                delays_s.append((time.time_ns() - message.time_ns) / 1e9 - message.duration_s / 2)
+                bearings.append(msgspec.structs.asdict(message))
+            elif isinstance(message, Status) and now_s > _SETTLE_S:
+                last, spent_s = message, sum(cpu_s(one.pid) for one in stages.values())
+                memory = [one.memory_info().rss / 1e6 for one in stages.values()]
+                rows.append((now_s, spent_s, floor_s(), *memory))
+    times_s, spent_s, floors_s, *memory = np.transpose(rows)
+    ratios = np.diff(spent_s) / np.diff(times_s) * UNIT / RATE_HZ / floors_s[1:] / offline_floors
+    sizes = ", ".join(f"{n} {m[0]:.0f} to {m[-1]:.0f}" for n, m in zip(stages, memory, strict=True))
+    text = (
+        f"{ratios.mean():.1f} times, {np.ptp(spent_s) / np.ptp(times_s):.0%} of a core; "
+        f"{last.lost_blocks} of {last.blocks} blocks lost; "
+        f"{rms(load.error_deg(bearings, 16)):.3f} degrees RMS; 95 % of bearings within "
+        f"{np.quantile(delays_s, 0.95) / _INTEGRATION_S:.2f} integrations of their last sample; "
+        f"MB: {sizes}"
     )
-    for name, megabytes in zip(stages, np.transpose(memory), strict=True):
-        load = np.mean([status.load[name] for status in statuses])
-        print(
-            f"  {name:9} {load:4.0%} of a core; {megabytes[0]:.0f} MB at first, "
-            f"{megabytes[-1]:.0f} at last, {megabytes.max():.0f} at most"
-        )
+    plot = Evidence(text, "times offline", {"": ratios}, "time, s", times_s[1:], [0, 3], lines=True)
+    passed = ratios.mean() <= 3 and not last.lost_blocks
+    return Result("Live, three processes: at most 3 times the offline CPU time", passed, [plot])
+
+
+def _send(sock, blocks, rate_hz, first, stop, late):
+    start, start_ns, sent = time.monotonic(), time.time_ns(), 0
+    while not stop.is_set():
+        for samples in blocks:
+            late.append(time.monotonic() - start - sent / rate_hz)
+            time.sleep(max(-late[-1], 0))
+            block = Block(
+                first + sent, start_ns + round(sent / rate_hz * 1e9), CENTER_HZ, rate_hz, samples
+            )
+            sock.send_multipart(iq.encode(block), copy=False)
+            sent += block.length
+
+
+def _holds(sock, client, blocks, rate_hz):
+    """Return whether a rate is held, once the station has settled to it."""
+    stop, late, counts = threading.Event(), [], []
+    sender = threading.Thread(target=_send, args=(sock, blocks, rate_hz, 0, stop, late))
+    sender.start()
+    start = time.monotonic()
+    while (now_s := time.monotonic() - start) < _SETTLE_S + _HOLD_S:
+        if isinstance(status := client.receive(1.0), Status) and now_s > _SETTLE_S:
+            lag_s = time.monotonic() - start - status.integrations * _INTEGRATION_S
+            counts.append((status.lost_blocks + status.lost_integrations, status.bearings, lag_s))
+    stop.set()
+    sender.join()
+    lost, bearings, lag_s = np.subtract(counts[-1], counts[0])
+    return bool(not lost and bearings and max(lag_s, late[-1]) < 0.3)
+
+
+def highest_rates(folder):
+    """Raise the rate by a fifth at a time until blocks are lost. The sender shares the cores."""
+    rates = {}
+    for channels in 5, 8, 16:
+        positions, air = ring(channels, 0.04 * channels), Air(channels, 1 << 18)
+        for offset_hz, azimuth in zip(*load.emitters(16), strict=True):
+            air.arrive(azimuth, offset_hz, positions=positions)
+        blocks = [np.ascontiguousarray(one) for one in np.split(air.samples, 32, axis=1)]
+        config, rates[channels] = f"[array]\npositions_m = {positions.tolist()}", 0
+        with _station(folder, config) as (source, client, _), open_sender(source) as sock:
+            rate_hz = 12e6 / channels
+            while not (held := _holds(sock, client, blocks, rate_hz)) and rate_hz > 1e5:
+                rate_hz /= 2
+            while held:
+                rates[channels], rate_hz = rate_hz / 1e6, rate_hz * _STEP
+                held = _holds(sock, client, blocks, rate_hz)
+    text = ", ".join(f"{rate:.1f} MS/s on {channels}" for channels, rate in rates.items())
+    plot = Evidence(text, "MS/s", {"": list(rates.values())}, "channels", list(rates), [0])
+    return Result("The highest rate held live without loss", None, [plot])

@@ -6,7 +6,7 @@ import numpy as np
 
 from tests.support import ARRAYS, CENTER_HZ, RATE_HZ, gonio
 
-CHANNELS, BANDWIDTH_HZ = 5, 25e3
+BANDWIDTH_HZ = 25e3
 
 
 def emitters(count):
@@ -14,11 +14,11 @@ def emitters(count):
     return np.linspace(-1.05e6, 1.05e6, count), (np.arange(count) * 137.5 + 11) % 360
 
 
-def prepare(folder, count):
+def prepare(folder, count, rate_hz=RATE_HZ):
     """Write scene.toml, station.toml and roof.cal into a folder."""
     shutil.copy(ARRAYS / "roof5" / "truth.csv", folder)
     station = (ARRAYS / "roof5" / "station.toml").read_text()
-    scene = f"center_hz = {CENTER_HZ}\nsample_rate_hz = {RATE_HZ}\n"
+    scene = f"center_hz = {CENTER_HZ}\nsample_rate_hz = {rate_hz}\n"
     scene += station[station.index("[array]") :] + '[antenna]\nkind = "table"\nfile = "truth.csv"\n'
     for offset_hz, azimuth in zip(*emitters(count), strict=True):
         scene += (
@@ -27,6 +27,7 @@ def prepare(folder, count):
         )
     (folder / "scene.toml").write_text(scene)
     (folder / "station.toml").write_text(station + '[calibration]\nfile = "roof.cal"\n')
+    (folder / "roof.cal").unlink(missing_ok=True)
     sweep = ARRAYS / "roof5" / "sweep.csv"
     done = gonio(
         "calibrate", "sweep", sweep, "--config=station.toml", "--output=roof.cal", cwd=folder

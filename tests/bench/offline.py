@@ -1,21 +1,26 @@
-"""CPU time for 2^20 samples of every channel: the floor, `gonio estimate`, and the peer."""
+"""The cost of `gonio estimate` and `gonio beam`, of the peer, and of starting."""
 
 import json
-import resource
+import os
+import subprocess
+import sys
 import time
 from types import SimpleNamespace
 
 import numpy as np
-import pyfftw
 from pyargus import directionEstimation
 from scipy.signal import decimate
 
-from tests.bench.load import CHANNELS, emitters, error_deg
-from tests.support import CENTER_HZ, RATE_HZ, RING5, gonio, rms
+from tests.bench import load
+from tests.bench.meter import CHANNELS, UNIT, cost, floor_s
+from tests.evidence import Evidence, Result
+from tests.support import CENTER_HZ, GONIO, RATE_HZ, RING5, gonio, rms
 
-UNIT = 1 << 20
-_SHORT, _LONG = 1, 61
-_REPEATS = 7
+_UNITS = {"short": 1, "tenth": 6, "long": 60}
+_ROUNDS = 5
+_ESTIMATE = "estimate", "--config=station.toml", "--format=jsonl"
+_BEAM = "beam", "--config=station.toml", "--azimuth=11", "--output=beam.sigmf-meta"
+_IMPORTS = "import msgspec, numba, numpy, pyfftw, scipy.special, typer, zmq"
 
 # pyArgus stores a 1 x 1 matrix as a number, which numpy refuses from version 2.4.
 directionEstimation.np = SimpleNamespace(
@@ -23,62 +28,113 @@ directionEstimation.np = SimpleNamespace(
 )
 
 
-def floor_s():
-    """Time planned 4096-point transforms of every sample, on ten rows that stay in cache."""
-    source, target = (pyfftw.empty_aligned((10, 4096), np.complex64) for _ in range(2))
-    plan = pyfftw.FFTW(source, target, flags=("FFTW_MEASURE",))
-    source[:] = np.random.default_rng(0).standard_normal(source.shape)
-    times = []
-    for _ in range(21):
-        start = time.process_time()
-        for _ in range(CHANNELS * UNIT // source.size):
-            plan.execute()
-        times.append(time.process_time() - start)
-    return float(np.median(times))
-
-
-def _estimate(folder, name):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    done = gonio("estimate", name, "--config=station.toml", "--format=jsonl", cwd=folder)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    done.check_returncode()
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stdout
-
-
-def gonio_s(folder, count):
-    """Return the median round's time, floor and start-up, and the error.
-
-    The difference between a long and a short recording leaves out start-up.
-    """
-    for name, units in (("short", _SHORT), ("long", _LONG)):
-        arguments = f"--output={name}", f"--seconds={units * UNIT / RATE_HZ}"
+def _record(folder, count, rate_hz=RATE_HZ, names=("short", "long")):
+    load.prepare(folder, count, rate_hz)
+    for name in names:
+        arguments = f"--output={name}.sigmf-meta", f"--seconds={_UNITS[name] * UNIT / rate_hz}"
         gonio("simulate", "scene.toml", *arguments, cwd=folder).check_returncode()
-    _estimate(folder, "short")  # Fills the compile cache.
-    rounds = []
-    for _ in range(_REPEATS):  # A shared machine changes speed, so each round has its own floor.
-        before_s, (short_s, _) = floor_s(), _estimate(folder, "short")
-        long_s, lines = _estimate(folder, "long")
-        rounds.append(((long_s - short_s) / (_LONG - _SHORT), (before_s + floor_s()) / 2, short_s))
-    errors = error_deg([json.loads(line) for line in lines.splitlines()], count)
-    return *sorted(rounds, key=lambda one: one[0] / one[1])[_REPEATS // 2], rms(errors)
+    os.sync()
 
 
-def peer_s(folder, count):
-    """Time mixing, decimating and pyArgus's MUSIC for each signal, told where they all are."""
+def _rounds(folder, command, count=_ROUNDS):
+    """Return each round's floors a unit. A long recording less a short one leaves out start-up."""
+    found = []
+    for _ in range(count):
+        ends = []
+        for name in "short", "long":
+            for old in folder.glob("beam.*"):
+                old.unlink()
+            ends.append(cost(folder, *command, f"{name}.sigmf-meta").floors)
+        found.append((ends[1] - ends[0]) / (_UNITS["long"] - _UNITS["short"]))
+    return found
+
+
+def _at_most(requirement, limit, values, text, unit="FFT floors"):
+    middle = np.median(values)
+    plot = Evidence(text.format(middle), unit, {"": values}, "round", limits=[0, limit])
+    return Result(requirement, middle <= limit, [plot])
+
+
+def _error(folder, count):
+    bearings = [json.loads(line) for line in (folder / "out.txt").read_text().splitlines()]
+    return rms(load.error_deg(bearings, count))
+
+
+def results(folder):
+    """Yield each result. The first one's plot holds the floors of the usual load."""
+    _record(folder, 16, names=_UNITS)
+    cost(folder, *_ESTIMATE, "short.sigmf-meta")  # Fills the compile cache.
+    usual = _rounds(folder, _ESTIMATE)
+    floor_ms, floors = 1e3 * np.median([floor_s() for _ in range(21)]), np.median(usual)
+    text = f"{{:.2f}} floors of {floor_ms:.1f} ms; {_error(folder, 16):.3f} degrees RMS"
+    yield _at_most("5 channels, 2.4 MS/s, 16 signals: at most 4 floors", 4, usual, text)
+    peer, error = _peer(folder, 16)
+    text = f"{peer / floors:.0f} times; the peer takes {peer:.0f} floors, for {error:.2f} degrees"
+    plot = Evidence(text, "FFT floors", {"": [floors, peer]}, "", ["Gonio", "peer"], log=True)
+    yield Result("At least 100 times the peer's speed", peer >= 100 * floors, [plot])
+    yield _length(folder)
+    for method in "conventional", "mvdr":
+        beam = _rounds(folder, (*_BEAM, f"--method={method}"), 3)
+        yield _at_most(f"`gonio beam`, {method}: at most 6 floors", 6, beam, "{:.1f} floors")
+    yield _start(folder)
+    _record(folder, 100)
+    many = _rounds(folder, _ESTIMATE)
+    text = f"{{:.2f}} floors; {_error(folder, 100):.3f} degrees RMS"
+    yield _at_most("100 signals: at most 7 floors", 7, many, text)
+    for what, count, times in ("signals", 160, 1), ("rate", 16, 10):
+        _record(folder, count, times * RATE_HZ)
+        ratios = times * np.array(_rounds(folder, _ESTIMATE, 3)) / floors
+        requirement = f"Ten times the {what}: at most ten times the cost"
+        yield _at_most(requirement, 10, ratios, "{:.1f} times", "times the cost")
+
+
+def _length(folder):
+    costs = [cost(folder, *_ESTIMATE, f"{name}.sigmf-meta") for name in _UNITS]
+    _, tenth, long = costs
+    ratio, seconds = long.floors / tenth.floors, [n * UNIT / RATE_HZ for n in _UNITS.values()]
+    text = f"{ratio:.1f} times, with start-up; {tenth.megabytes:.0f} and {long.megabytes:.0f} MB"
+    memory = {"": [one.megabytes for one in costs]}
+    plot = Evidence(text, "peak memory, MB", memory, "length, s", seconds, [0], lines=True)
+    passed = ratio <= 10 and long.megabytes < 1.03 * tenth.megabytes
+    return Result(
+        "Ten times the length: at most ten times the cost, in flat memory", passed, [plot]
+    )
+
+
+def _start(folder):
+    def first_line_s(command, **environment):
+        start, options = time.monotonic(), {"cwd": folder, "env": os.environ | environment}
+        with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as child:
+            child.stdout.readline()
+            seconds = time.monotonic() - start
+            child.communicate()
+        return seconds
+
+    command = [*GONIO, *_ESTIMATE, "short.sigmf-meta"]
+    importing = [sys.executable, "-u", "-c", f"{_IMPORTS}; print()"]
+    cold_s = first_line_s(command, NUMBA_CACHE_DIR=str(folder / "empty"))
+    warm, bare = np.transpose([(first_line_s(command), first_line_s(importing)) for _ in range(7)])
+    text = f"{{:.1f}} times: {np.median(warm):.1f} s warm, and {cold_s:.0f} s cold"
+    requirement = "Start to first bearing, warm: at most 3 times a bare import"
+    return _at_most(requirement, 3, warm / bare, text, "times the import")
+
+
+def _peer(folder, count):
+    """Cost mixing, decimating and pyArgus's MUSIC for each signal, told where they all are."""
     samples = np.fromfile(folder / "short.sigmf-data", np.complex64).reshape(-1, CHANNELS).T.copy()
-    offsets_hz, _ = emitters(count)
+    offsets_hz, _ = load.emitters(count)
     angles = np.arange(360.0)
     x, y, _ = RING5.T * CENTER_HZ / 299792458
     scanning = directionEstimation.gen_scanning_vectors(CHANNELS, x, y, angles)
     turns = np.arange(UNIT) / RATE_HZ
-    bearings, spent_s = [], 0.0
+    bearings, floors = [], 0.0
     for offset_hz in offsets_hz:
         mixer = np.exp(-2j * np.pi * offset_hz * turns).astype(np.complex64)  # Could be kept.
         start = time.process_time()
         narrow = decimate(samples * mixer, 48, ftype="fir")
         covariance = directionEstimation.corr_matrix_estimate(narrow.T, imp="fast")
         spectrum = directionEstimation.DOA_MUSIC(covariance, scanning, signal_dimension=1)
-        spent_s += time.process_time() - start
+        floors += (time.process_time() - start) / floor_s()
         azimuth = angles[np.abs(spectrum).argmax()]
         bearings.append({"frequency_hz": CENTER_HZ + offset_hz, "azimuth_deg": azimuth})
-    return spent_s, rms(error_deg(bearings, count))
+    return floors, rms(load.error_deg(bearings, count))
