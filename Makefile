@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clients readers campaign soak oldest pins
+.PHONY: demo test lint qualify bench clients readers campaign soak oldest pins
 
 demo: $(VENV)/run.ready
 	$(BIN)/gonio demo $(ARGS)
@@ -16,6 +16,13 @@ lint: $(VENV)/dev.ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Installs the product as a user would, and tests it from a folder that has none of its source.
+qualify: | $(BIN)/python
+	$(BIN)/python -m venv .venv-qualify
+	rm -rf build/lib build/qualify && mkdir -p build/qualify && ln -s ../../tests build/qualify
+	.venv-qualify/bin/python -m pip install --quiet --constraint constraints.txt '.[dev]'
+	cd build/qualify && ../../.venv-qualify/bin/python -m tests.qualify $(ARGS)
 
 bench: $(VENV)/dev.ready
 	$(BIN)/python -m tests.bench $(ARGS)

@@ -35,6 +35,9 @@ class Result:
     def measurement(self):
         return ". ".join(one.text for one in self.evidence)
 
+    def __str__(self):
+        return f"{self.verdict:8} {self.requirement}\n         {self.measurement}"
+
 
 GATHERED = []
 

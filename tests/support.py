@@ -21,7 +21,7 @@ from receiver.config import Config, load_config
 from receiver.offline import Pipeline
 from receiver.wire.sockets import free_port
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).resolve().parent.parent
 ARRAYS = ROOT / "tests" / "data" / "arrays"
 GONIO = [sys.executable, "-P", "-m", "tools"]
 CENTER_HZ, RATE_HZ = 433.92e6, 2.4e6

@@ -1,36 +1,37 @@
 """Filters each channel and adds them, by overlap-save, so the output has no seams or delay."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyfftw
 from scipy.special import erfc
 
-from dsp.channelise.kernels import BATCH_FRAMES, copy
+from dsp.channelise.kernels import BATCH_FRAMES, copy, padded
 from dsp.jit import kernel
+from dsp.lanes import WIDTH, Place, dot, unrolled
 from dsp.types import Complexes, Reals, Samples
 
 _FRAME_TAPS = 4
+_TILE = 512
 
 
-@cache
-def _combiner(channels: int) -> Callable[[Reals, Reals, Reals], None]:
-    """Return the weighted sum, which vectorises only when the number of channels is a constant."""
+@unrolled
+def _add(spectra: Place, weights: Place, total: Place, channel: Any, n: Any) -> None:
+    factors = [weights.at(channel, part, n).load() for part in range(2)]
+    for frame in range(BATCH_FRAMES):
+        cells, place = spectra.at(channel, frame, n).load(), total.at(frame, n)
+        place.store(dot([cells, cells.pick(k ^ 1 for k in range(WIDTH))], factors, place.load()))
 
-    @kernel("in3 in3 f4[:,::1]")
-    def combine(spectra: Reals, weights: Reals, total: Reals) -> None:
-        """Complex numbers are pairs of floats, but `weights` is (channels, 2, bins)."""
-        for frame in range(len(total)):
-            for k in range(weights.shape[2]):
-                real = imag = np.float32(0)
-                for c in range(channels):
-                    x, y = spectra[c, frame, 2 * k], spectra[c, frame, 2 * k + 1]
-                    real += x * weights[c, 0, k] - y * weights[c, 1, k]
-                    imag += x * weights[c, 1, k] + y * weights[c, 0, k]
-                total[frame, 2 * k], total[frame, 2 * k + 1] = real, imag
 
-    return combine
+@kernel("in3 in3 f4[:,::1]")
+def _combine(spectra: Reals, weights: Reals, total: Reals) -> None:
+    """Sum with complex weights, given as factors of each pair of floats and of the pair swapped."""
+    for start in range(0, total.shape[1], _TILE):
+        total[:, start : start + _TILE] = 0
+        for channel in range(len(spectra)):
+            for n in range(start, start + _TILE, WIDTH):
+                _add((spectra, weights, total, channel, n))
 
 
 def flat_window(taps: int) -> Reals:
@@ -49,21 +50,22 @@ class Convolver:
     def __init__(self, channels: int, taps: int) -> None:
         self.taps, self.bins = taps, _FRAME_TAPS * taps
         self._hop = hop = self.bins - taps
-        self._buffer = pyfftw.zeros_aligned(
-            (channels, BATCH_FRAMES * hop + taps), np.complex64, n=64
-        )
+        self._size = BATCH_FRAMES * hop + taps
+        self._buffer = padded(channels, 2 * self._size).view(np.complex64)
         shape = channels, BATCH_FRAMES, self.bins
         frames = np.lib.stride_tricks.as_strided(
             self._buffer, shape, (self._buffer.strides[0], 8 * hop, 8)
         )
-        self.spectra = pyfftw.empty_aligned(shape, np.complex64, n=64)
-        """(channels, frames, bins): those of the batch last taken in."""
+        self.spectra = padded(channels, BATCH_FRAMES, 2 * self.bins)
+        """Those of the batch last taken in, as pairs of floats."""
         self._total, self._wave = (
             pyfftw.empty_aligned(shape[1:], np.complex64, n=64) for _ in range(2)
         )
         # At 4096 points a measured plan is a quarter faster. Larger ones take too long to measure.
         flags = ("FFTW_MEASURE" if self.bins == 4096 else "FFTW_ESTIMATE",)
-        self._forward = pyfftw.FFTW(frames, self.spectra, flags=flags)
+        self._forward = pyfftw.FFTW(
+            frames, self.spectra.view(np.complex64)[..., : self.bins], flags=flags
+        )
         self._back = pyfftw.FFTW(self._total, self._wave, direction="FFTW_BACKWARD", flags=flags)
         self._fade = (np.sin(np.linspace(0, np.pi / 2, hop)) ** 2).astype(np.float32)
         self._weights: Reals | None = None
@@ -79,16 +81,20 @@ class Convolver:
         """Take (channels, taps) values in the FFT's order. The next frame fades over to them."""
         half = self.taps // 2
         impulse = np.fft.ifft(response) * window
-        padded = np.zeros((len(response), self.bins), np.complex64)
-        padded[:, :half], padded[:, -half:] = impulse[:, :half], impulse[:, half:]
+        long = np.zeros((len(response), self.bins), np.complex64)
+        long[:, :half], long[:, -half:] = impulse[:, :half], impulse[:, half:]
         self._fading = self._weights if self._fading is None else self._fading
-        weights = np.fft.fft(padded, norm="forward")
-        self._weights = np.stack([weights.real, weights.imag], axis=1)
+        weights = np.fft.fft(long, norm="forward")
+        self._weights = padded(len(response), 2, 2 * self.bins)
+        self._weights[:, 0, : 2 * self.bins] = weights.real.repeat(2, axis=1)
+        self._weights[:, 1, : 2 * self.bins] = (weights.imag[..., None] * [-1, 1]).reshape(
+            len(response), -1
+        )
 
     def feed(self, samples: Samples, *, real: bool = True) -> Iterator[None]:
         """Take samples, and pause whenever `spectra` holds a new batch."""
         samples = np.asarray(samples, np.complex64)
-        done, total, size = 0, samples.shape[1], self._buffer.shape[1]
+        done, total, size = 0, samples.shape[1], self._size
         while done < total:
             count = min(total - done, size - self._held)
             copy(samples[:, done : done + count], self._buffer, self._held)
@@ -99,13 +105,16 @@ class Convolver:
             )
             if self._held == size:
                 self._forward.execute()
-                self._buffer[:, : self.taps], self._held = self._buffer[:, -self.taps :], self.taps
+                self._buffer[:, : self.taps], self._held = (
+                    self._buffer[:, size - self.taps : size],
+                    self.taps,
+                )
                 yield
 
     def flush(self) -> Iterator[None]:
         """As `feed`, with silence, until `output` has given every sample."""
         while self._owed:
-            channels, size = self._buffer.shape
+            channels, size = len(self._buffer), self._size
             yield from self.feed(np.zeros((channels, size - self._held), np.complex64), real=False)
 
     def output(self) -> Samples:
@@ -124,8 +133,6 @@ class Convolver:
         return count
 
     def _filtered(self, weights: Reals) -> Samples:
-        _combiner(len(weights))(
-            self.spectra.view(np.float32), weights, self._total.view(np.float32)
-        )
+        _combine(self.spectra, weights, self._total.view(np.float32))
         self._back.execute()
         return self._wave[:, self.taps // 2 : -self.taps // 2].copy()

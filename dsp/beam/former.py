@@ -135,7 +135,7 @@ class Former:
     def _learn(self) -> None:
         if self._fresh:
             self._tiles[:] = 0
-        correlate(self._filter.spectra.view(np.float32), self._tiles, *self._unused)
+        correlate(self._filter.spectra, self._tiles, *self._unused)
         self._fresh = False
 
     def _gather(self) -> None:

@@ -37,7 +37,8 @@ def flashes(power: Reals, first: int, end: int, weights: Reals, channels: float,
             for k in range(len(row)):
                 row[k] = weights[k] > 0
         else:
-            a, b, c, d = power[frame % len(power) :][:BATCH_FRAMES]
+            at = frame % len(power)
+            a, b, c, d = power[at], power[at + 1], power[at + 2], power[at + 3]
             for k in range(len(row)):
                 row[k] = (a[k] + b[k] + c[k] + d[k]) * weights[k]
         for n in range(groups):
@@ -56,8 +57,12 @@ def flashes(power: Reals, first: int, end: int, weights: Reals, channels: float,
             cells = 2 * BATCH_FRAMES * count[n]
             # The cube root of a Gamma variable is normal (Wilson and Hilferty, 1931).
             root = 1 + _FLASH_SIGMAS * np.sqrt(OVERLAP / (9 * channels * cells + 1e-9))
-            if peak[n] > cells * root * root * root and cells and not hit[start:][:size].any():
-                hit[start : start + size] = True
+            if peak[n] > cells * root * root * root and cells:
+                fresh = True
+                for k in range(start, start + size):
+                    fresh &= not hit[k]
+                for k in range(start, start + size * fresh):
+                    hit[k] = True
             n += 1
 
 
@@ -88,24 +93,27 @@ def _decode(snr: Reals, bins: float, channels: float, on: Mask) -> None:
         least, most, total = min(least, value), max(most, value), total + value
     if least > 3 * sigma + _FLOOR_ERROR and most < 4 * total / len(snr):
         return
-    below = np.sort(snr)[len(snr) // 4]
+    below, step, base = least, most - least, 0.0
+    for _ in range(24):  # Find the lower quartile by halving.
+        step, count = step / 2, 0
+        for value in snr:
+            count += value < below + step
+        below += step * (4 * count <= len(snr))
     if below > sigma and most > 6 * (below + 2 * sigma):  # Bursts on top of a steady signal.
-        below += sigma
-        snr, sigma = snr - np.float32(below), sigma * np.sqrt(1 + below * (2 + channels * below))
+        base = below + sigma
+        sigma *= np.sqrt(1 + base * (2 + channels * base))
     elif sigma < below < 6 * sigma + _FLOOR_ERROR:
         return
-    sums = np.zeros(len(snr) + 1)
-    sums[1:] = np.cumsum(snr)
-    best, level, width = _SEEN_SIGMAS * sigma, 0.0, 2
-    while width < 2 * len(snr):
-        step = min(width, len(snr))
-        most = (sums[step:] - sums[:-step]).max()
-        if most / np.sqrt(step) > best:
-            best, level = most / np.sqrt(step), most / step
-        width *= 2
+    best, level, width = _SEEN_SIGMAS * sigma, 0.0, 1
+    while width < len(snr):
+        width, total = min(2 * width, len(snr)), 0.0
+        for frame in range(len(snr)):
+            total += snr[frame] - (snr[frame - width] if frame >= width else base)
+            if frame >= width - 1 and total > best * np.sqrt(width):
+                best, level = total / np.sqrt(width), total / width
     if not level:
         return
-    between = min(level / 2, 3 * sigma + _FLOOR_ERROR)
+    between = base + min(level / 2, 3 * sigma + _FLOOR_ERROR)
     slope = min(level / sigma, 4.0) / sigma
     fade = min(8.0, 1 + bins / 2)  # A narrow signal fades by itself, so one frame says little.
     switched = np.empty((len(snr), 2), np.bool_)
@@ -129,13 +137,16 @@ def bursts(
     Each span is read from its frame in `since`. A pause that is short beside the bursts either
     side of it is part of one transmission.
     """
-    found = np.empty((len(spans) * ((end - since.min()) // GAP_FRAMES + 1), 3), np.int64)
+    found = np.empty((len(spans) * (len(power) // GAP_FRAMES + 1), 3), np.int64)
     count = 0
     for index in range(len(spans)):
         low, high, first = spans[index, 0], spans[index, 1], since[index]
         snr, on = np.empty(end - first, np.float32), np.zeros(end - first + 1, np.bool_)
         series(power, first, low, high, weights, snr, 1)
-        _decode(snr, max(np.count_nonzero(weights[low:high]), 1), channels, on[:-1])
+        bins = 0
+        for k in range(low, high):
+            bins += weights[k] > 0
+        _decode(snr, max(bins, 1), channels, on[:-1])
         start = -1
         for frame in range(first, end + 1):
             if on[frame - first]:

@@ -167,7 +167,7 @@ def segment(planes: Planes, power: Reals, found: Mask, snapshots: float) -> tupl
         own[row] = power[bins[row]]
     cuts = np.zeros(len(bins), np.bool_)
     _cut(rows, bins, own, snapshots, cuts)
-    count, piece = np.count_nonzero(cuts), -1
+    count, piece = len(np.flatnonzero(cuts)), -1
     sums, totals = np.zeros((count, size), np.float32), np.zeros((count, 2))
     spans = np.empty((count, 2), np.int64)
     for row in range(len(bins)):

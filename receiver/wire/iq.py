@@ -73,5 +73,8 @@ def decode(frames: Sequence[Any], channels: int) -> Block:
 def require_finite(block: Block) -> None:
     """Raise `BadBlockError` if any sample is NaN, infinite or absurdly large."""
     parts = block.samples.ravel("K").view(np.float32)
+    with np.errstate(all="ignore"):
+        if parts @ parts < _MAX_MAGNITUDE**2:  # One quick pass settles it nearly always.
+            return
     if parts.size and not -_MAX_MAGNITUDE < parts.min() <= parts.max() < _MAX_MAGNITUDE:
         raise BadBlockError("the samples are not finite")

@@ -9,4 +9,4 @@ parser.add_argument("--no-rates", action="store_true", help="skip the search for
 options = parser.parse_args()
 prepare()
 for result in results(options.live_seconds, not options.no_rates):
-    print(f"{result.verdict:8} {result.requirement}\n         {result.measurement}", flush=True)
+    print(result, flush=True)

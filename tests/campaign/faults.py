@@ -10,6 +10,7 @@ from pathlib import Path
 
 from receiver.client import Bearing
 from tests.campaign.setups import SETUPS
+from tests.evidence import Evidence, Result
 from tests.support import off_by
 
 WRONG_DEG = 2.0
@@ -35,21 +36,17 @@ def recover(station, errors):
     return float("inf")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", default="", help="run the setups with this in their name")
-    parser.add_argument("--fault", default="", help="and only the faults with this in theirs")
-    options = parser.parse_args()
+def results(seed=0, only="", only_fault=""):
+    """Run the campaign, and return its two results."""
     times, errors, failures = defaultdict(list), [], 0
     for name, (setup, rounds) in SETUPS.items():
-        if options.only not in name:
+        if only not in name:
             continue
-        rng = random.Random(f"{options.seed} {name}")
+        rng = random.Random(f"{seed} {name}")
         with tempfile.TemporaryDirectory() as folder, setup(Path(folder), rng) as (station, faults):
             recover(station, errors)
             for fault in rng.sample(sorted(faults) * rounds, len(faults) * rounds):
-                if options.fault not in fault:
+                if only_fault not in fault:
                     continue
                 time.sleep(rng.uniform(0, 0.2))
                 faults[fault]()
@@ -62,14 +59,31 @@ def main():
                 print(
                     line + f"  FAILED\n{station.log[-600:]}" * int(bad), file=sys.stderr, flush=True
                 )
-    print(f"{'fault':24} count  slowest recovery")
-    for fault, seconds in sorted(times.items()):
-        print(f"{fault:24} {len(seconds):5}  {max(seconds):.1f} s")
-    print(
-        f"{sum(map(len, times.values()))} faults, {failures} failed; "
-        f"{len(errors)} bearings, the worst {max(errors):.2f} degrees off"
+    slowest = {fault: max(seconds) for fault, seconds in sorted(times.items())}
+    hung, other = ([s for f, s in slowest.items() if ("hang" in f) == n] for n in (True, False))
+    text = (
+        f"{sum(map(len, times.values()))} faults, {failures} failed; the slowest took "
+        f"{max(other, default=0):.1f} s, and {max(hung, default=0):.1f} s after a hang"
     )
-    return int(bool(failures) or max(errors) > WRONG_DEG)
+    limits = [RECOVERY_S, RECOVERY_S + HANG_S]
+    plot = Evidence(text, "slowest recovery, s", {"": [*slowest.values()]}, "", [*slowest], limits)
+    text = f"{max(errors):.2f} degrees off at worst, of {len(errors)}"
+    wrong = Evidence(text, "error, degrees", {"": errors}, "bearing", limits=[WRONG_DEG])
+    return [
+        Result("Bearings are back within 5 s of a fault, or 8 s of a hang", not failures, [plot]),
+        Result("No fault gives a bearing 2 degrees off", max(errors) <= WRONG_DEG, [wrong]),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="run the setups with this in their name")
+    parser.add_argument("--fault", default="", help="and only the faults with this in theirs")
+    options = parser.parse_args()
+    found = results(options.seed, options.only, options.fault)
+    print(*found, sep="\n")
+    return int(not all(result.passed for result in found))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from receiver.calibrate.sweep import calibrate_sweep
 from receiver.config import load_config
 from receiver.files.recording import Recording
 from receiver.offline import Pipeline
+from tests.evidence import evidence
 from tests.support import (
     ARRAYS,
     Air,
@@ -23,23 +24,35 @@ from tests.support import (
     row_by_row,
 )
 
+ERROR, AZIMUTH = "error, degrees", "true azimuth, degrees"
+
+
+def plotted(errors, azimuths, where=""):
+    evidence(f"{rms(errors):.3f} degrees RMS{where}", ERROR, errors, AZIMUTH, azimuths)
+    return rms(errors)
+
 
 def test_powder_is_within_its_survey():
+    """Outdoor recordings from POWDER (Florida Atlantic University): within 2.5 degrees."""
     folder = recordings("powder")
     config = load_config(folder / "station.toml")
+    errors = []
     for name, azimuth in list(csv.reader((folder / "truth.csv").read_text().splitlines()))[1:]:
         ((bearing,),) = Pipeline(config).run(Recording(folder / name, 4).blocks())
-        print(f"\npowder {name}: {off_by(bearing.azimuth_deg, float(azimuth)):+.2f}")
-        assert abs(off_by(bearing.azimuth_deg, float(azimuth))) < 2.5
+        errors.append(off_by(bearing.azimuth_deg, float(azimuth)))
+    text = f"{np.abs(errors).max():.1f} degrees at most"
+    evidence(text, ERROR, errors, "recording", limits=[-2.5, 2.5])
+    assert np.abs(errors).max() < 2.5
 
 
 def test_ettus_agrees_with_gr_doa_and_calibration_claims_nothing():
+    """Phases from a USRP X440 (Ettus Research): within 3.5 degrees of gr-doa's answers."""
     folder = recordings("ettus")
     config = load_config(folder / "station.toml")
     hertz, _, _, rows = read_table(folder / "sweep.csv")
     theirs = np.loadtxt(folder / "gr-doa-answers.csv", delimiter=",", skiprows=1)[:, 1]
     errors = errors_of(row_by_row(config, None, hertz, rows), theirs)
-    print(f"\nettus: at most {np.abs(errors).max():.2f} from gr-doa")
+    evidence(f"{np.abs(errors).max():.1f} degrees at most", ERROR, errors, AZIMUTH, theirs)
     assert np.abs(errors).max() < 3.5
     calibration = calibrate_sweep(folder / "sweep.csv", config).calibration
     assert calibration.description == "no correction"
@@ -47,18 +60,20 @@ def test_ettus_agrees_with_gr_doa_and_calibration_claims_nothing():
 
 
 def test_codar_from_every_third_row(tmp_path):
+    """A SeaSonde's measured pattern (GOFUVI), from every third row: under 0.6 degrees RMS."""
     folder = recordings("codar")
     config = load_config(folder / "station.toml")
     header, *lines = (folder / "sweep.csv").read_text().splitlines()
     (tmp_path / "third.csv").write_text("\n".join([header, *lines[::3]]))
     calibration = calibrate_sweep(tmp_path / "third.csv", config).calibration
     hertz, azimuths, _, rows = read_table(folder / "sweep.csv")
-    error = rms(errors_of(row_by_row(config, calibration, hertz, rows), azimuths))
-    print(f"\ncodar: {error:.2f} RMS")
-    assert error < 0.6
+    assert (
+        plotted(errors_of(row_by_row(config, calibration, hertz, rows), azimuths), azimuths) < 0.6
+    )
 
 
 def test_roof5_with_seven_emitters_in_48_megahertz():
+    """`roof5`, 5 dipoles beside two poles, with 7 signals at 30 dB: under 0.1 degrees RMS."""
     config, calibration = calibrated("roof5")
     hertz, azimuths, _, rows = read_table(ARRAYS / "roof5" / "truth.csv")
     truth, rows = azimuths.reshape(7, 90), rows.reshape(7, 90, 5)
@@ -73,10 +88,11 @@ def test_roof5_with_seven_emitters_in_48_megahertz():
         sigmas[where], sectors[where] = np.transpose([(b.sigma_deg, b.sector) for b in bearings])
     steps, border = np.diff(errors), np.diff(sectors) != 0
     covered = np.mean(np.abs(errors) < 2 * sigmas)
-    print(
-        f"\nroof5: {rms(errors):.3f} RMS, {rms(raw):.2f} uncalibrated, {covered:.0%} in two sigma; "
-        f"largest step at a border {np.abs(steps[border]).max():.2f}"
+    text = (
+        f"{rms(errors):.3f} degrees RMS, and {rms(raw):.2f} uncalibrated; "
+        f"a step of {np.abs(steps[border]).max():.2f} at most at a sector's border"
     )
+    evidence(text, ERROR, {"uncalibrated": raw, "calibrated": errors}, AZIMUTH, truth.ravel())
     assert rms(errors) < 0.10
     assert rms(raw) == pytest.approx(2.05, abs=0.05)
     assert np.abs(steps[border]).max() < 0.35
@@ -84,13 +100,14 @@ def test_roof5_with_seven_emitters_in_48_megahertz():
 
 
 def test_backed8():
+    """`backed8`, 8 reflector-backed dipoles on a mast: under 0.06 degrees RMS."""
     hertz, azimuths, _, rows = read_table(ARRAYS / "backed8" / "truth.csv")
-    error = rms(errors_of(row_by_row(*calibrated("backed8"), hertz, rows, 30), azimuths))
-    print(f"\nbacked8: {error:.3f} RMS")
-    assert error < 0.06
+    errors = errors_of(row_by_row(*calibrated("backed8"), hertz, rows, 30), azimuths)
+    assert plotted(errors, azimuths) < 0.06
 
 
 def test_plate8_in_azimuth_and_elevation():
+    """`plate8`, 8 dipoles over a plate: under 0.12 degrees RMS, and 0.5 in elevation."""
     hertz, azimuths, elevations, rows = (
         c[::3] for c in read_table(ARRAYS / "plate8" / "truth.csv")
     )
@@ -98,16 +115,14 @@ def test_plate8_in_azimuth_and_elevation():
     estimator = msgspec.structs.replace(config.estimator, elevation_range_deg=(10, 30))
     config = msgspec.structs.replace(config, estimator=estimator)
     bearings = row_by_row(config, calibration, hertz, rows)
-    errors = (
-        rms(errors_of(bearings, azimuths)),
-        rms([b.elevation_deg for b in bearings] - elevations),
+    assert plotted(errors_of(bearings, azimuths), azimuths) < 0.12
+    assert (
+        plotted([b.elevation_deg for b in bearings] - elevations, azimuths, " in elevation") < 0.5
     )
-    print("\nplate8: {:.3f} RMS in azimuth, {:.2f} in elevation".format(*errors))
-    assert errors[0] < 0.12
-    assert errors[1] < 0.5
 
 
 def test_two_sources_on_one_frequency_on_roof5():
+    """Two sources on one frequency on `roof5`, 40 degrees or more apart: under 0.5 RMS."""
     config, calibration = calibrated("roof5")
     hertz, azimuths, _, rows = read_table(ARRAYS / "roof5" / "truth.csv")
     rng, errors = np.random.default_rng(0), []
@@ -124,7 +139,7 @@ def test_two_sources_on_one_frequency_on_roof5():
         for bearing in bearings:
             start, width = calibration.model.sectors[bearing.sector, :2]
             assert abs(off_by(bearing.azimuth_deg, start + width / 2)) < width / 2 + 0.5
-    print(f"\ntwo sources on roof5: {rms(errors):.3f} RMS")
+    evidence(f"{rms(errors):.3f} degrees RMS", ERROR, errors)
     assert rms(errors) < 0.5
 
 

@@ -19,6 +19,7 @@ from receiver.calibrate.unmeasured import calibrate_model, calibrate_ports
 from receiver.config import load_config
 from receiver.files.sweep import write_sweep
 from receiver.nec.solver import solve_model
+from tests.evidence import evidence
 from tests.support import (
     ARRAYS,
     Air,
@@ -33,7 +34,7 @@ from tests.support import (
 )
 from tests.wires import HERTZ, line
 
-WAVELENGTH_M = 1.0
+ERROR, AZIMUTH = "error, degrees", "true azimuth, degrees"
 
 
 def with_estimator(config, **changes):
@@ -69,22 +70,28 @@ def solve(folder, positions, text="", hertz=HERTZ, length_m=0.48, radius_m=0.002
     ],
 )
 def test_yamadas_line_of_four(truth, coherent, peaks):
+    """Yamada: MUSIC's peaks on a line of four are within 0.15 degrees of a separate solve."""
     _, azimuths, _, rows = read_table(ARRAYS / "ula4" / "truth.csv")
     pair = rows[np.isin(azimuths, truth)]
-    for method, expected in zip([None, "open-circuit", "yamada"], peaks, strict=True):
+    found, methods = {}, [None, "open-circuit", "yamada"]
+    for method in methods:
         config, calibration = on_ports("ula4", method)
         config = with_estimator(config, sources=2, coherent=coherent, smoothing="forward")
-        found = two_sources(config, calibration, 2.4e9, pair, coherent=coherent)
-        print(f"\nula4 {truth} coherent={coherent} {method}: {np.round(found, 2)}")
-        assert found == pytest.approx(expected, abs=0.15)
+        found[method or "none"] = two_sources(config, calibration, 2.4e9, pair, coherent=coherent)
+    text = "; ".join(f"{name} {a:.2f}, {b:.2f}" for name, (a, b) in found.items())
+    errors = {name: np.subtract(one, truth) for name, one in found.items()}
+    evidence(f"{truth}{' coherent' * coherent}: {text}", ERROR, errors, AZIMUTH, truth)
+    np.testing.assert_allclose(list(found.values()), peaks, atol=0.15)
 
 
 @pytest.mark.parametrize("method", ["yamada", "sato"])
 def test_port_methods_within_sixty_degrees_of_broadside(method):
+    """Yamada and Sato: under 0.25 degrees RMS within 60 degrees of broadside."""
     hertz, azimuths, _, rows = (c[30:151:2] for c in read_table(ARRAYS / "ula4" / "truth.csv"))
     bearings = row_by_row(*on_ports("ula4", method), hertz, rows)
-    print(f"\nula4 {method}: {rms(errors_of(bearings, azimuths)):.3f} RMS")
-    assert rms(errors_of(bearings, azimuths)) < 0.25
+    errors = errors_of(bearings, azimuths)
+    evidence(f"{method}: {rms(errors):.3f} degrees RMS", ERROR, errors, AZIMUTH, azimuths)
+    assert rms(errors) < 0.25
     assert {bearing.sigma_scope for bearing in bearings} == {"noise"}
 
 
@@ -99,6 +106,7 @@ def test_coherent_sources_are_counted_after_smoothing():
 
 
 def test_port_methods_on_a_ring():
+    """Yamada: on a ring, under a third of the open-circuit matrix's misfit."""
     hertz, azimuths, _, rows = read_table(ARRAYS / "uca8" / "truth.csv")
 
     def misfit(calibration):
@@ -112,36 +120,40 @@ def test_port_methods_on_a_ring():
     plain = misfit(on_ports("uca8", "open-circuit")[1])
     # A dipole of 34.1 cm by 5.25 mm at 440 MHz, by nec2c.
     better = misfit(on_ports("uca8", "yamada", isolated_ohm=92.3 + 51.0j)[1])
-    print(f"\nuca8 misfit: open-circuit {plain:.4f}, yamada {better:.4f}")
+    text = f"open-circuit {plain:.2%}, Yamada {better:.2%} unexplained"
+    evidence(text, "misfit", [plain, better], "", ["open-circuit", "Yamada"], [0])
     assert better < plain / 3 < 0.01
 
 
 @pytest.mark.parametrize("method", ["hui", "aksoy"])
 def test_aksoys_ring_has_a_circulant_matrix(method):
+    """Aksoy: a ring's matrix is circulant, and leaves a residual under 1e-3."""
     config, calibration = calibrated("uca8", method=method)
     matrix = np.linalg.inv(calibration.model.coupling(0, 440e6))
     assert np.abs(matrix - np.roll(matrix, (1, 1), (0, 1))).max() < 1e-3 * np.abs(matrix).max()
-    print(
-        f"\nuca8 {method}: residual {(residual := worst_residual('uca8', config, calibration)):.1e}"
-    )
+    residual = max(residuals("uca8", config, calibration))
+    rows = {f"row {n}": np.abs(np.roll(matrix[n], -n)) for n in (0, 3, 6)}
+    evidence(f"{method}: residual {residual:.1e}", "magnitude", rows, "elements on", lines=True)
     assert residual < 1e-3
 
 
-def worst_residual(name, config, calibration):
-    """Return how far the truth's corrected rows are from ideal, with one scale a frequency."""
-    worst = 0
+def residuals(name, config, calibration):
+    """Return how far the truth's corrected rows are from ideal, at worst, at each frequency."""
+    worst = []
     for one in by_frequency(
         Sweep(*read_table(ARRAYS / name / "truth.csv")), config.array.positions
     ):
         rows = one.response @ np.linalg.inv(calibration.model.coupling(0, one.frequency_hz)).T
         ideal = np.array([wave(one.positions_m, a, one.frequency_hz) for a in one.azimuth_deg])
-        worst = max(worst, np.abs(rows * np.vdot(rows, ideal) / np.vdot(rows, rows) - ideal).max())
+        worst.append(np.abs(rows * np.vdot(rows, ideal) / np.vdot(rows, rows) - ideal).max())
     return worst
 
 
 def test_rational_filters_over_a_band_of_three_to_one():
+    """Niow: rational filters follow the coupling within 1 % over a band of 3 to 1."""
     config, calibration = calibrated("ula9", method="aksoy")
-    print(f"\nula9: {(residual := worst_residual('ula9', config, calibration)):.2%} at worst")
+    residual = max(each := residuals("ula9", config, calibration))
+    evidence(f"{residual:.2%} at worst", "residual", each, "frequency", limits=[0.01], log=True)
     assert "rational" in calibration.description
     assert residual < 0.01
 
@@ -184,6 +196,7 @@ def test_aksoys_counts_of_measurements_are_enough(tmp_path, positions, count):
 
 
 def test_one_row_of_the_ring_parts_sources_eight_degrees_apart():
+    """Aksoy: one measurement of a ring parts two sources 8 degrees apart, within 0.2."""
     config = load_config(ARRAYS / "uca8" / "station.toml")
     sweep = Sweep(*read_table(ARRAYS / "uca8" / "sweep.csv"))
     row = replace(sweep[np.array([2])], response=(3 - 2j) * sweep.response[[2]])
@@ -193,7 +206,7 @@ def test_one_row_of_the_ring_parts_sources_eight_degrees_apart():
         two_sources(config, calibration, 440e6, rows[[n, n + 2]], snr_db=40) - azimuths[[n, n + 2]]
         for n in range(0, 40, 4)
     ]
-    print(f"\nuca8 from one row: {np.abs(errors).max():.3f} at worst")
+    evidence(f"{np.abs(errors).max():.3f} degrees at worst", ERROR, errors, limits=[-0.2, 0.2])
     assert np.abs(errors).max() < 0.2
 
 
@@ -224,6 +237,7 @@ def test_rows_that_contradict_the_symmetry_are_warned_of(tmp_path):
 
 
 def test_sectors_narrow_to_a_target_or_the_report_says_what_to_do():
+    """Aksoy: narrower sectors bring directional elements within 0.3, and 0.1 degrees."""
     config, path = (
         load_config(ARRAYS / "backed8" / "station.toml"),
         ARRAYS / "backed8" / "sweep.csv",
@@ -233,7 +247,8 @@ def test_sectors_narrow_to_a_target_or_the_report_says_what_to_do():
     for target, words in [(0.3, "is met"), (0.1, "Noise in the rows")]:
         outcome = calibrate_sweep(path, config, Options(target_deg=target))
         errors = errors_of(row_by_row(config, outcome.calibration, hertz, rows), azimuths)
-        print(f"\nbacked8 to {target}: {outcome.calibration.description} {abs(errors).max():.3f}")
+        text = f"{abs(errors).max():.3f} degrees with {outcome.calibration.description}"
+        evidence(text, ERROR, errors, AZIMUTH, azimuths, [-target, target])
         assert np.abs(errors).max() < target
         assert words in " ".join(outcome.notes)
         sectors.append(len(outcome.calibration.model.sectors))
@@ -241,6 +256,7 @@ def test_sectors_narrow_to_a_target_or_the_report_says_what_to_do():
 
 
 def test_salonens_virtual_patterns_beside_a_scatterer(tmp_path):
+    """Salonen: the patterns' correlation reaches 0.995 beside a mast."""
     positions = line(6, 0.48)
     sweep = solve(
         tmp_path, positions, "[[mast]]\nposition_m = [-0.3, 1.6]\nbottom_m = -0.3\ntop_m = 0.3"
@@ -251,7 +267,8 @@ def test_salonens_virtual_patterns_beside_a_scatterer(tmp_path):
         (patterns,) = by_frequency(sweep, positions, None, spacing)
         found[spacing] = salonen.correlation(patterns, salonen.virtual_patterns(patterns))
     before = salonen.correlation(by_frequency(sweep, positions)[0], np.eye(6))
-    print(f"\nsalonen: {before:.4f} before; by spacing {found}")
+    text = f"from {before:.3f} to " + ", ".join(f"{b:.4f} at {a:g}" for a, b in found.items())
+    evidence(text, "correlation", list(found.values()), "virtual spacing", list(found), [before])
     assert found[1.0] >= 0.995 > before
     assert min(found[0.1], found[0.6]) > found[1.0] > found[1.5]
     config = station(positions, azimuth_range_deg=[-90, 90])
@@ -283,6 +300,7 @@ def test_salonens_scan_correction_brings_the_beam_nearer(tmp_path):
     ("name", "length_m", "radius_m"), [("uca8", 0.341, 0.002625), ("ula4", 0.058, 0.0005)]
 )
 def test_a_wire_model_reproduces_the_nec2c_tables(tmp_path, name, length_m, radius_m):
+    """A wire model reproduces the nec2c tables within 2 %."""
     config = load_config(ARRAYS / name / "station.toml")
     hertz, azimuths, _, rows = read_table(ARRAYS / name / "sweep.csv")
     path = tmp_path / "model.toml"
@@ -290,9 +308,10 @@ def test_a_wire_model_reproduces_the_nec2c_tables(tmp_path, name, length_m, radi
     outcome, solved = calibrate_model(path, config)
     ours = solved.response[(azimuths[azimuths % 3 == 0] % 360 // 3).astype(int)]
     error = rms(abs(ours - rows[azimuths % 3 == 0])) / rms(abs(rows))
-    print(f"\n{name} by PyNEC: {error:.2%}")
+    misses = abs(ours - rows[azimuths % 3 == 0]).max(axis=1) / rms(abs(rows))
+    evidence(f"{name}: {error:.2%}", "difference", misses, AZIMUTH, azimuths[azimuths % 3 == 0])
     assert error < 0.02
-    assert worst_residual(name, config, outcome.calibration) < 0.01
+    assert max(residuals(name, config, outcome.calibration)) < 0.01
 
 
 def test_a_deck_and_monopoles_agree_with_dipoles(tmp_path):
@@ -329,24 +348,31 @@ def niow(folder, elements, spacing, **estimator):
 
 
 def test_niows_decoupled_noise_follows_j0(tmp_path):
+    """Niow: decoupled noise from the horizon follows J0."""
     _, sweep, calibration, modelled = niow(tmp_path, 10, 0.5)
     solved = sweep.response.T @ sweep.response.conj()
     np.testing.assert_allclose(modelled / modelled[0, 0], solved / solved[0, 0], atol=1e-3)
     matrix = np.linalg.inv(calibration.model.coupling(0, HERTZ))
     decoupled = (matrix @ solved @ matrix.conj().T)[0]
-    print(f"\nJ0: {(error := abs(decoupled / decoupled[0] - j0(np.pi * np.arange(10))).max()):.1e}")
+    ours, theirs = decoupled / decoupled[0], j0(np.pi * np.arange(10))
+    error = abs(ours - theirs).max()
+    series = {"J0": theirs, "ours": ours.real}
+    evidence(f"within {error:.0e}", "correlation", series, "elements apart", lines=True)
     assert error < 1e-3
 
 
 @pytest.mark.parametrize(("spacing", "edge_db"), [(0.2, 3.2), (0.5, 0.3)])
 def test_niows_edge_elements_are_noisier(tmp_path, spacing, edge_db):
+    """Niow: edge elements are noisier, by 3.2 and 0.3 dB, within 0.4."""
     power = 2.76e-21 * niow(tmp_path, 7, spacing)[3].diagonal().real
-    print(f"\ncoupled noise at {spacing}: {power}, {10 * np.log10(power[0] / power[3]):.2f} dB")
+    text = f"at {spacing}: {power[0]:.2e} W/Hz at the edge, {power[3]:.2e} at the centre"
+    evidence(text, "noise, W/Hz", power, "element", lines=True)
     assert 10 * np.log10(power[0] / power[3]) == pytest.approx(edge_db, abs=0.4)
 
 
 @pytest.mark.parametrize("spacing", [0.5, 0.2])
 def test_niows_coherent_pair_at_3_db_gains_from_the_noise_model(tmp_path, spacing):
+    """Niow: the noise model at least halves the error of a coherent pair at 3 dB."""
     config, sweep, white, _ = niow(tmp_path, 7, spacing, coherent=True, sources=2)
     level = 1 / rms(abs(solve(tmp_path, line(1, 1) + 0.0, length_m=0.47).response))
     rows = level * sweep.response
@@ -370,5 +396,6 @@ def test_niows_coherent_pair_at_3_db_gains_from_the_noise_model(tmp_path, spacin
         for name, calibration in calibrations.items():
             found = errors_of(heard.bearings(config, calibration), 0)
             errors[name] += [min(abs(found - truth), default=90) for truth in (0, 15)]
-    print(f"\nnoise model at {spacing}: { {name: round(rms(e), 2) for name, e in errors.items()} }")
+    text = ", ".join(f"{name} {rms(one):.2f}" for name, one in errors.items())
+    evidence(f"at {spacing}: {text} degrees RMS", ERROR, errors)
     assert max(rms(errors["field"]), rms(errors["recorded"])) < min(1.0, rms(errors["white"]) / 2)

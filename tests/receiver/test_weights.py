@@ -11,6 +11,7 @@ from dsp.beam.pattern import lobes
 from dsp.beam.taper import riblet
 from receiver.nec.radiation import radiation
 from receiver.nec.solver import Solver
+from tests.evidence import evidence
 from tests.support import ROOT, assert_refused, gonio, off_by, wave
 from tests.wires import HERTZ, Wires, induced_emf, line, write_array, write_table
 
@@ -43,6 +44,7 @@ def test_lobes_of_a_uniform_line():
 
 @pytest.mark.parametrize("taper", ["chebyshev", "taylor"])
 def test_kuehnkes_taper_scanned_to_minus_thirty(tmp_path, taper):
+    """Kuehnke: calibration from 32 points brings a -35 dB taper to -33 dB, or Taylor's to -31."""
     rng, wires = np.random.default_rng(0), Wires(line(8, 0.5))
     cables = 10 ** (rng.normal(0, 0.5, 8) / 20) * np.exp(1j * np.radians(rng.normal(0, 5, 8)))
     truth = np.transpose([wires.field(row) for row in np.eye(8)]) * cables
@@ -59,13 +61,18 @@ def test_kuehnkes_taper_scanned_to_minus_thirty(tmp_path, taper):
     ).check_returncode()
     (corrected,), (entry,), _ = weights(tmp_path, f"{asked} --sweep=t.csv --plot=p.svg")
     before, after = (sidelobe_db(truth[np.arange(-180, 181)] @ one) for one in (plain, corrected))
-    print(f"\n{taper}: sidelobes {before:.1f} dB before, {after:.1f} after")
+    patterns = np.abs(truth[np.arange(-180, 181)] @ np.transpose([plain, corrected]))
+    levels = np.maximum(20 * np.log10(patterns / patterns.max(axis=0)), -60).T
+    text = f"{taper}: sidelobes from {before:.1f} to {after:.1f} dB"
+    series = {"before": levels[0], "after": levels[1]}
+    evidence(text, "dB", series, "azimuth, degrees", np.arange(-180, 181) / 2, [-35], lines=True)
     assert after < (-33 if taper == "chebyshev" else -31) < -28 < before
     assert entry["compensated"]["sidelobe_db"] == pytest.approx(after, abs=0.1)
     assert entry["uncompensated"]["sidelobe_db"] == pytest.approx(before, abs=0.1)
 
 
 def test_niows_table_of_weights_and_their_gain(tmp_path):
+    """Niow: the weights of Table 6.1, within 5e-4."""
     table = [
         (1, -0.8135, 0.4278, -0.1332, 0.0189),
         (1, -0.8293, 0.4631, -0.16, 0.0268),
@@ -77,7 +84,8 @@ def test_niows_table_of_weights_and_their_gain(tmp_path):
     band = f"--frequency={HERTZ / 2}:{1.5 * HERTZ}:5"
     found, entries, said = weights(tmp_path, f"--azimuth=0 --method=riblet-chebyshev {band}")
     miss = np.abs(found[:, 4:] / found[:, 4:5] - table).max()
-    print(f"\nTable 6.1 within {miss:.1e}")
+    series = {"his": table, "ours": (found[:, 4:] / found[:, 4:5]).real}
+    evidence(f"within {miss:.1e}", "weight", series, "entry")
     assert miss < 5e-4
     assert [round(entry["white_noise_gain_db"]) for entry in entries[::2]] == [-93, -42, -8]
     assert "superdirective" in said
@@ -98,6 +106,7 @@ def test_from_half_a_wavelength_on_riblets_weights_are_dolphs():
 
 
 def test_niows_coupled_line_across_the_band_through_rational_filters(tmp_path):
+    """Niow: rational filters hold sidelobes under -29 dB, and the width within 3 degrees."""
     positions = line(9, 0.06)
     write_array(tmp_path / "a.toml", positions, "[estimator]\nazimuth_range_deg = [-90, 90]\n")
     swept = [(f, FRONT[::20]) for f in np.linspace(0.5e9, 1.5e9, 41)]
@@ -135,9 +144,10 @@ def test_niows_coupled_line_across_the_band_through_rational_filters(tmp_path):
                 FRONT, truth @ riblet(9, np.array([0.12 * np.pi * hertz / HERTZ]), 30)[0], 0
             ).sidelobe_db
         )
-    print(f"\nsidelobes {max(levels):.2f} dB, widths {min(widths):.1f} to {max(widths):.1f}")
+    text = f"sidelobes {max(levels):.1f} dB, widths {min(widths):.1f} to {max(widths):.1f} degrees"
+    series = {"filtered": levels, "uncompensated": np.array(plain, float)}
+    evidence(text, "sidelobes, dB", series, "GHz", np.linspace(0.5, 1.5, 58), [-29], lines=True)
     plain = [level for level in plain if level is not None]
-    print(f"uncompensated {min(plain):.1f} to {max(plain):.1f} dB")
     assert max(levels) < -29
     assert np.ptp(widths) < 3
     assert max(plain) > -3
@@ -167,12 +177,13 @@ def niows_cases():
 
 
 def test_niows_transmitting_arrays_in_a_full_wave_solve(tmp_path):
+    """Niow and Sato: the transmit networks restore pattern multiplication, to 0.99."""
     from dsp.beam.transmit import NETWORKS
     from dsp.coupling.methods.inputs import Ports
     from dsp.errors import InputError
     from receiver.files.touchstone import read_touchstone
 
-    print()
+    table = []
     for wires, angle in niows_cases():
         count = len(wires.positions)
         volts = (
@@ -190,15 +201,13 @@ def test_niows_transmitting_arrays_in_a_full_wave_solve(tmp_path):
                 )
             except InputError:
                 assert (name, count) == ("sato", 2)
-        print(
-            count,
-            np.ptp(wires.positions) / (count - 1),
-            angle,
-            {k: round(float(v), 5) for k, v in scores.items()},
-        )
+        table.append(scores)
         assert all(
             score > max(0.99, scores["none"]) for name, score in scores.items() if name != "none"
         )
+    series = {name: [one.get(name, np.nan) for one in table] for name in table[-1]}
+    text = ", ".join(f"{name} {np.nanmin(one):.4f}" for name, one in series.items())
+    evidence(f"at worst: {text}", "correlation", series, "his setting", limits=[0.99])
 
 
 @pytest.mark.parametrize(
@@ -236,11 +245,22 @@ def test_bad_input_gets_one_line(tmp_path, arguments, word):
 
 @pytest.mark.parametrize(("core", "saving"), [("air", 0), ("teflon", 47), ("macor", 69)])
 def test_niows_helix_fires_backward_with_a_right_handed_wave(core, saving):
+    """Niow: the bifilar helix fires backward by 5 dB, with an axial ratio under 3 dB."""
     solver = Solver(MODELS / f"helix-{core}.toml", np.zeros((1, 3)), [2.4e9])
     found, model = radiation(solver, 2.4e9), solver.model
     assert (
         round(100 - 100 * model.helix.volume_m3(model.length_m) / (np.pi * 0.016**2 * 0.075))
         == saving
+    )
+    ratio_db = found.axial_ratio_db[0, found.look]
+    text = f"{core}: front to back {found.front_to_back_db:.1f} dB, axial ratio {ratio_db:.1f} dB"
+    evidence(
+        text,
+        "axial ratio, dB",
+        np.minimum(found.axial_ratio_db[0], 20),
+        "step round the cut",
+        limits=[3],
+        lines=True,
     )
     assert found.front_to_back_db > 5
     assert found.axial_ratio_db[0, found.look] < 3

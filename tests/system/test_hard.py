@@ -261,7 +261,7 @@ def test_limit_sigma_on_an_ideal_array(ideal):
 
 @pytest.mark.parametrize("name", ["roof5", "backed8"])
 def test_limit_sigma_on_a_calibrated_array(tmp_path, name):
-    """The same on a calibrated full-wave array, from 0 to 30 dB."""
+    """So they do on the calibrated `roof5` and `backed8`, from 0 to 30 dB."""
     hertz, azimuths, _, rows = read_table(ARRAYS / name / "truth.csv")
 
     def trial(seed):

@@ -4,10 +4,12 @@ import base64
 import io
 from html import escape
 
+from matplotlib.figure import Figure
+
 from receiver.calibrate.compare import Comparison
 from tools.report.plots import Plots
 
-_STYLE = """
+STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white;
        max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
 table { border-collapse: collapse; width: 100%; }
@@ -17,6 +19,14 @@ th, td { text-align: left; padding: .3rem .6rem; border-bottom: 1px solid #ddd; 
 img { max-width: 100%; }
 h2 { margin: 2rem 0 .2rem; }
 """
+
+
+def image(figure: Figure, description: str) -> str:
+    """Return an element that holds the picture itself."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return f'<img alt="{escape(description)}" src="{source}">'
 
 
 def render(comparison: Comparison) -> bytes:
@@ -32,7 +42,7 @@ def render(comparison: Comparison) -> bytes:
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1><p>{verdict} Errors are in "
+        f"<title>{title}</title><style>{STYLE}</style><h1>{title}</h1><p>{verdict} Errors are in "
         f"azimuth, on {len(comparison.sweep)} measured rows, each held out from the fit.</p>",
         '<table class="ranking"><tr><th>Method<th>Model<th class="number">RMS, degrees'
         '<th class="number">Worst',
@@ -45,12 +55,7 @@ def render(comparison: Comparison) -> bytes:
         )
     parts.append("</table>")
     for heading, caption, figure in Plots(comparison).figures():
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
-        source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-        parts.append(
-            f'<h2>{heading}</h2><p>{escape(caption)}</p><img alt="{heading}" src="{source}">'
-        )
+        parts.append(f"<h2>{heading}</h2><p>{escape(caption)}</p>{image(figure, heading)}")
     if comparison.refusals:
         parts.append("<h2>Methods that do not apply</h2><table>")
         for name, reason in comparison.refusals.items():
