@@ -168,7 +168,8 @@ def _wiring(
     block: Block, config: Config, calibration: Calibration | None, transmitter: Transmitter
 ) -> Finding:
     from dsp.channelise.integrator import Integrator
-    from dsp.detect.detector import BadSamplesError, Detector
+    from dsp.detect.detector import Detector
+    from dsp.errors import BadSamplesError
 
     hertz, positions_m = transmitter.frequency_hz, config.array.positions
     integrator = Integrator(

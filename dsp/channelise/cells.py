@@ -7,7 +7,7 @@ import pyfftw
 
 from dsp.channelise.kernels import BATCH_FRAMES, TAPS
 from dsp.jit import kernel
-from dsp.types import Complexes, Planes, Reals
+from dsp.types import Complexes, Integers, Planes, Reals
 
 _MOST_BYTES = 256 << 20
 _TILE = 256
@@ -60,8 +60,8 @@ class Cells:
         _outer(self.words, first, low, weights, planes)
         return planes
 
-    def values(self, first: int, last: int, low: int, high: int) -> Complexes:
+    def values(self, frames: Integers, low: int, high: int) -> Complexes:
         """Return (frames, channels, bins)."""
-        words = self.words[np.arange(first, last) % self.frames, :, low:high]
+        words = self.words[frames % self.frames, :, low:high]
         parts = np.stack([words & 0xFFFF0000, words << 16], axis=-1)
         return parts.view(np.complex64)[..., 0]

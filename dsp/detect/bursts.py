@@ -7,18 +7,13 @@ import numpy as np
 from dsp.detect import power as power_map
 from dsp.detect.band import Band, Patch, clusters
 from dsp.detect.clicks import clicks
-from dsp.detect.images import without_images
+from dsp.detect.images import Images
+from dsp.detect.patches import REACH_BINS, TAIL_FRAMES, fit_patches
 from dsp.detect.power import GAP_FRAMES
-from dsp.detect.turns import turns
 from dsp.jit import kernel
 from dsp.types import Integers, Mask, Reals, Signals
 
 _LOOK_BACK = 8  # Frames: a burst may have begun with a sliver too short to notice.
-_MOST_BURSTS = 32  # In one span. More are summed, and reported as one.
-_SKIRT = 0.03
-_TAIL_FRAMES = 2
-_ALIKE = 0.8
-_REACH_BINS = 32
 _STOP_BAND = 0.1  # Of the typical floor. Where the floor is lower, any glitch would flash.
 
 
@@ -57,8 +52,8 @@ def _since(
 class Bursts:
     """A burst that is on when an integration ends is held back, and seen whole in the next."""
 
-    def __init__(self) -> None:
-        self._end = -1
+    def __init__(self, images: Images) -> None:
+        self._images, self._end = images, -1
         self._reported = self._open = np.empty((0, 3), np.int64)
         self._held: Signals | None = None
 
@@ -93,7 +88,7 @@ class Bursts:
             several = column[steady.sources > 1]
             steady = replace(steady, column=column) if len(every) > len(spans) else steady
         if len(runs) or len(several):
-            patches = self._patches(band, every, runs, steady, several)
+            patches = fit_patches(band, every, runs, steady, several)
             if patches:
                 return self._report(band, patches, steady)
         return steady.where(steady.sources > 0) if steady else None
@@ -118,40 +113,6 @@ class Bursts:
         order = np.argsort(every[:, 0])
         return every[order], np.argsort(order)[: len(spans)]
 
-    def _patches(
-        self, band: Band, spans: Integers, runs: Integers, steady: Signals | None, several: Integers
-    ) -> list[Patch]:
-        """Return the patches that replace whole spans."""
-        integration = band.integration
-        patches, rests = [], []
-        for column in np.unique(runs[:, 0]).tolist():
-            own = runs[runs[:, 0] == column, 1:]
-            groups = [np.arange(*run) for run in own]
-            groups = [np.concatenate(groups)] if len(groups) > _MOST_BURSTS else groups
-            patches += [_burst(band, spans, column, frames) for frames in groups]
-            frames = np.arange(integration.first, integration.end)
-            frames = frames[((frames < own[:, :1] - 1) | (frames > own[:, 1:])).all(axis=0)]
-            if steady and column in steady.column and len(frames) >= 2 * GAP_FRAMES:
-                rests.append(_whole(band, spans, column, frames, steady))
-        found: list[Patch] = []
-        if patches:
-            patches += rests
-            seen = band.patches(patches)
-            kept = seen.sources > 0
-            for row in range(len(patches) - len(rests), len(patches)):
-                # If the same source is there between the bursts, it only fades.
-                rows = (kept & (seen.column == seen.column[row])).nonzero()[0]
-                shares = np.abs(seen.basis[rows, 0] @ np.linalg.inv(seen.basis[row])[:, 0]) ** 2
-                kept[rows] = not (kept[row] and (shares > _ALIKE).all())
-            for row in kept.nonzero()[0].tolist():
-                found += turns(band, patches[row]) if seen.sources[row] > 1 else [patches[row]]
-        frames = np.arange(integration.first, integration.end)
-        for column in np.setdiff1d(several, [one.column for one in found]).tolist():
-            assert steady
-            parts = turns(band, _whole(band, spans, column, frames, steady))
-            found += parts if len(parts) > 1 else []
-        return found
-
     def _report(self, band: Band, patches: list[Patch], steady: Signals | None) -> Signals | None:
         integration = band.integration
         signals, count = band.patches(patches), len(patches)
@@ -161,9 +122,9 @@ class Bursts:
         spans, (start, end) = band.spans(signals), band.frames(signals).T
         timed = np.arange(len(spans)) < count
         wanted = (signals.sources > 0) & ~clicks(signals, timed, step_hz, len(band.hertz))
-        wanted &= (end > integration.first + _TAIL_FRAMES) | (start < integration.first)
+        wanted &= (end > integration.first + TAIL_FRAMES) | (start < integration.first)
         late = start > integration.end - integration.frames / 2
-        unfinished = late & (end > integration.end - _TAIL_FRAMES)
+        unfinished = late & (end > integration.end - TAIL_FRAMES)
         self._open = np.column_stack([spans, start.astype(int)])[unfinished & wanted]
         self._reported = np.column_stack([spans, np.ceil(end).astype(int) + 1])[~unfinished]
         self._reported[:, 2] = np.minimum(self._reported[:, 2], integration.end)
@@ -171,43 +132,12 @@ class Bursts:
         apart = np.abs(start[:count, None] - start[:count]) + np.abs(
             end[:count, None] - end[:count]
         )
-        linked = (apart < GAP_FRAMES) & (spans[:count, 0] - spans[:count, 1:] < _REACH_BINS)
+        linked = (apart < GAP_FRAMES) & (spans[:count, 0] - spans[:count, 1:] < REACH_BINS)
         spans[:count, 1] = (linked * spans[:count, 1]).max(axis=1)
         by_edge = np.argsort(spans[:, 0], kind="stable")
         signals.cluster[by_edge] = clusters(spans[by_edge])
         order = np.lexsort((start, signals.column))
         signals = signals.take(order)
         held = signals.where((wanted & unfinished)[order])
-        self._held = held and without_images(band, held)
+        self._held = held and self._images.without(band, held)
         return signals.where((wanted & ~unfinished)[order])
-
-
-def _whole(band: Band, spans: Integers, column: int, frames: Integers, steady: Signals) -> Patch:
-    """Return some frames of a span, as wide as it was found."""
-    low, high = spans[column]
-    offset_hz = steady.frequency_hz[steady.column == column][0] - band.hertz[0]
-    centre = offset_hz / (band.hertz[1] - band.hertz[0])
-    planes = band.by_frame(frames, low, high)
-    return Patch(column, low, high, centre, frames, frames[0], frames[-1] + 1, planes)
-
-
-def _burst(band: Band, spans: Integers, column: int, frames: Integers) -> Patch:
-    """Fit a burst's band and time. A faint one may be wider than the span in which it showed."""
-    power, (low, high) = band.integration.cells.power, spans[column]
-    reach = max(high - low, _REACH_BINS)
-    low = max(low - reach, spans[column - 1, 1] + 1 if column else 0) if low else 0
-    high = min(high + reach, spans[column + 1, 0] - 1 if column + 1 < len(spans) else len(power[0]))
-    low, high = min(low, spans[column, 0]), max(high, spans[column, 1])
-    low, high, centre = power_map.extent(power, frames, low, high, band.weights, len(band.planes))
-    snr = np.empty(frames[-1] + 1 - frames[0], np.float32)
-    power_map.series(power, frames[0], low, high, band.weights, snr, 1)
-    snr = np.maximum(snr[frames - frames[0]], 1e-9)
-    loud = (snr > _SKIRT * snr.mean()).nonzero()[0]
-    first = min(loud[0], _TAIL_FRAMES)
-    last = max(loud[-1] + 1, len(snr) - _TAIL_FRAMES)
-    frames, snr = frames[first:last], snr[first:last]
-    # A frame that the burst only partly fills has that part of its power.
-    level = snr[1:-1].mean() if len(snr) > 2 else snr.max()
-    head, tail = np.minimum(snr[[0, -1]] / level, 1)
-    start, end = frames[0] + 1 - head, frames[-1] + tail
-    return Patch(column, low, high, centre, frames, start, end, band.by_frame(frames, low, high))

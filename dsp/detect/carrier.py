@@ -10,7 +10,7 @@ from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.band import Band
 from dsp.detect.coherence import MIN_COHERENCE
 from dsp.linalg import adjoint, eigen, transform
-from dsp.types import Carrier, Matrices, Signals
+from dsp.types import Carrier, Matrices, Reals, Signals
 
 _LEAST_INTEGRATIONS = 4
 _MOST_BYTES = 32 << 20
@@ -46,12 +46,12 @@ class Follower:
         if self._sums is None:
             self._sums = np.zeros((len(bins) * length, channels, channels), complex)
             self._counts, self._start = np.zeros(len(bins) * length), integration.edges[0]
-            self._taken = 0
+            self._taken, self._length = 0, length
             offsets = np.fft.fftshift(np.fft.fftfreq(length)) * step_hz
             self._hertz = (hertz[bins, None] + offsets).ravel()
         if len(self._sums) == len(bins) * length:  # A run's last integration may be shorter.
             cells = integration.cells.values(
-                integration.first, integration.end, *bins[[0, -1]] + [0, 1]
+                integration.first + np.arange(frames), bins[0], bins[-1] + 1
             )
             cells = (cells * free)[: frames // length * length].reshape(
                 -1, length, *cells.shape[1:]
@@ -65,6 +65,12 @@ class Follower:
         due = elapsed_s + frames / step_hz / 2 > carrier.integration_s
         found = self.finish() if due and self._taken >= _LEAST_INTEGRATIONS else None
         return signals + found if signals and found else signals or found
+
+    def _unaliased(self, score: Reals, width: int) -> int:
+        """Return the best line. Between two bins a carrier also shows one bin further out."""
+        best, length = int(score.argmax()), self._length
+        inner = best - length if (best + width / 2) % length > length / 2 else best + length
+        return inner if 0 <= inner < len(score) and score[inner] > score[best] / 3 else best
 
     def finish(self) -> Signals | None:
         """Return the carrier, if the sum so far shows it, and start anew."""
@@ -84,7 +90,8 @@ class Follower:
                 counts[width:] - counts[:-width]
             )
             if score.max() > best:
-                best, first, last = score.max(), score.argmax(), score.argmax() + width
+                best, first = score.max(), self._unaliased(score, width)
+                last = first + width
         values, vectors = eigen((running[last] - running[first])[None])
         snapshots = np.array(
             [(counts[last] - counts[first]) / (OVERLAP if last - first > 2 else 1)]

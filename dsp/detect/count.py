@@ -27,7 +27,7 @@ def _thresholds(channels: int, snapshots: float) -> Reals:
     rows, columns = np.sqrt(channels - index), np.sqrt(np.maximum(snapshots - index, 1))
     mean = (rows + columns) * (rows + columns - 1.771 * np.cbrt(1 / rows + 1 / columns))
     least = betainccinv(mean, (rows * columns) ** 2 - mean, _FALSE_ALARM)
-    return np.where(index < snapshots / 4, np.nan_to_num(least, nan=1), 1)
+    return np.where(4 * np.maximum(index, 1) < snapshots, np.nan_to_num(least, nan=1), 1)
 
 
 @kernel("f8[:,::1] f8[::1] f8[:,::1] f8 f8 i8[::1]")

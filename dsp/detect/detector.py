@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import isfinite
 
 import numpy as np
 
@@ -13,20 +12,15 @@ from dsp.detect.bursts import Bursts
 from dsp.detect.carrier import Follower
 from dsp.detect.coherence import POOL, occupied
 from dsp.detect.floor import NoiseFloor
-from dsp.detect.images import without_images
+from dsp.detect.images import Images
 from dsp.detect.join import join
+from dsp.detect.scale import mask, mean_planes, to_unit_trace
 from dsp.detect.segment import segment
-from dsp.jit import kernel
-from dsp.types import Carrier, Integers, Mask, Matrices, Planes, Reals, Signals
+from dsp.errors import BadSamplesError
+from dsp.types import Carrier, Integers, Mask, Matrices, Reals, Signals
 
-_DYNAMIC_RANGE = 1e-9  # Of the loudest bin. The filter bank's own leakage lies below.
 _STOP_BAND = 0.01  # Of the typical floor. Where the floor falls below this, clicks show through.
 _SKIRT_HZ = 50e3
-_SILENT = 1e-4
-
-
-class BadSamplesError(Exception):
-    """The integration cannot give a bearing; the message says why."""
 
 
 class Detector:
@@ -47,7 +41,8 @@ class Detector:
         self.floor = NoiseFloor(channels, noise)
         self._center_hz, self._rate_hz = center_hz, sample_rate_hz
         self._ignored_hz = ignored_hz
-        self._bursts = Bursts()
+        self._images = Images()
+        self._bursts = Bursts(self._images)
         self._usable = lru_cache(2)(self._find_usable)
 
     @property
@@ -60,20 +55,20 @@ class Detector:
         """Return the signals found, if any. Raises `BadSamplesError`."""
         frames = integration.frames
         snapshots = frames / OVERLAP
-        planes, scale = _mean_planes(integration, frames)
+        planes, scale = mean_planes(integration, frames)
         channels, _, bins = planes.shape
         usable, hertz = self._usable(bins, usable_share)
         plain = self.floor.as_expected(planes)
         unit = self.floor.whiten(plain, usable, scale, integration)
         if self.floor.upset:  # One source would look like several.
             raise BadSamplesError("a channel's gain jumped")
-        trace = _to_unit_trace(unit, _STOP_BAND * self.floor.typical / scale)
+        trace = to_unit_trace(unit, _STOP_BAND * self.floor.typical / scale)
         self._white = trace, scale / channels, _STOP_BAND * self.floor.typical
         found = occupied(unit, usable, snapshots)
         if self.floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
             found &= occupied(plain / plain.trace(), usable, snapshots)
         rows = np.empty((3, bins), np.float32)
-        _mask(planes, usable, self.floor.level, self.floor.gain, rows)
+        mask(planes, usable, self.floor.level, self.floor.gain, rows)
         band = Band(integration, planes, scale, rows[0], self.floor, hertz, rows[1], rows[2])
         spans: Integers = np.empty((0, 2), np.int64)
         signals = None
@@ -82,7 +77,7 @@ class Detector:
             spans = join(band, spans)
             signals = band.steady(spans, excess)
         signals = self._bursts.find(band, spans, signals, found)
-        signals = signals and without_images(band, signals)
+        signals = signals and self._images.without(band, signals)
         for follower in self._followers:
             signals = follower.take(band, signals)
         if self.floor.wave is not None:
@@ -115,68 +110,3 @@ class Detector:
         if not usable.reshape(-1, POOL).all(axis=1).any():
             raise BadSamplesError("no part of the band is usable")
         return usable, hertz
-
-
-def _mean_planes(integration: Integration, frames: int) -> tuple[Planes, float]:
-    """Scale the total, in place, to one at its loudest; return it and the mean's scale."""
-    peak, sums = _to_unit_peak(integration.total)
-    totals = sums.tolist()
-    if not isfinite(sum(totals)):
-        raise BadSamplesError("the samples are not finite")
-    least = max(_SILENT * sorted(totals)[len(totals) // 2], 1e-30)
-    for channel, total in enumerate(totals):
-        if total <= least:
-            raise BadSamplesError(f"channel {channel} is silent")
-    return integration.total, peak / frames
-
-
-@kernel("f4[:,:,::1]")
-def _to_unit_peak(planes: Planes) -> tuple[float, Reals]:
-    """Return the peak that the planes had, and each channel's total."""
-    peak, totals = np.float32(1e-30), np.zeros(len(planes))
-    for i in range(len(planes)):
-        total = 0.0
-        for value in planes[i, i]:
-            peak, total = max(peak, value), total + value
-        totals[i] = total
-    for i in range(len(planes)):
-        for j in range(len(planes)):
-            row, factor, least = (
-                planes[i, j],
-                np.float32(1) / peak,
-                np.float32(_DYNAMIC_RANGE * (i == j)),
-            )
-            for k in range(len(row)):
-                row[k] = row[k] * factor + least
-    return float(peak), totals
-
-
-@kernel("f4[:,:,::1] f4")
-def _to_unit_trace(planes: Planes, least: float) -> Reals:
-    """Add white noise, divide each bin by its trace, and return that."""
-    channels, _, bins = planes.shape
-    trace, factor = np.zeros(bins, np.float32), np.empty(bins, np.float32)
-    for i in range(channels):
-        for k in range(bins):
-            planes[i, i, k] += least
-            trace[k] += planes[i, i, k]
-    for k in range(bins):
-        factor[k] = np.float32(1) / trace[k]
-    for i in range(channels):
-        for j in range(channels):
-            for k in range(bins):
-                planes[i, j, k] *= factor[k]
-    return trace
-
-
-@kernel("f4[:,:,::1] b1[::1] f8[::1] f8 f4[:,::1]")
-def _mask(planes: Planes, usable: Mask, level: Reals, gain: float, rows: Reals) -> None:
-    """Zero the unusable bins, and write `Band`'s rows: usable, power and weights."""
-    for k in range(len(usable)):
-        rows[0, k], rows[1, k], rows[2, k] = usable[k], 0, usable[k] / (gain * level[k] + 1e-30)
-    for k in range(len(usable)):
-        if not usable[k]:
-            planes[:, :, k] = 0
-    for i in range(len(planes)):
-        for k in range(len(usable)):
-            rows[1, k] += planes[i, i, k]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.channelise.integrator import Integration, Integrator
-from dsp.detect.detector import BadSamplesError, Detector
-from dsp.errors import InputError
+from dsp.detect.detector import Detector
+from dsp.errors import BadSamplesError, InputError
 from dsp.types import Complexes
 from receiver.block import Block
 from receiver.config import Config

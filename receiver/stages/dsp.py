@@ -8,13 +8,14 @@ import numpy as np
 from calib_store import Calibration
 from calib_store.calibration import nearest
 from dsp.channelise.integrator import Integration, Integrator
-from dsp.detect.detector import BadSamplesError, Detector
+from dsp.detect.detector import Detector
 from dsp.doa.correct import correct
 from dsp.doa.distortion import distortion
 from dsp.doa.manifold import Manifold
 from dsp.doa.sighting import Sightings
 from dsp.doa.smooth import Smoother
 from dsp.doa.spurs import Spurs
+from dsp.errors import BadSamplesError
 from dsp.types import Signals
 from receiver.block import Block
 from receiver.config import Config
