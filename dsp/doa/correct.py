@@ -21,9 +21,10 @@ def correct(
         count = np.minimum(count, sources) if coherent else np.full(len(count), sources)
     calibrated = model.covers(signals.frequency_hz) if model else np.zeros(len(count), bool)
     peaks = scan(manifold, signals.frequency_hz, calibrated, signals.basis, count)
-    fit = np.full((len(peaks.signal), 3), np.nan)
     if coherent:
         peaks, fit = with_echoes(manifold, signals, calibrated, count, peaks, sources)
+    else:
+        fit = np.full((len(peaks.signal), 3), np.nan)
     row = peaks.signal
     frequency_hz, values, basis = signals.frequency_hz[row], signals.values[row], signals.basis[row]
     sector, spacing = np.full(len(row), -1), np.ones(len(row))

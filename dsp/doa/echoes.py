@@ -28,18 +28,16 @@ def with_echoes(
     wanted: int | None,
 ) -> tuple[Peaks, Reals]:
     """Replace the peaks of signals that hold more waves than eigenvalues; see `Sightings.fit`."""
-    table = np.full((len(peaks.signal), 7), np.nan)
-    table[:, :4] = np.transpose(
-        [peaks.signal, peaks.azimuth_deg, peaks.elevation_deg, peaks.ambiguous]
-    )
-    channels = signals.values.shape[1]
-    usual = np.where(calibrated, manifold.model.misfit if manifold.model else 0.0, 0.0)
+    channels, table = signals.values.shape[1], np.full((len(peaks.signal), 7), np.nan)
+    usual = calibrated * (manifold.model.misfit if manifold.model else 0.0)
     worst = np.zeros(len(ranks))
     np.maximum.at(worst, peaks.signal, peaks.depth)
     worst[np.bincount(peaks.signal, minlength=len(ranks)) < ranks] = 1.0
-    for row in np.flatnonzero(
-        wanted > ranks if wanted else worst > _CHANCE * usual + _LEAST_MISFIT
-    ):
+    doubted = wanted > ranks if wanted else worst > _CHANCE * usual + _LEAST_MISFIT
+    if not doubted.any():
+        return peaks, table[:, 4:]
+    table[:, :4].T[:] = peaks.signal, peaks.azimuth_deg, peaks.elevation_deg, peaks.ambiguous
+    for row in np.flatnonzero(doubted):
         rank, own = int(ranks[row]), (signals.basis[row], signals.values[row])
         hertz, snapshots = signals.frequency_hz[row], signals.snapshots[row]
         fitter = Fitter(manifold, hertz, bool(calibrated[row]), *own, rank, snapshots)
@@ -57,10 +55,8 @@ def with_echoes(
         table = np.concatenate([table[table[:, 0] != row], rows[np.argsort(-waves.snr)]])
     table = table[np.argsort(table[:, 0], kind="stable")]
     signal, azimuth, elevation, ambiguous = table[:, :4].T
-    depth = np.zeros(len(table))
-    return Peaks(signal.astype(int), azimuth, elevation, ambiguous > 0, depth, peaks.nulls), table[
-        :, 4:
-    ]
+    found = Peaks(signal.astype(int), azimuth, elevation, ambiguous > 0, 0 * signal, peaks.nulls)
+    return found, table[:, 4:]
 
 
 def _choose(fitter: Fitter, channels: int, rank: int, each: float, misfit: float) -> Waves | None:

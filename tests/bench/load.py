@@ -7,6 +7,7 @@ import numpy as np
 from tests.support import ARRAYS, CENTER_HZ, RATE_HZ, gonio
 
 BANDWIDTH_HZ = 25e3
+_SETTINGS = '[calibration]\nfile = "roof.cal"\n[estimator]\ncoherent = true\n'
 
 
 def emitters(count):
@@ -26,7 +27,7 @@ def prepare(folder, count, rate_hz=RATE_HZ):
             f"bandwidth_hz = {min(BANDWIDTH_HZ, 1.2e6 / count)}\n"
         )
     (folder / "scene.toml").write_text(scene)
-    (folder / "station.toml").write_text(station + '[calibration]\nfile = "roof.cal"\n')
+    (folder / "station.toml").write_text(station + _SETTINGS)
     (folder / "roof.cal").unlink(missing_ok=True)
     sweep = ARRAYS / "roof5" / "sweep.csv"
     done = gonio(
