@@ -54,7 +54,7 @@ class Signals:
     column: Integers
     """Numbers the spans of the band, from below. Bursts in one span share a number."""
     cluster: Integers
-    """Signals that touch share a number. One source may show in several of them."""
+    """Signals that touch share a number. One source may show in several. -1 touches none."""
     sub_bands: dict[int, tuple[Reals, Reals, Matrices]]
     """For each wide signal: its sub-bands' frequencies, shares of the cells, and covariances."""
 

@@ -10,6 +10,7 @@ from dsp.jit import kernel
 from dsp.types import Complexes, Integers, Planes, Reals
 
 _MOST_BYTES = 256 << 20
+_TOKEN_FRAMES = BATCH_FRAMES  # Less than an integration is of no use.
 _TILE = 256
 
 
@@ -42,9 +43,11 @@ class Cells:
     Each part of a cell has eight bits of precision. That adds noise 55 dB below the cell itself.
     """
 
-    def __init__(self, channels: int, bins: int, wanted_frames: int) -> None:
-        frames = min(wanted_frames, _MOST_BYTES // (4 * (channels + 1) * bins))
-        self.frames = frames = max(frames - frames % BATCH_FRAMES, BATCH_FRAMES)
+    def __init__(self, channels: int, bins: int, length: int) -> None:
+        """Hold half as much again as an integration of `length` frames, or what fits of that."""
+        most = _MOST_BYTES // (4 * (channels + 1) * bins)
+        frames = min(3 * length // 2 + 3 * BATCH_FRAMES, most if length <= most else _TOKEN_FRAMES)
+        self.frames = frames = frames - frames % BATCH_FRAMES
         self.words = pyfftw.zeros_aligned((frames, channels, bins), np.uint32, n=64)
         self.power: Reals = pyfftw.zeros_aligned((frames, bins), np.float32, n=64)
         """(frames, bins): the power of all the channels together."""

@@ -79,7 +79,7 @@ class Integrator:
         self._bins = bins = choose_bins(channels, wanted_bins, integration_samples)
         frames = max(MIN_FRAMES, round(integration_samples / bins) + 1)
         self._length = frames - frames % BATCH_FRAMES
-        self._cells = Cells(channels, bins, 3 * self._length // 2 + 3 * BATCH_FRAMES)
+        self._cells = Cells(channels, bins, self._length)
         self._total = np.zeros((channels, channels, bins), np.float32)
         self._idle = [_Worker(channels, bins, self._cells)]
         self._busy: deque[Future[_Worker]] = deque()
@@ -131,7 +131,7 @@ class Integrator:
         task = self._frames[: count + TAPS - 1], self._first + self._summed
         del self._frames[:count]
         self._summed += count
-        self._collect(self.threads if threaded else 0)
+        self._collect(self.threads - 1 if threaded else 0)
         if threaded:
             idle = self._idle or [_Worker(self._channels, self._bins, self._cells)]
             self._busy.append(self._pool.submit(idle.pop().add, *task))

@@ -29,7 +29,8 @@ def _diffuse(values: Reals) -> bool:
 
 def _flashed(integration: Integration, quiet: Mask) -> bool:
     """Say whether a few frames lift the quiet groups of bins, as a loud key click does."""
-    frames = min(integration.frames, integration.cells.frames)
+    if (frames := integration.frames) > integration.cells.frames:
+        return False
     weights = np.repeat(quiet, POOL) / (integration.total.trace() + np.float32(1e-30))
     power = np.empty(frames, np.float32)
     series(integration.cells.power, integration.end - frames, 0, len(weights), weights, power, 0)

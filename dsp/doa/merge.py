@@ -23,7 +23,7 @@ def merge(sightings: Sightings, estimates: Estimates) -> tuple[Integers, Reals, 
     cluster = sightings.cluster[rows]
     if (cluster[1:] == cluster[:-1]).any():
         energy = estimates.snr * width_hz * (sightings.samples[:, 1] - sightings.samples[:, 0])
-        alone = np.bincount(cluster + 1)[cluster + 1] == 1
+        alone = (np.bincount(cluster + 1)[cluster + 1] == 1) | (cluster < 0)
         reported = rows[alone].tolist()
         for chain in _chains(sightings, estimates, rows[~alone].tolist()):
             best = max(chain, key=lambda row: (not estimates.poor_fit[row], energy[row]))

@@ -40,7 +40,7 @@ class DspStage:
         self._run_start = self._spectrum_ns = 0
         self._clipping: list[tuple[int, float]] = []
         self._integrator = lru_cache(1)(self._make_integrator)
-        self._center_hz = self._step_hz = self._length = 0.0
+        self._center_hz = self._step_hz = self._length = self._reach = 0.0
         self.threads = 1 if config.detector.threads == "auto" else config.detector.threads
         """For the filter bank. It may change at any time, and changes no result."""
         self.use(calibrations)
@@ -131,7 +131,8 @@ class DspStage:
             self.integrations += 1
             edges, bins = integration.edges, integration.total.shape[2]
             self._step_hz, self._length = block.sample_rate_hz / bins, edges[1] - edges[0]
-            first = edges[0] - 2 * bins  # The filter's reach.
+            self._reach = 2 * bins  # Of the filter bank.
+            first = edges[0] - max(self._length, 16 * bins)  # A burst may have begun before.
             self._clipping = [(end, share) for end, share in self._clipping if end > first]
             try:
                 signals = detector.detect(integration, block.usable_share)
@@ -155,11 +156,12 @@ class DspStage:
         for calibration, part in self._by_calibration(signals) if signals else ():
             spurs, corrector = self._corrector(calibration, octave)
             if real := spurs.without(part, self._step_hz, self._length):
+                first = real.samples[:, 0].min() - self._reach if self._clipping else 0
                 yield Frame(
                     origin_ns,
                     block.sample_rate_hz,
                     calibration.id if calibration else None,
-                    max((share for _, share in self._clipping), default=0.0),
+                    max((share for end, share in self._clipping if end > first), default=0.0),
                     corrector(real),
                 )
 

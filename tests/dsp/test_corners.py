@@ -1,11 +1,14 @@
 """The corners of timing, echoes, images and the other estimators, on ideal arrays."""
 
+from dataclasses import replace
+
 import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dsp.types import Carrier
 from receiver.config import Config
 from receiver.offline import Pipeline
 from tests.hard import INTEGRATION_S
@@ -160,3 +163,29 @@ def test_threads_follow_the_load(monkeypatch):
         governor.worked(second - busy_s, second)
         counts.append(governor.threads)
     assert counts == [1, 2, 3, 3, 3, 2, 1, 1]
+
+
+def test_two_named_carriers_from_one_direction_are_both_reported():
+    air = Air(samples=300_000, rate_hz=300e3)
+    for offset_hz in 5e4, 9e4:
+        air.arrive(77, offset_hz, 12.5e3, -19, "tone")
+    named = [Carrier(CENTER_HZ + offset_hz, 0.8) for offset_hz in (5e4, 9e4)]
+    found = air.bearings(msgspec.structs.replace(station(), carriers=named))
+    assert [b.frequency_hz - CENTER_HZ for b in found] == pytest.approx([5e4, 9e4], abs=20)
+
+
+def test_a_burst_that_was_held_back_keeps_its_clipped_flag():
+    air = Air(samples=500_000)
+    air.arrive(77, 3e5, snr_db=30, envelope=during(air, 0.08, 0.025))
+    blocks = [air.block().part(n, n + 10_000) for n in range(0, 500_000, 10_000)]
+    blocks[20] = replace(blocks[20], clipped=True)
+    ((bearing,),) = Pipeline(station()).run(blocks)
+    assert bearing.flags == ["clipped"]
+
+
+def test_an_integration_too_long_to_keep_is_reported_untimed(monkeypatch):
+    monkeypatch.setattr("dsp.channelise.cells._MOST_BYTES", 1 << 20)
+    air = Air()
+    (bearing,) = air.arrive(77, 3e5, envelope=during(air, 0.03, 0.01)).bearings()
+    assert bearing.azimuth_deg == pytest.approx(77, abs=0.5)
+    assert bearing.duration_s > 0.09
