@@ -1,6 +1,7 @@
 """What a test measured. `pytest -s` prints it, and `make qualify` also plots it."""
 
 from dataclasses import dataclass, field
+from textwrap import indent
 
 import numpy as np
 
@@ -33,10 +34,10 @@ class Result:
 
     @property
     def measurement(self):
-        return ". ".join(one.text for one in self.evidence)
+        return "\n".join(one.text for one in self.evidence)
 
     def __str__(self):
-        return f"{self.verdict:8} {self.requirement}\n         {self.measurement}"
+        return f"{self.verdict:8} {self.requirement}\n{indent(self.measurement, 9 * ' ')}"
 
 
 GATHERED = []

@@ -4,6 +4,7 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
+from itertools import cycle
 
 import msgspec
 import numpy as np
@@ -11,12 +12,13 @@ import psutil
 
 from receiver.block import Block
 from receiver.client import Bearing, Client, Status
+from receiver.scene import load_scene
 from receiver.sender import open_sender
 from receiver.wire import iq
 from tests.bench import load
 from tests.bench.meter import UNIT, cpu_s, floor_s
 from tests.evidence import Evidence, Result
-from tests.support import CENTER_HZ, GONIO, RATE_HZ, Air, endpoint, ring, rms
+from tests.support import CENTER_HZ, GONIO, RATE_HZ, Air, endpoint, ring, rms, wave
 
 _SETTLE_S, _HOLD_S = 3.0, 8.0
 _INTEGRATION_S = 0.1
@@ -43,12 +45,47 @@ def _station(folder, config):
         yield source, client, psutil.Process(station.pid)
 
 
+def _blocks(channels, respond):
+    """Return a loop of the usual signals. Being made by FFT, it has no seam."""
+    air = Air(channels, 1 << 19)
+    for offset_hz, azimuth in zip(*load.emitters(16), strict=True):
+        air.add(respond(CENTER_HZ + offset_hz, azimuth), offset_hz)
+    return [np.ascontiguousarray(one) for one in np.split(air.samples, 32, axis=1)]
+
+
+@contextmanager
+def _sending(sock, blocks, rate_hz):
+    """Send each block when a radio would have it. Gives a list of how late each one was."""
+    stop, late = threading.Event(), []
+
+    def send():
+        start_ns, sent = time.time_ns(), 0
+        for samples in cycle(blocks):
+            block = Block(sent, start_ns + round(sent / rate_hz * 1e9), CENTER_HZ, rate_hz, samples)
+            late.append((time.time_ns() - block.time_at(block.length)) / 1e9)
+            if stop.wait(max(-late[-1], 0)):
+                return
+            sock.send_multipart(iq.encode(block), copy=False)
+            sent += block.length
+
+    sender = threading.Thread(target=send)
+    sender.start()
+    try:
+        yield late
+    finally:
+        stop.set()
+        sender.join()
+
+
 def usual(folder, seconds, offline_floors):
-    """Run a station on the simulator's stream of the usual load."""
+    """Run a station on a stream of the usual load."""
     load.prepare(folder, 16)
+    antenna = load_scene(folder / "scene.toml").antenna
+    blocks = _blocks(5, lambda hertz, azimuth: antenna(np.array([hertz]), azimuth, 0.0)[0])
     with (
         _station(folder, (folder / "station.toml").read_text()) as (source, client, station),
-        _running("simulate", folder / "scene.toml", "--endpoint", source),
+        open_sender(source) as sock,
+        _sending(sock, blocks, RATE_HZ),
     ):
         next(client.bearings())
         stages = {child.cmdline()[-2]: child for child in station.children()}
@@ -77,31 +114,16 @@ def usual(folder, seconds, offline_floors):
     return Result("Live, three processes: at most 3 times the offline CPU time", passed, [plot])
 
 
-def _send(sock, blocks, rate_hz, first, stop, late):
-    start, start_ns, sent = time.monotonic(), time.time_ns(), 0
-    while not stop.is_set():
-        for samples in blocks:
-            late.append(time.monotonic() - start - sent / rate_hz)
-            time.sleep(max(-late[-1], 0))
-            block = Block(
-                first + sent, start_ns + round(sent / rate_hz * 1e9), CENTER_HZ, rate_hz, samples
-            )
-            sock.send_multipart(iq.encode(block), copy=False)
-            sent += block.length
-
-
 def _holds(sock, client, blocks, rate_hz):
     """Return whether a rate is held, once the station has settled to it."""
-    stop, late, counts = threading.Event(), [], []
-    sender = threading.Thread(target=_send, args=(sock, blocks, rate_hz, 0, stop, late))
-    sender.start()
-    start = time.monotonic()
-    while (now_s := time.monotonic() - start) < _SETTLE_S + _HOLD_S:
-        if isinstance(status := client.receive(1.0), Status) and now_s > _SETTLE_S:
-            lag_s = time.monotonic() - start - status.integrations * _INTEGRATION_S
-            counts.append((status.lost_blocks + status.lost_integrations, status.bearings, lag_s))
-    stop.set()
-    sender.join()
+    counts, start = [], time.monotonic()
+    with _sending(sock, blocks, rate_hz) as late:
+        while (now_s := time.monotonic() - start) < _SETTLE_S + _HOLD_S:
+            if isinstance(status := client.receive(1.0), Status) and now_s > _SETTLE_S:
+                lag_s = time.monotonic() - start - status.integrations * _INTEGRATION_S
+                counts.append(
+                    (status.lost_blocks + status.lost_integrations, status.bearings, lag_s)
+                )
     lost, bearings, lag_s = np.subtract(counts[-1], counts[0])
     return bool(not lost and bearings and max(lag_s, late[-1]) < 0.3)
 
@@ -110,13 +132,11 @@ def highest_rates(folder):
     """Raise the rate by a fifth at a time until blocks are lost. The sender shares the cores."""
     rates = {}
     for channels in 5, 8, 16:
-        positions, air = ring(channels, 0.04 * channels), Air(channels, 1 << 18)
-        for offset_hz, azimuth in zip(*load.emitters(16), strict=True):
-            air.arrive(azimuth, offset_hz, positions=positions)
-        blocks = [np.ascontiguousarray(one) for one in np.split(air.samples, 32, axis=1)]
+        positions = ring(channels, 0.04 * channels)
+        blocks = _blocks(channels, lambda hertz, azimuth, at=positions: wave(at, azimuth, hertz))
         config, rates[channels] = f"[array]\npositions_m = {positions.tolist()}", 0
         with _station(folder, config) as (source, client, _), open_sender(source) as sock:
-            rate_hz = 12e6 / channels
+            rate_hz = 16e6 / channels
             while not (held := _holds(sock, client, blocks, rate_hz)) and rate_hz > 1e5:
                 rate_hz /= 2
             while held:

@@ -17,7 +17,7 @@ figure.wide { width: 100%; } figcaption { font-size: .9rem; padding: .4rem 1rem 
 
 
 def _text(text):
-    return re.sub("`(.+?)`", r"<code>\1</code>", escape(text))
+    return re.sub("`(.+?)`", r"<code>\1</code>", escape(text)).replace("\n", "<br>")
 
 
 def _figure(one):
@@ -73,10 +73,10 @@ def page(sections, about):
 def into_docs(text, sections):
     """Rewrite the table under each `<!-- qualify: title -->` in a page of the docs."""
     for title, results in sections.items():
-        rows = "".join(
-            f"| {one.requirement} | {'**Missed:** ' * (one.passed == 0)}{one.measurement} |\n"
-            for one in results
-        )
+        rows = ""
+        for one in results:
+            measured = "**Missed:** " * (one.verdict == "missed") + one.measurement
+            rows += f"| {one.requirement} | {measured}".replace("\n", "<br>") + " |\n"
         mark = f"<!-- qualify: {title} -->\n"
         before, found, after = text.partition(mark)
         if found:
