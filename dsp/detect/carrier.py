@@ -100,8 +100,9 @@ class Follower:
             return None
         half_hz = (self._hertz[1] - self._hertz[0]) / 2
         edges_hz = self._hertz[[[first, last - 1]]] + [-half_hz, half_hz]
+        along = transform(adjoint(vectors[0, :, :1]), white[first:last])[:, 0, 0].real ** 2
         return Signals(
-            frequency_hz=edges_hz.mean(axis=1),
+            frequency_hz=np.array([along @ self._hertz[first:last] / along.sum()]),
             edges_hz=edges_hz,
             samples=np.array([[self._start, band.integration.edges[1]]]),
             snapshots=snapshots,
