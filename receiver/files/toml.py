@@ -75,7 +75,14 @@ def _parse(text: str) -> dict[str, Any]:
             return pair[1] + re.sub(rf'(?<![\w."])({TYPED})(?![\w"])', r'"\1"', pair[2])
 
         text = text.replace("\N{NO-BREAK SPACE}", " ")
-        return tomllib.loads(re.sub(r"(_hz *= *)(\[[^][]{,4000}\]|[^\n#,}]{,60})", quote, text))
+        lists = r"\[(?:[^][]|\[[^][]{,200}\]){,4000}\]"
+        return tomllib.loads(re.sub(rf"(_hz *= *)({lists}|[^\n#,}}]{{,60}})", quote, text))
+
+
+def _as_hertz(value: Any, depth: int = 2) -> Any:
+    if isinstance(value, list) and depth:
+        return [_as_hertz(item, depth - 1) for item in value]
+    return hertz(value) if isinstance(value, str) else value
 
 
 def _read_frequencies(table: dict[str, Any], place: str) -> None:
@@ -83,10 +90,9 @@ def _read_frequencies(table: dict[str, Any], place: str) -> None:
         items = value if isinstance(value, list) else [value]
         if key.endswith("_hz"):
             try:
-                items = [hertz(item) if isinstance(item, str) else item for item in items]
+                table[key] = _as_hertz(value)
             except ValueError as error:
                 raise InputError(f"{place}{key}: {error}") from None
-            table[key] = items if isinstance(value, list) else items[0]
         for item in items:
             if isinstance(item, dict) and place.count(".") < 4:
                 _read_frequencies(item, f"{place}{key}.")

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dsp.types import Carrier
-from receiver.config import Config
+from receiver.config import Config, load_config
 from receiver.offline import Pipeline
 from tests.hard import INTEGRATION_S
 from tests.support import CENTER_HZ, RING5, Air, off_by, ring, station, wave
@@ -189,3 +189,10 @@ def test_an_integration_too_long_to_keep_is_reported_untimed(monkeypatch):
     (bearing,) = air.arrive(77, 3e5, envelope=during(air, 0.03, 0.01)).bearings()
     assert bearing.azimuth_deg == pytest.approx(77, abs=0.5)
     assert bearing.duration_s > 0.09
+
+
+@pytest.mark.parametrize("ranges", ['[["433.5M", "434 MHz"]]', "[\n  [433.5M, 434MHz],\n]"])
+def test_ignored_ranges_may_be_typed_with_units(tmp_path, ranges):
+    text = f"[array]\npositions_m = {RING5.tolist()}\n[detector]\nignore_hz = {ranges}"
+    (tmp_path / "s.toml").write_text(text)
+    assert load_config(tmp_path / "s.toml").detector.ignore_hz == [(433.5e6, 434e6)]
