@@ -10,7 +10,7 @@ from calib_store.calibration import nearest
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.detect.detector import Detector
 from dsp.doa.correct import correct
-from dsp.doa.distortion import distortion
+from dsp.doa.distortion import beside, distortion
 from dsp.doa.manifold import Manifold
 from dsp.doa.sighting import Sightings
 from dsp.doa.smooth import Smoother
@@ -39,6 +39,7 @@ class DspStage:
         self._last: Block | None = None
         self._run_start = self._spectrum_ns = 0
         self._clipping: list[tuple[int, float]] = []
+        self._reported: Signals | None = None
         self._integrator = lru_cache(1)(self._make_integrator)
         self._center_hz = self._step_hz = self._length = self._reach = 0.0
         self.threads = 1 if config.detector.threads == "auto" else config.detector.threads
@@ -73,6 +74,8 @@ class DspStage:
             self._last = None
             yield from self._analyse(self._integrator(last.sample_rate_hz).flush(), last)
             held = self._detector(last.center_hz, last.sample_rate_hz).finish()
+            if held and self._reported and self._clipping:
+                held = beside(held, self._reported, self._distortion(held))
             yield from self._frames(held, last)
 
     def report(self, status: Status) -> None:
@@ -142,7 +145,7 @@ class DspStage:
                 start, end = (self._run_start + round(edge) for edge in edges)
                 self.first_fault = self.first_fault or f"near samples {start} to {end}, {error}"
                 continue
-            self.fault = ""
+            self.fault, self._reported = "", signals
             yield from self._frames(signals, block)
             if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
                 self._spectrum_ns = block.time_ns
@@ -156,14 +159,17 @@ class DspStage:
         for calibration, part in self._by_calibration(signals) if signals else ():
             spurs, corrector = self._corrector(calibration, octave)
             if real := spurs.without(part, self._step_hz, self._length):
-                first = real.samples[:, 0].min() - self._reach if self._clipping else 0
                 yield Frame(
                     origin_ns,
                     block.sample_rate_hz,
                     calibration.id if calibration else None,
-                    max((share for end, share in self._clipping if end > first), default=0.0),
+                    self._distortion(real),
                     corrector(real),
                 )
+
+    def _distortion(self, signals: Signals) -> float:
+        first = signals.samples[:, 0].min() - self._reach if self._clipping else 0
+        return max((share for end, share in self._clipping if end > first), default=0.0)
 
     def _spectrum(self, detector: Detector, block: Block, time_ns: int) -> Spectrum:
         bins = len(detector.power)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.doa.distortion import above_distortion
+from dsp.doa.distortion import above_distortion, torn
 from dsp.doa.merge import merge
 from dsp.doa.music import music
 from dsp.geometry import wrap
@@ -45,6 +45,7 @@ class EstimateStage:
             real = above_distortion(
                 found.snr[rows] * bandwidth_hz, seen.signal[rows], frame.distortion
             )
+            real &= ~torn(found, seen.sources)[rows]
             rows, frequency_hz, bandwidth_hz = rows[real], frequency_hz[real], bandwidth_hz[real]
         line = self._search.axis_deg is not None
         shared = {"mirror": line, "clipped": frame.distortion > 0, "turning": pose.turning}

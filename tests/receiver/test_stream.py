@@ -131,3 +131,16 @@ def test_clipping_flags_its_bearings_and_adds_none(kind, rms_level):
     truth = [200, 77] if rms_level < 1 or len(bearings) == 2 else [77]
     assert [bearing.azimuth_deg for bearing in bearings] == pytest.approx(truth, abs=3)
     assert all(bearing.flags == ["clipped"] for bearing in bearings)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_channels_that_overload_at_different_times_give_no_wrong_bearing(seed):
+    air = Air(5, 300_000, 6e5, seed=seed).arrive(77, 1e5)
+    late_s = air.rng.uniform(0, 0.005, (5, 1))
+    air.samples *= np.where(abs(air.time_s - late_s - 0.25) < 0.12, 0.3, 0.02)
+    np.clip(air.samples.view("f4"), -1, 1, out=air.samples.view("f4"))
+    blocks = [air.block().part(n, n + 12_000) for n in range(0, 300_000, 12_000)]
+    blocks = [replace(one, clipped=bool(abs(one.samples.real).max() == 1)) for one in blocks]
+    found = [one.azimuth_deg for batch in Pipeline(station()).run(blocks) for one in batch]
+    assert len(found) >= 3
+    assert found == pytest.approx([77] * len(found), abs=2)
