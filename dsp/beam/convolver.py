@@ -98,17 +98,13 @@ class Convolver:
         while done < total:
             count = min(total - done, size - self._held)
             copy(samples[:, done : done + count], self._buffer, self._held)
-            done, self._held, self._owed = (
-                done + count,
-                self._held + count,
-                self._owed + count * real,
-            )
+            done += count
+            self._held += count
+            self._owed += count * real
             if self._held == size:
                 self._forward.execute()
-                self._buffer[:, : self.taps], self._held = (
-                    self._buffer[:, size - self.taps : size],
-                    self.taps,
-                )
+                self._buffer[:, : self.taps] = self._buffer[:, size - self.taps : size]
+                self._held = self.taps
                 yield
 
     def flush(self) -> Iterator[None]:

@@ -50,12 +50,9 @@ class Follower:
             offsets = np.fft.fftshift(np.fft.fftfreq(length)) * step_hz
             self._hertz = (hertz[bins, None] + offsets).ravel()
         if len(self._sums) == len(bins) * length:  # A run's last integration may be shorter.
-            cells = integration.cells.values(
-                integration.first + np.arange(frames), bins[0], bins[-1] + 1
-            )
-            cells = (cells * free)[: frames // length * length].reshape(
-                -1, length, *cells.shape[1:]
-            )
+            used = integration.first + np.arange(frames // length * length)
+            cells = integration.cells.values(used, bins[0], bins[-1] + 1) * free
+            cells = cells.reshape(-1, length, *cells.shape[1:])
             lines = np.fft.fftshift(np.fft.fft(cells, axis=1), axes=1).transpose(3, 1, 2, 0)
             lines = lines.reshape(len(self._sums), channels, -1).astype(complex)
             self._sums += lines @ adjoint(lines)
@@ -86,16 +83,14 @@ class Follower:
             windows = running[width:] - running[:-width]
             gains = windows.diagonal(0, 1, 2).real + 1e-30
             coherence = np.sum(np.abs(windows) ** 2 / gains[:, None] / gains[..., None], (1, 2))
-            score = (coherence - channels - pairs * MIN_COHERENCE**2) * (
-                counts[width:] - counts[:-width]
-            )
+            excess = coherence - channels - pairs * MIN_COHERENCE**2
+            score = excess * (counts[width:] - counts[:-width])
             if score.max() > best:
                 best, first = score.max(), self._unaliased(score, width)
                 last = first + width
         values, vectors = eigen((running[last] - running[first])[None])
-        snapshots = np.array(
-            [(counts[last] - counts[first]) / (OVERLAP if last - first > 2 else 1)]
-        )
+        overlap = OVERLAP if last - first > 2 else 1
+        snapshots = np.array([(counts[last] - counts[first]) / overlap])
         if snapshots[0] < 2 or not (sources := band.count(values, snapshots))[0]:
             return None
         half_hz = (self._hertz[1] - self._hertz[0]) / 2
