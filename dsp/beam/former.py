@@ -49,11 +49,7 @@ class Former:
         if self._adaptive:
             self._spans = self._pooling(center_hz, band_hz)
             self._tiles = tiled(channels, self._filter.bins)
-            self._unused = (
-                np.empty((0, 0, 0), np.uint32),
-                padded(BATCH_FRAMES, self._filter.bins),
-                0,
-            )
+            self._unused = np.empty((0,) * 4, np.uint32), padded(BATCH_FRAMES, self._filter.bins)
             self._batch = BATCH_FRAMES * (self._filter.bins - taps)
             self._period = max(1, round(_UPDATE_S * rate_hz / self._batch))
             snapshots = self._period * BATCH_FRAMES * np.median(np.diff(self._spans, axis=0))

@@ -60,8 +60,9 @@ class _Worker:
         words, power = self._cells.words, self._cells.power
         for n in range(0, len(frames) - TAPS + 1, BATCH_FRAMES):
             spectra = self._bank.transform(frames[n : n + DEPTH])
-            row = (first + n) % len(words)
-            correlate(spectra, self.tiles, words, power, row)
+            row = (first + n) % len(power)
+            rows = power[row : row + BATCH_FRAMES]
+            correlate(spectra, self.tiles, words[row // BATCH_FRAMES], rows)
         return self
 
 

@@ -94,10 +94,10 @@ def _cross(parts: Place, tile: Place, i: Any, j: Any) -> None:
 
 
 @unrolled
-def _keep(parts: Place, cells: Place, i: Any, k: Any) -> None:
+def _keep(parts: Place, cells: Place, i: Any, index: Any) -> None:
     for frame in _FRAMES:
         pair = [parts.at(i, frame + row, 0).load() for row in (0, BATCH_FRAMES)]
-        cells.at(frame, i, k).store(halve(*pair), uncached=True)
+        cells.at(index, i, frame, 0).store(halve(*pair), uncached=True)
 
 
 def tiled(channels: int, bins: int) -> Reals:
@@ -105,24 +105,23 @@ def tiled(channels: int, bins: int) -> Reals:
     return pyfftw.zeros_aligned((bins // WIDTH, channels, channels, WIDTH), np.float32, n=64)
 
 
-@kernel("in3 f4[:,:,:,::1] u4[:,:,::1] f4[:,::1] i8")
-def correlate(spectra: Reals, tiles: Reals, cells: Any, power: Reals, first: int) -> None:
+@kernel("in3 f4[:,:,:,::1] u4[:,:,:,::1] f4[:,::1]")
+def correlate(spectra: Reals, tiles: Reals, cells: Any, power: Reals) -> None:
     """Add the outer products of (channels, frames, 2 * bins) to `tiles`.
 
-    From row `first` on, write each cell's power over the channels, and the cells if there is room.
+    Also write each cell's power over the channels, and the cells in tiles unless `cells` is empty.
     """
     channels = tiles.shape[1]
     room = np.empty(channels * 2 * BATCH_FRAMES * WIDTH + WIDTH, np.float32)
     skip = -np.int64(room.ctypes.data) % 64 // 4
     parts = room[skip : skip + len(room) - WIDTH].reshape(channels, 2 * BATCH_FRAMES, WIDTH)
-    kept, sums = cells[first:], power[first : first + BATCH_FRAMES]
-    sums.ravel()[:] = 0
+    power.ravel()[:] = 0
     for index in range(len(tiles)):
         tile, k = tiles[index], WIDTH * index
         for i in range(channels):
-            _split((spectra, parts, tile, sums, i, k))
+            _split((spectra, parts, tile, power, i, k))
             if len(cells):
-                _keep((parts, kept, i, k))
+                _keep((parts, cells, i, index))
         for i in range(channels):
             for j in range(i + 1, channels):
                 _cross((parts, tile, i, j))
