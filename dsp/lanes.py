@@ -30,6 +30,9 @@ class Lanes:
     def __add__(self, other: "Lanes") -> "Lanes":
         return Lanes(self.builder, self.builder.fadd(self.value, other.value))
 
+    def __sub__(self, other: "Lanes") -> "Lanes":
+        return Lanes(self.builder, self.builder.fsub(self.value, other.value))
+
     def __mul__(self, other: "Lanes") -> "Lanes":
         return Lanes(self.builder, self.builder.fmul(self.value, other.value))
 
@@ -41,6 +44,10 @@ class Lanes:
         order = list(lanes)
         mask = ir.Constant(ir.VectorType(_WORD, len(order)), order)
         return Lanes(self.builder, self.builder.shuffle_vector(self.value, self.value, mask))
+
+    def swapped(self) -> "Lanes":
+        """Return complex numbers with their real and imaginary parts exchanged."""
+        return self.pick(n ^ 1 for n in range(self.value.type.count))
 
 
 def dot(first: Sequence[Lanes], second: Sequence[Lanes], start: Lanes | None = None) -> Lanes:
@@ -86,6 +93,10 @@ class Place:
         kind = ir.VectorType(_FLOAT, count)
         pointer = self.builder.bitcast(self.pointer, kind.as_pointer())
         return Lanes(self.builder, self.builder.load(pointer, align=1))
+
+    def every(self, step: Any) -> "Place":
+        """Return this place, in a row of every `step`-th element of the last axis."""
+        return Place(self.builder, self.pointer, [self.builder.mul(self.strides[-1], step)])
 
     def gather(self) -> Lanes:
         """Return eight complex numbers along the last axis, however far apart they lie."""

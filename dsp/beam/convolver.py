@@ -21,7 +21,7 @@ def _add(spectra: Place, weights: Place, total: Place, channel: Any, n: Any) -> 
     factors = [weights.at(channel, part, n).load() for part in range(2)]
     for frame in range(BATCH_FRAMES):
         cells, place = spectra.at(channel, frame, n).load(), total.at(frame, n)
-        place.store(dot([cells, cells.pick(k ^ 1 for k in range(WIDTH))], factors, place.load()))
+        place.store(dot([cells, cells.swapped()], factors, place.load()))
 
 
 @kernel("in3 in3 f4[:,::1]")

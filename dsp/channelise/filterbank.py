@@ -6,11 +6,13 @@ from functools import cache
 import numpy as np
 import pyfftw
 
-from dsp.channelise.kernels import BATCH_FRAMES, TAPS, fold, padded
+from dsp.channelise.kernels import BATCH_FRAMES, TAPS, butterflies, fold, padded, twiddles
 from dsp.types import Reals, Samples
 
 OVERLAP = 1.15
 """Cells that hold as much as one independent sample: neighbouring frames and bins overlap."""
+
+_LONG = 4096  # From here on, FFTW's estimated plans fight over the cache. Four quarters do not.
 
 
 @cache
@@ -30,21 +32,25 @@ class FilterBank:
 
     def __init__(self, channels: int, bins: int) -> None:
         shifted = prototype(bins) * (-1.0) ** np.arange(TAPS * bins)
+        self._ways, self._twiddles = 4 if bins >= _LONG else 1, twiddles(bins)
+        dealt = shifted.reshape(TAPS, -1, self._ways).swapaxes(1, 2)
         self._taps = padded(TAPS, 2 * bins)
-        self._taps[:, : 2 * bins] = np.repeat(shifted, 2).reshape(TAPS, -1)
+        self._taps[:, : 2 * bins] = np.repeat(dealt, 2).reshape(TAPS, -1)
         # Each channel's spectra take the place of the channel before, which is still in the cache.
         room = padded(channels + 1, BATCH_FRAMES, 2 * bins)
         self._folded, self._spectra = room[1:], room[:-1]
-        rows = room.view(np.complex64)[..., :bins]
+        rows = room.view(np.complex64)[..., :bins].reshape(*room.shape[:2], self._ways, -1)
         # An estimated plan needs no wisdom file, and rounds alike in every run.
         flags = "FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"
         self._ffts = [pyfftw.FFTW(rows[n + 1], rows[n], flags=flags) for n in range(channels)]
 
     def transform(self, frames: Sequence[Samples]) -> Reals:
         """Return a batch's padded (channels, frames, 2 * bins), which the next one overwrites."""
-        fold(self._taps, self._folded, *frames)
-        for fft in self._ffts:
+        fold(self._taps, self._folded, self._ways, *frames)
+        for channel, fft in enumerate(self._ffts):
             fft.execute()
+            if self._ways > 1:
+                butterflies(self._spectra[channel], self._twiddles)
         return self._spectra
 
 

@@ -41,17 +41,20 @@ def copy(samples: Samples, target: Samples, start: int) -> None:
 
 
 @unrolled
-def _fold(taps: Place, folded: Place, channel: Any, n: Any, *frames: Place) -> None:
+def _fold(
+    taps: Place, folded: Place, channel: Any, n: Any, first: Any, ways: Any, *frames: Place
+) -> None:
     weights = [taps.at(tap, n).at(n).load() for tap in range(TAPS)]
-    samples = [frame.at(channel, n).gather() for frame in frames]
+    samples = [frame.at(channel, first).every(ways).gather() for frame in frames]
     for frame in _FRAMES:
         folded.at(channel, frame, n).at(n).store(dot(weights, samples[frame : frame + TAPS]))
 
 
-@kernel("in2 f4[:,:,::1]" + " samples" * DEPTH)
+@kernel("in2 f4[:,:,::1] i8" + " samples" * DEPTH)
 def fold(
     taps: Reals,
     folded: Reals,
+    ways: int,
     a: Samples,
     b: Samples,
     c: Samples,
@@ -60,11 +63,51 @@ def fold(
     f: Samples,
     g: Samples,
 ) -> None:
-    """Weight and add the taps of a batch, reading seven frames where their blocks hold them."""
-    channels, bins = a.shape
-    for n in range(0, bins, _HALF):
-        for channel in range(channels):
-            _fold((taps, folded, channel, n, a, b, c, d, e, f, g))
+    """Weight and add the taps of a batch, reading seven frames where their blocks hold them.
+
+    The sums are dealt in turn to `ways` parts of each row, and `taps` is in that order too.
+    """
+    channels, size = len(a), a.shape[1] // ways
+    for n in range(0, size, _HALF):
+        for way in range(ways):
+            place, first = way * size + n, n * ways + way
+            for channel in range(channels):
+                _fold((taps, folded, channel, place, first, ways, a, b, c, d, e, f, g))
+
+
+def twiddles(bins: int) -> Reals:
+    """Return what `butterflies` multiplies by: for each pair of floats, and for it swapped."""
+    turns = np.exp(-2j * np.pi / bins * np.outer(range(4), range(bins // 4)))
+    turns[0] = -1j  # The first quarter needs none, so its row holds the quarter turn.
+    table = padded(4, 2, bins // 2)
+    table[:, 0, : bins // 2] = turns.real.repeat(2, axis=1)
+    table[:, 1, : bins // 2] = (turns.imag[..., None] * [-1, 1]).reshape(4, -1)
+    return table
+
+
+@unrolled
+def _butterfly(rows: Place, table: Place, frame: Any, n: Any, size: Any) -> None:
+    places = [rows.at(frame, n)]
+    for _ in range(3):
+        places.append(places[-1].at(size))
+    a, *rest = (place.load() for place in places)
+    b, c, d = (
+        dot([one, one.swapped()], [table.at(way, part, n).load() for part in range(2)])
+        for way, one in enumerate(rest, 1)
+    )
+    turned = (b - d).swapped() * table.at(0, 1, 0).load()
+    sums = (a + c) + (b + d), (a - c) + turned, (a + c) - (b + d), (a - c) - turned
+    for place, total in zip(places, sums, strict=True):
+        place.store(total)
+
+
+@kernel("f4[:,::1] in3")
+def butterflies(rows: Reals, table: Reals) -> None:
+    """Make each row's transform from the transforms of its four parts."""
+    size = table.shape[2] - WIDTH
+    for frame in range(len(rows)):
+        for n in range(0, size, WIDTH):
+            _butterfly((rows, table, frame, n, size))
 
 
 @unrolled

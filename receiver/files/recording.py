@@ -13,7 +13,7 @@ from dsp.types import Samples
 from receiver.block import Block, at_full_scale, to_complex
 from receiver.files.sigmf_meta import Dataset, datasets, parse_time
 
-_BLOCK_BYTES = 640 << 10  # Stays in the cache between the read and the filter bank.
+_BLOCK_BYTES = 1280 << 10  # Stays in the cache between the read and the filter bank.
 
 
 class Recording:

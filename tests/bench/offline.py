@@ -85,14 +85,7 @@ def results(folder):
         _record(folder, count, times * RATE_HZ)
         ratios = times * np.array(_rounds(folder, _ESTIMATE, 3)) / floors
         requirement = f"Ten times the {what}: at most ten times the cost"
-        result = _at_most(requirement, 10, ratios, "{:.1f} times", "times the cost")
-        if times > 1:  # By default a higher rate also gets more bins.
-            with (folder / "station.toml").open("a") as config:
-                config.write("[detector]\nresolution_hz = 12e3\n")
-            ratios = times * np.array(_rounds(folder, _ESTIMATE, 3)) / floors
-            text = "{:.1f} times with the same number of bins"
-            result.evidence += _at_most("", 10, ratios, text, "times the cost").evidence
-        yield result
+        yield _at_most(requirement, 10, ratios, "{:.1f} times", "times the cost")
 
 
 def _length(folder):

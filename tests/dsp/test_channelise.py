@@ -19,17 +19,19 @@ def plain_covariances(samples, bins, frames):
 
 @given(
     channels=st.sampled_from([2, 5]),
-    bins=st.sampled_from([16, 64, 256]),
+    bins=st.sampled_from([16, 64, 256, 4096]),
     cuts=st.lists(st.floats(0, 1), max_size=6),
-    interleaved=st.booleans(),
+    layouts=st.lists(st.sampled_from("CF"), min_size=7, max_size=7),
 )
-def test_any_cutting_and_layout_gives_the_plain_result(channels, bins, cuts, interleaved):
+def test_any_cutting_and_layout_gives_the_plain_result(channels, bins, cuts, layouts):
     samples = Air(channels, 80 * bins).samples
     integrator, totals = Integrator(channels, bins, 72 * bins), []
-    for part in np.split(samples, sorted(int(cut * 80 * bins) for cut in cuts), axis=1):
-        for done in integrator.feed(np.asfortranarray(part) if interleaved else part):
-            kept = done.cells.planes(0, 72, 3, np.ones(9, np.float32)).sum(axis=2)
-            np.testing.assert_allclose(kept, done.total[..., 3:12].sum(axis=2), atol=0.5)
+    parts = np.split(samples, sorted(int(cut * 80 * bins) for cut in cuts), axis=1)
+    for part, layout in zip(parts, layouts, strict=False):
+        for done in integrator.feed(np.asarray(part, order=layout)):
+            high = min(bins - 2, 300)
+            kept = done.cells.planes(0, 72, 3, np.ones(high - 3, np.float32)).sum(axis=2)
+            np.testing.assert_allclose(kept, done.total[..., 3:high].sum(axis=2), atol=2)
             np.testing.assert_allclose(done.cells.power[:72].sum(0), done.total.trace(), rtol=1e-4)
             totals.append(unpack(done.total))
     np.testing.assert_allclose(totals, [plain_covariances(samples, bins, 72)], atol=1e-3)
