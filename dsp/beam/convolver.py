@@ -7,7 +7,7 @@ import numpy as np
 import pyfftw
 from scipy.special import erfc
 
-from dsp.channelise.kernels import BATCH_FRAMES, copy, padded
+from dsp.channelise.kernels import BATCH_FRAMES, copy, factors, padded
 from dsp.jit import kernel
 from dsp.lanes import WIDTH, Place, dot, unrolled
 from dsp.types import Complexes, Reals, Samples
@@ -18,15 +18,15 @@ _TILE = 512
 
 @unrolled
 def _add(spectra: Place, weights: Place, total: Place, channel: Any, n: Any) -> None:
-    factors = [weights.at(channel, part, n).load() for part in range(2)]
+    pair = [weights.at(channel, part, n).load() for part in range(2)]
     for frame in range(BATCH_FRAMES):
         cells, place = spectra.at(channel, frame, n).load(), total.at(frame, n)
-        place.store(dot([cells, cells.swapped()], factors, place.load()))
+        place.store(dot([cells, cells.swapped()], pair, place.load()))
 
 
 @kernel("in3 in3 f4[:,::1]")
 def _combine(spectra: Reals, weights: Reals, total: Reals) -> None:
-    """Sum with complex weights, given as factors of each pair of floats and of the pair swapped."""
+    """Sum with complex weights, given as `factors`."""
     for start in range(0, total.shape[1], _TILE):
         total[:, start : start + _TILE] = 0
         for channel in range(len(spectra)):
@@ -84,12 +84,7 @@ class Convolver:
         long = np.zeros((len(response), self.bins), np.complex64)
         long[:, :half], long[:, -half:] = impulse[:, :half], impulse[:, half:]
         self._fading = self._weights if self._fading is None else self._fading
-        weights = np.fft.fft(long, norm="forward")
-        self._weights = padded(len(response), 2, 2 * self.bins)
-        self._weights[:, 0, : 2 * self.bins] = weights.real.repeat(2, axis=1)
-        self._weights[:, 1, : 2 * self.bins] = (weights.imag[..., None] * [-1, 1]).reshape(
-            len(response), -1
-        )
+        self._weights = factors(np.fft.fft(long, norm="forward"))
 
     def feed(self, samples: Samples, *, real: bool = True) -> Iterator[None]:
         """Take samples, and pause whenever `spectra` holds a new batch."""

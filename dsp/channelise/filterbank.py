@@ -32,7 +32,8 @@ class FilterBank:
 
     def __init__(self, channels: int, bins: int) -> None:
         shifted = prototype(bins) * (-1.0) ** np.arange(TAPS * bins)
-        self._ways, self._twiddles = 4 if bins >= _LONG else 1, twiddles(bins)
+        self._ways = 4 if bins >= _LONG else 1
+        self._twiddles = twiddles(bins) if self._ways > 1 else None
         dealt = shifted.reshape(TAPS, -1, self._ways).swapaxes(1, 2)
         self._taps = padded(TAPS, 2 * bins)
         self._taps[:, : 2 * bins] = np.repeat(dealt, 2).reshape(TAPS, -1)
@@ -49,7 +50,7 @@ class FilterBank:
         fold(self._taps, self._folded, self._ways, *frames)
         for channel, fft in enumerate(self._ffts):
             fft.execute()
-            if self._ways > 1:
+            if self._twiddles is not None:
                 butterflies(self._spectra[channel], self._twiddles)
         return self._spectra
 

@@ -7,7 +7,7 @@ import pyfftw
 
 from dsp.jit import kernel
 from dsp.lanes import WIDTH, Place, dot, halve, unrolled
-from dsp.types import Planes, Reals, Samples
+from dsp.types import Complexes, Planes, Reals, Samples
 
 TAPS = 4
 BATCH_FRAMES = 4
@@ -21,6 +21,15 @@ _FRAMES = range(BATCH_FRAMES)
 def padded(*shape: int) -> Reals:
     """Return zeros with longer rows. Rows a power of two apart would fight over the cache."""
     return pyfftw.zeros_aligned((*shape[:-1], shape[-1] + WIDTH), np.float32, n=64)
+
+
+def factors(values: Complexes) -> Reals:
+    """Return rows of complex multipliers as two rows each: for a pair of floats, and it swapped."""
+    rows, size = len(values), 2 * values.shape[1]
+    table = padded(rows, 2, size)
+    table[:, 0, :size] = values.real.repeat(2, axis=1)
+    table[:, 1, :size] = (values.imag[..., None] * [-1, 1]).reshape(rows, -1)
+    return table
 
 
 @unrolled
@@ -76,13 +85,10 @@ def fold(
 
 
 def twiddles(bins: int) -> Reals:
-    """Return what `butterflies` multiplies by: for each pair of floats, and for it swapped."""
+    """Return the `factors` that `butterflies` multiplies by."""
     turns = np.exp(-2j * np.pi / bins * np.outer(range(4), range(bins // 4)))
     turns[0] = -1j  # The first quarter needs none, so its row holds the quarter turn.
-    table = padded(4, 2, bins // 2)
-    table[:, 0, : bins // 2] = turns.real.repeat(2, axis=1)
-    table[:, 1, : bins // 2] = (turns.imag[..., None] * [-1, 1]).reshape(4, -1)
-    return table
+    return factors(turns)
 
 
 @unrolled

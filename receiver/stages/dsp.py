@@ -74,7 +74,7 @@ class DspStage:
             self._last = None
             yield from self._analyse(self._integrator(last.sample_rate_hz).flush(), last)
             held = self._detector(last.center_hz, last.sample_rate_hz).finish()
-            if held and self._reported and self._clipping:
+            if held and self._reported:
                 held = beside(held, self._reported, self._distortion(held))
             yield from self._frames(held, last)
 

@@ -29,7 +29,9 @@ def test_any_cutting_and_layout_gives_the_plain_result(channels, bins, cuts, lay
     parts = np.split(samples, sorted(int(cut * 80 * bins) for cut in cuts), axis=1)
     for part, layout in zip(parts, layouts, strict=False):
         for done in integrator.feed(np.asarray(part, order=layout)):
-            high = min(bins - 2, 300)
+            kept = done.cells.planes(0, 72, 3, np.ones(9, np.float32)).sum(axis=2)
+            np.testing.assert_allclose(kept, done.total[..., 3:12].sum(axis=2), atol=0.5)
+            high = min(bins - 2, 300)  # Across tiles. Rounding grows with the number of bins.
             kept = done.cells.planes(0, 72, 3, np.ones(high - 3, np.float32)).sum(axis=2)
             np.testing.assert_allclose(kept, done.total[..., 3:high].sum(axis=2), atol=2)
             np.testing.assert_allclose(done.cells.power[:72].sum(0), done.total.trace(), rtol=1e-4)
