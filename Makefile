@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# More workers than two cores, because the tests of live stations spend much of their time waiting.
+PARALLEL ?= --numprocesses 3 --dist worksteal
 
 .PHONY: demo test lint qualify bench clients readers campaign soak oldest pins
 
@@ -9,7 +11,7 @@ demo: $(VENV)/run.ready
 	$(BIN)/gonio demo $(ARGS)
 
 test: $(VENV)/dev.ready
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest $(PARALLEL) $(ARGS)
 
 lint: $(VENV)/dev.ready
 	$(BIN)/ruff check .
@@ -43,7 +45,7 @@ soak: $(VENV)/dev.ready
 oldest: $(VENV)/uv.ready
 	$(BIN)/uv venv --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --python .venv-oldest --resolution lowest-direct --editable '.[test]'
-	.venv-oldest/bin/python -m pytest $(ARGS)
+	.venv-oldest/bin/python -m pytest $(PARALLEL) $(ARGS)
 
 # Moves every pin to its newest version.
 pins: $(VENV)/uv.ready

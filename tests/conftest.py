@@ -7,3 +7,8 @@ from hypothesis import settings  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: long statistics, which only `make qualify` runs")
+    import receiver.offline  # noqa: F401  Compiles the kernels once, before the workers start.

@@ -20,11 +20,14 @@ from receiver.client import Bearing
 from receiver.config import Config, load_config
 from receiver.offline import Pipeline
 from receiver.wire.sockets import free_port
+from tests import forked
 
 ROOT = Path(__file__).resolve().parent.parent
 ARRAYS = ROOT / "tests" / "data" / "arrays"
 GONIO = [sys.executable, "-P", "-m", "tools"]
 CENTER_HZ, RATE_HZ = 433.92e6, 2.4e6
+EFFORT = int(os.environ.get("GONIO_EFFORT", "1"))
+"""How many times the usual trials to make. The qualification raises it."""
 
 
 def recordings(name):
@@ -159,9 +162,11 @@ def endpoint():
 
 
 def gonio(*arguments, cwd=None):
-    command = [*GONIO, *map(str, arguments)]
+    words = [*map(str, arguments)]
+    if EFFORT == 1:
+        return forked.run(words, cwd, 300)
     return subprocess.run(
-        command, capture_output=True, text=True, cwd=cwd, timeout=300, check=False
+        [*GONIO, *words], capture_output=True, text=True, cwd=cwd, timeout=300, check=False
     )
 
 

@@ -72,6 +72,7 @@ def test_codar_from_every_third_row(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_roof5_with_seven_emitters_in_48_megahertz():
     """`roof5`, 5 dipoles beside two poles, with 7 signals at 30 dB: under 0.1 degrees RMS."""
     config, calibration = calibrated("roof5")
@@ -106,6 +107,7 @@ def test_backed8():
     assert plotted(errors, azimuths) < 0.06
 
 
+@pytest.mark.long
 def test_plate8_in_azimuth_and_elevation():
     """`plate8`, 8 dipoles over a plate: under 0.12 degrees RMS, and 0.5 in elevation."""
     hertz, azimuths, elevations, rows = (

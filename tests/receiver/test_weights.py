@@ -105,6 +105,7 @@ def test_from_half_a_wavelength_on_riblets_weights_are_dolphs():
     assert riblet(7, np.array([4.0]), 25)[0] == pytest.approx(chebwin(7, 25) / chebwin(7, 25).sum())
 
 
+@pytest.mark.long
 def test_niows_coupled_line_across_the_band_through_rational_filters(tmp_path):
     """Niow: rational filters hold sidelobes under -29 dB, and the width within 3 degrees."""
     positions = line(9, 0.06)

@@ -4,7 +4,6 @@ Each docstring is a requirement in the qualification report, which takes more tr
 """
 
 import json
-import os
 import shutil
 
 import msgspec
@@ -17,6 +16,7 @@ from tests.evidence import evidence
 from tests.support import (
     ARRAYS,
     CENTER_HZ,
+    EFFORT,
     RATE_HZ,
     RING5,
     Air,
@@ -26,7 +26,6 @@ from tests.support import (
     rms,
 )
 
-EFFORT = int(os.environ.get("GONIO_EFFORT", "1"))
 ERROR = "error, degrees"
 
 
@@ -222,6 +221,7 @@ def ideal(tmp_path_factory):
     return snrs_db, errors, sigmas, bound
 
 
+@pytest.mark.long
 def test_limit_the_bound(ideal):
     """From -5 to 30 dB, an ideal ring is within 1.2 of the Cramér-Rao bound for all samples."""
     snrs_db, errors, _, bound = ideal
@@ -254,11 +254,13 @@ def honest(errors, sigmas):
     assert 0.9 <= share <= 0.99
 
 
+@pytest.mark.long
 def test_limit_sigma_on_an_ideal_array(ideal):
     """On an ideal array, 90 to 99 % of the truths lie within two sigma."""
     honest(*ideal[1:3])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["roof5", "backed8"])
 def test_limit_sigma_on_a_calibrated_array(tmp_path, name):
     """So they do on the calibrated `roof5` and `backed8`, from 0 to 30 dB."""

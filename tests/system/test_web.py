@@ -159,6 +159,7 @@ def test_before_the_first_bearing_and_without_a_token(tmp_path):
 
 
 def test_health_and_metrics(site):
+    site.wait("/healthz", lambda text: "running" in text)
     assert site.ask("/healthz")[0] == 200
     families = text_string_to_metric_families(site.ask("/metrics")[1])
     samples = {sample.name: sample for family in families for sample in family.samples}
