@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.clipping import rail
 from dsp.types import Samples
 
 
@@ -54,14 +55,17 @@ class Block:
         )
 
 
-def at_full_scale(parts: NDArray[Any]) -> bool:
-    """Say whether any integer sample is at the end of its range. Floats have no such end."""
-    if parts.dtype.kind == "f" or not parts.size:
-        return False
-    limits = np.iinfo(parts.dtype)
-    # Converters of 12 bits leave the lowest bits empty, and some ranges are made symmetrical.
-    slack = 15 if limits.bits > 8 else 0
-    return bool(parts.max() >= limits.max - slack or parts.min() <= limits.min + slack)
+def is_clipped(parts: NDArray[Any]) -> bool:
+    """Say whether I and Q values reach the end of their type's range, or pile up short of it."""
+    if parts.dtype.kind != "f" and parts.size:
+        limits = np.iinfo(parts.dtype)
+        # A shorter word may leave the lowest bits empty, and some ranges are made symmetrical.
+        slack = limits.max >> 11
+        if parts.max() >= limits.max - slack or parts.min() <= limits.min + slack:
+            return True
+        if parts.dtype.kind == "u":
+            return False  # Its zero is in the middle of the range, so the ends are the rails.
+    return rail(parts) is not None
 
 
 def to_complex(parts: NDArray[np.generic]) -> Samples:

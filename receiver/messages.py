@@ -44,6 +44,7 @@ class Alignment(Struct, kw_only=True):
     error_deg: float | None = None
     drift_deg: float | None = None
     delays_samples: list[float] = field(default_factory=list)
+    noise_gain_db: float | None = None
 
 
 class BeaconState(Struct, kw_only=True):

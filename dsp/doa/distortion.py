@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dsp.clipping import rail
 from dsp.doa.music import Estimates
 from dsp.types import Integers, Mask, Reals, Samples, Signals
 
@@ -10,11 +11,12 @@ _TORN = 0.1
 
 
 def distortion(clipped: Samples) -> float:
-    """Return how much of the power such a product may have, in samples whose full scale is one.
+    """Return how much of the power such a product may have.
 
     The rule lies above the distortion of clipped Gaussian noise, and of a carrier clipped square.
     """
-    power = float(np.mean(np.abs(clipped) ** 2, axis=1).max()) / 2
+    full_scale = rail(np.stack([clipped.real, clipped.imag])) or 1.0
+    power = float(np.mean(np.abs(clipped / full_scale) ** 2, axis=1).max()) / 2
     return float(10 ** (-min(6 + 3 / max(power, 1e-6), 30) / 10))
 
 

@@ -24,6 +24,8 @@ class Estimates:
     azimuth_deg: Reals
     elevation_deg: Reals
     sigma_deg: Reals
+    cautious_sigma_deg: Reals
+    """The same if all of the misfit is an error, and none of it the antenna's nature."""
     snr: Reals
     """The source's power over the noise's, per channel."""
     misfit: Reals
@@ -77,6 +79,9 @@ def music(sightings: Sightings, search: Search, method: Method = "music") -> Est
         azimuth_deg,
         elevation_deg,
         np.minimum(np.sqrt(variance), _UNIFORM_DEG),
+        np.minimum(
+            np.sqrt(variance + 2 * (unexplained - surprise) / across / null.curvature), _UNIFORM_DEG
+        ),
         snr,
         unexplained,
         poor_fit,

@@ -28,6 +28,7 @@ from receiver.sources.feed import Feed
 _LEAST_SNR = 3.0
 _STEADY = 0.99
 _WAIT_S = 15.0
+_STALE_S = 2.0  # The most that is on its way, for a source whose clock is not this host's.
 _NAMES = ("recording", "file", "path", "filename", "file name")
 
 
@@ -98,10 +99,15 @@ class Notebook:
 
 
 def fresh_samples(feed: Feed, frequency_hz: float, seconds: float) -> Iterator[Block]:
-    """Yield this much of a live feed, or raise `NotHeardError` if it gives none."""
+    """Yield this much of a live feed, taken from now on, or raise `NotHeardError`."""
     deadline = time.monotonic() + _WAIT_S + 2 * seconds
+    asked_ns, stale_s = time.time_ns(), _STALE_S
     for block in feed.blocks():
-        if (
+        if block and asked_ns <= block.time_ns <= time.time_ns():
+            stale_s = 0.0
+        if block and stale_s > 0:
+            stale_s -= block.length / block.sample_rate_hz
+        elif (
             block
             and abs(frequency_hz - block.center_hz) < block.usable_share * block.sample_rate_hz / 2
         ):

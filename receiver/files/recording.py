@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.types import Samples
-from receiver.block import Block, at_full_scale, to_complex
+from receiver.block import Block, is_clipped, to_complex
 from receiver.files.sigmf_meta import Dataset, datasets, parse_time
 
 _BLOCK_BYTES = 1280 << 10  # Stays in the cache between the read and the filter bank.
@@ -111,4 +111,4 @@ def _read(
     samples = to_complex(parts).T
     if phase_deg := dataset.captures[capture].phase_deg:
         samples = samples * np.complex64(np.exp(-1j * np.radians(phase_deg)))
-    return samples, noted or at_full_scale(parts)
+    return samples, noted or is_clipped(parts)

@@ -16,6 +16,11 @@ GAINS = (0, 9, 14, 27, 37, 77, 87, 125, 144, 157, 166, 197, 207, 229, 254, 280, 
 """The tuner's gains in tenths of a decibel. The firmware acknowledges others, and ignores them."""
 
 
+def nearest_gain_db(gain_db: float) -> float:
+    """Return the nearest gain that the tuner has."""
+    return min(GAINS, key=lambda gain: abs(gain - 10 * gain_db)) / 10
+
+
 def control(
     address: tuple[str, int],
     version: int,
@@ -27,7 +32,7 @@ def control(
 
     Blocks. Raises `OSError` if the firmware does not answer, and `InputError` if it refuses.
     """
-    tenths = None if gain_db is None else min(GAINS, key=lambda gain: abs(gain - 10 * gain_db))
+    tenths = None if gain_db is None else round(10 * nearest_gain_db(gain_db))
     with socket.create_connection(address, _TIMEOUT_S) as sock, sock.makefile("rb") as replies:
         if version == 2:
             if center_hz:

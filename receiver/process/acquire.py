@@ -14,9 +14,9 @@ from receiver.process.lifecycle import Stop
 from receiver.process.links import Links
 from receiver.process.runner import TICK_S, Runner
 from receiver.sources import open_source
-from receiver.sources.base import Tuning
 from receiver.sources.tuner import Tuner
 from receiver.stages.acquire import AcquireStage
+from receiver.tuning import Tuning
 from receiver.wire import iq
 from receiver.wire.internal import Mark
 from receiver.wire.sockets import private_path
@@ -74,7 +74,9 @@ class AcquireRunner(Runner):
 
     def _take(self, block: Block | None) -> None:
         trouble = self._source.trouble
-        if trouble and trouble[0] not in ("starting", "aligning"):
+        if trouble and trouble[0] == "running":
+            self.warn_once(*trouble)
+        elif trouble and trouble[0] not in ("starting", "aligning"):
             self.warn(*trouble)
         if block:
             self._flowing = True
@@ -97,11 +99,13 @@ class AcquireRunner(Runner):
         refusal = ""
         try:
             request = msgspec.msgpack.decode(content, type=Request)
-            if request != Request():
+            if request.check_alignment:
+                self._source.check_alignment()
+            if request.center_hz or request.gain_db is not None:
                 self._tuner.ask(Tuning(request.center_hz, request.gain_db))
         except (ValueError, RecursionError) as error:
             refusal = str(error)
-        reply = Reply(Status(), self._source.settled, refusal or self._source.refusal)
+        reply = Reply(Status(), self._tuner.settled, refusal or self._source.refusal)
         self._describe(reply.status)
         self._control.send(msgspec.msgpack.encode(reply))
 

@@ -1,6 +1,7 @@
 """Asking a running station's acquire stage to retune, and how it is."""
 
 import time
+from contextlib import suppress
 from typing import Self
 
 import msgspec
@@ -16,10 +17,11 @@ _RETUNE_S = 30.0
 
 
 class Request(msgspec.Struct, forbid_unknown_fields=True):
-    """With neither value, it only asks how things are."""
+    """With no value, it only asks how things are."""
 
     center_hz: Frequency | None = None
     gain_db: Gain | None = None
+    check_alignment: bool = False
 
 
 class Reply(msgspec.Struct):
@@ -27,6 +29,7 @@ class Reply(msgspec.Struct):
 
     status: Status
     settled: bool
+    """Whether samples with the last tuning that was asked for have been passed on."""
     refusal: str
     """Why the last tuning did not come about."""
 
@@ -43,7 +46,16 @@ class Remote:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Disconnect."""
         self._socket.close()
+
+    def tell(self, request: Request) -> None:
+        """Send a request if the station can take it now, and wait for no reply."""
+        with suppress(zmq.Again):
+            self._socket.send(msgspec.msgpack.encode(request), zmq.NOBLOCK)
 
     def ask(self, request: Request, timeout_s: float = 5.0) -> Reply | None:
         """Return the station's reply, or None if no station is there."""
@@ -67,8 +79,7 @@ def retune(links: Links, center_hz: float | None, gain_db: float | None) -> Stat
             raise InputError(f"{links.path}: no station with this config is running for this user")
         while not reply.refusal:
             status = reply.status
-            there = not center_hz or abs((status.center_hz or 0) / center_hz - 1) < 1e-4
-            if reply.settled and there and status.state == "running":
+            if reply.settled and status.state == "running":
                 return status
             if time.monotonic() > deadline:
                 raise TimeoutError(

@@ -11,6 +11,7 @@ from receiver.files.bearing_log import BearingLog
 from receiver.gpsd import GpsdClient
 from receiver.messages import Spectrum, Status
 from receiver.process.calibrations import CalibrationWatch
+from receiver.process.control import Remote, Request
 from receiver.process.lifecycle import Stop
 from receiver.process.links import Links
 from receiver.process.runner import TICK_S, Runner
@@ -127,6 +128,7 @@ class EstimateRunner(_Relay):
         super().__init__(links, outbox, stop)
         self._gpsd = GpsdClient(config.gpsd, config.station) if config.gpsd else None
         self._log = BearingLog(config.log) if config.log else None
+        self._remote = Remote(links) if self._stage.slips else None
 
     def step(self) -> None:
         if self._gpsd:
@@ -140,6 +142,8 @@ class EstimateRunner(_Relay):
                 self.send(bearing)
             if self._log and bearings:
                 self._log.add(bearings)
+            if self._remote and self._stage.slips and self._stage.slips.wants_check():
+                self._remote.tell(Request(check_alignment=True))
         elif isinstance(item, Spectrum):
             item.music = self._stage.spectra.drain()
             self.send(item)
@@ -149,7 +153,7 @@ class EstimateRunner(_Relay):
         if self._gpsd and status.heading_deg is None and status.state == "running":
             status.state, status.reason = "no_heading", self._gpsd.reason
         if status.drift:
-            self.warn("drift", status.drift_reason)
+            self.warn_once(status.drift, status.drift_reason)
         if self._log:
             status.unlogged_bearings = self._log.unlogged
             if self._log.error:
@@ -159,6 +163,6 @@ class EstimateRunner(_Relay):
         self.finished = True
 
     def close(self) -> None:
-        for helper in filter(None, [self._gpsd, self._log]):
+        for helper in filter(None, [self._gpsd, self._log, self._remote]):
             helper.close()
         super().close()

@@ -17,7 +17,7 @@ from receiver.wire.sockets import Socket
 TICK_S = 0.1
 _WATCHDOG_S = 0.25
 _STATUS_S = 1.0
-_REPEAT_S = 10.0
+_REPEAT_S, _OVER_S = 10.0, 600.0
 
 log = logging.getLogger("gonio")
 
@@ -108,6 +108,11 @@ class Runner(ABC):
         if time.monotonic() >= self._warned.get(subject, 0.0):
             self._warned[subject] = time.monotonic() + _REPEAT_S
             log.warning("%s: %s", self.name, one_line(text))
+
+    def warn_once(self, subject: str, text: str) -> None:
+        """Log a line about a lasting state, and no more until it has been over for a while."""
+        self.warn(subject, text)
+        self._warned[subject] = time.monotonic() + _OVER_S
 
     def _feed_watchdog(self) -> None:
         if time.monotonic() - self._fed_at >= _WATCHDOG_S:

@@ -74,13 +74,12 @@ class Aligner:
         self._reference_level = _level(block.samples)
         return Equaliser(found)
 
-    def require_reference_off(self, aligned: Block) -> None:
+    def require_reference_off(self, aligned: Block, *, other_gain: bool) -> None:
         """Raise `AlignmentError` if the noise source is still on: it would get a bearing."""
         if not isinstance(self._reference, NoiseReference):
             return
         spectra = np.fft.fft(aligned.samples[:, :2048] * np.hanning(2048))
         common = np.abs(spectra.mean(axis=0)) ** 2 / np.mean(np.abs(spectra) ** 2 + 1e-30, axis=0)
-        other_gain = self._reference.gain_db is not None
         as_loud = other_gain or _level(aligned.samples) > 0.5 * self._reference_level
         if as_loud and np.median(common) > 0.85:
             raise AlignmentError("the noise source does not switch off")

@@ -43,7 +43,7 @@ class Device:
         for channel in self.channels:
             self.call(f"set{what}", _RX, channel, *arguments)
 
-    def get_each(self, what: str) -> list[float]:
+    def get_each(self, what: str) -> list[Any]:
         """Read something back from every channel."""
         return [self.get(what, _RX, channel) for channel in self.channels]
 

@@ -31,10 +31,20 @@ class ArgInfo(c.Structure):
     )
 
 
+class Range(c.Structure):
+    """`SoapySDRRange`."""
+
+    _fields_ = (("minimum", c.c_double), ("maximum", c.c_double), ("step", c.c_double))
+
+
 _POINTER, _TEXT, _SIZE, _TIME = c.c_void_p, c.c_char_p, c.c_size_t, c.c_longlong
 _CHANNEL = (_POINTER, c.c_int, _SIZE)
 _FUNCTIONS = {
     "_free": (None, _POINTER),
+    "_listModules": (c.POINTER(_TEXT), _POINTER),
+    "_loadModules": (None,),
+    "_getLoaderResult": (Kwargs, _TEXT),
+    "_getModuleVersion": (_TEXT, _TEXT),
     "ArgInfoList_clear": (None, _POINTER, _SIZE),
     "Device_lastError": (_TEXT,),
     "Device_makeStrArgs": (_POINTER, _TEXT),
@@ -46,6 +56,7 @@ _FUNCTIONS = {
     "Device_getFrequency": (c.c_double, *_CHANNEL),
     "Device_setGainMode": (c.c_int, *_CHANNEL, c.c_bool),
     "Device_setGain": (c.c_int, *_CHANNEL, c.c_double),
+    "Device_getGainRange": (Range, *_CHANNEL),
     "Device_setBandwidth": (c.c_int, *_CHANNEL, c.c_double),
     "Device_setAntenna": (c.c_int, *_CHANNEL, _TEXT),
     "Device_setClockSource": (c.c_int, _POINTER, _TEXT),
@@ -85,6 +96,20 @@ def library() -> c.CDLL:
         function = getattr(loaded, f"SoapySDR{name}")
         function.restype, function.argtypes = result, arguments
     return loaded
+
+
+@cache
+def driver_versions() -> dict[str, str]:
+    """Return the version of each installed driver, by name. No device is looked for."""
+    loaded, count, versions = library(), c.c_size_t(), {}
+    loaded.SoapySDR_loadModules()
+    for path in loaded.SoapySDR_listModules(c.byref(count))[: count.value]:
+        drivers = loaded.SoapySDR_getLoaderResult(path)
+        version = (loaded.SoapySDR_getModuleVersion(path) or b"").decode(errors="replace")
+        for index in range(drivers.size):
+            if not drivers.vals[index]:  # Any text is the reason why it did not load.
+                versions[drivers.keys[index].decode(errors="replace")] = version
+    return versions
 
 
 def _open(name: str | None) -> c.CDLL | None:

@@ -2,6 +2,20 @@
 
 from dataclasses import dataclass, field
 
+_TRANSFER_BYTES, _TRANSFERS = 262144, 15  # librtlsdr's defaults.
+_USB_BUDGET_BYTES = 13 << 20  # Linux allows 16 MiB by default, for all programs together.
+
+
+def _number(stream_args: dict[str, str], key: str, default: int) -> int:
+    text = stream_args.get(key, "")
+    return (text.isdecimal() and int(text)) or default
+
+
+def usb_bytes(stream_args: dict[str, str]) -> int:
+    """Return the kernel memory that one RTL-SDR's transfers take."""
+    size = _number(stream_args, "bufflen", _TRANSFER_BYTES)
+    return size * _number(stream_args, "asyncBuffs", _TRANSFERS)
+
 
 @dataclass(frozen=True)
 class Quirks:
@@ -16,11 +30,20 @@ class Quirks:
     """A stream argument without which the timestamps are flagged valid but mean nothing."""
     dithers: bool = False
     """Whether the tuner's phase wanders unless its `dithering` setting is off."""
+    shares_usb_memory: bool = False
+    """Whether the devices' transfers together can exceed what the kernel allows."""
+
+    def stream_args_for(self, devices: int, given: dict[str, str]) -> dict[str, str]:
+        """Return one device's stream arguments. Those that the user gives come first."""
+        if not self.shares_usb_memory:
+            return self.stream_args | given
+        fitting = _USB_BUDGET_BYTES // (devices * _number(given, "bufflen", _TRANSFER_BYTES))
+        return self.stream_args | {"asyncBuffs": str(min(max(fitting, 2), _TRANSFERS))} | given
 
 
 QUIRKS = {
     # The time is counted on the host, and in release 0.3.3 runs twice as fast between buffers.
-    "rtlsdr": Quirks(timestamps=False, dithers=True),
+    "rtlsdr": Quirks(timestamps=False, dithers=True, shares_usb_memory=True),
     # Two or more channels refuse to start at once.
     "uhd": Quirks(timed=True),
     # Never reports an overflow: only the jump in time shows it.

@@ -2,13 +2,11 @@
 
 import subprocess
 import time
-from collections.abc import Sequence
-from typing import Any
 
 import msgspec
 import numpy as np
 
-from receiver.block import Block
+from receiver.block import Block, is_clipped
 from receiver.config.source import NoiseReference, SoapySource, driver_of
 from receiver.radio import RadioError, SetupError
 from receiver.radio.crew import Crew, Waiting
@@ -32,22 +30,26 @@ class Radio:
         """Whether the hardware itself matches the channels' samples."""
         self._timed = self.in_step and QUIRKS.get(self._drivers[0], Quirks()).timed
         self._trusted_from = self.center_hz = self.rate_hz = 0.0
+        self.gain_range_db = 0.0, 0.0
 
     def open(self) -> Waiting[None]:
         """Open the devices, and give them one time if they share a pulse."""
         spec = msgspec.to_builtins(self._spec)
-        commands: dict[int, Sequence[Any]] = {
-            index: ["open", device, self._drivers[index], spec]
-            for index, device in enumerate(self._spec.devices)
-        }
-        rates = np.ravel((yield from self._crew.ask_each(commands, _OPEN_S)))
+        opened = []
+        # One at a time: a driver may open every device to find its own, and a claim is exclusive.
+        for index, device in enumerate(self._spec.devices):
+            command = ["open", device, self._drivers[index], spec]
+            opened += yield from self._crew.ask_each({index: command}, _OPEN_S)
+        rates = np.ravel(opened)
         if np.ptp(rates) > 1e-9 * rates[0] or abs(rates[0] / self._spec.sample_rate_hz - 1) > 0.05:
             raise SetupError(
                 f"asked for {self._spec.sample_rate_hz:g} samples a second, "
                 f"the radio gives {', '.join(f'{rate:g}' for rate in np.unique(rates))}"
             )
         self.rate_hz = float(rates[0])
-        if self._spec.time_source and len(commands) > 1:
+        ((low_db, high_db),) = yield from self._crew.ask("gain_range", only=0)
+        self.gain_range_db = low_db, high_db
+        if self._spec.time_source and len(opened) > 1:
             yield from self._share_time()
         yield from self.switch_noise(on=False)
 
@@ -92,6 +94,11 @@ class Radio:
         loss, self._crew.loss = self._crew.loss, ""
         return loss
 
+    def match_again(self) -> None:
+        """Forget how the devices' streams line up, which unreported losses may have changed."""
+        if self._crew.merger:
+            self._crew.merger.restart()
+
     def read(self) -> Block | None:
         """Wait a moment for samples. Those from before the last change had settled are dropped."""
         self._crew.pump()
@@ -104,7 +111,7 @@ class Radio:
             return None
         self._trusted_from = 0.0
         parts = samples.view(np.float32)
-        clipped = bool(max(parts.max(), -parts.min()) >= _FULL_SCALE)
+        clipped = bool(max(parts.max(), -parts.min()) >= _FULL_SCALE) or is_clipped(parts)
         time_ns = time.time_ns() - round((time.monotonic() - time_s) * 1e9)
         block = Block(index, time_ns, self.center_hz, self.rate_hz, samples, clipped)
         return block.part(skip, block.length)

@@ -32,6 +32,8 @@ class Reader:
         self._device: Device | None = None
         self._streaming = False
         self._index = self._filled = self._breaks = 0
+        self._stamp: tuple[int, int] | None = None
+        """The time and the length of the last read."""
 
     def serve(self) -> None:
         """Run until told to close."""
@@ -58,7 +60,7 @@ class Reader:
     def open(self, arguments: str, driver: str, spec: dict[str, Any]) -> list[float]:
         """Open and set up the device, and return each channel's true sample rate."""
         self._quirks = quirks = QUIRKS.get(driver, Quirks())
-        self._stream_args = quirks.stream_args | spec["stream_args"]
+        self._stream_args = quirks.stream_args_for(len(spec["devices"]), spec["stream_args"])
         needed = quirks.timestamps_need
         self._timestamps = quirks.timestamps and (not needed or needed in self._stream_args.items())
         self._device = device = Device(arguments, spec["channels"])
@@ -82,6 +84,8 @@ class Reader:
             device.set_each("GainMode", False)
         rates = device.get_each("SampleRate")
         self._rate_hz = rates[0]
+        # A LimeSDR reports the rate of its PLL, but stamps time at the rate that was asked for.
+        self._stamp_rates_hz = self._rate_hz, spec["sample_rate_hz"]
         return rates
 
     def tune(self, center_hz: float, at_ns: int | None) -> list[float]:
@@ -98,6 +102,11 @@ class Reader:
     def gain(self, gain_db: float) -> None:
         """Set every channel's gain."""
         self.device.set_each("Gain", gain_db)
+
+    def gain_range(self) -> tuple[float, float]:
+        """Return the lowest and the highest gain."""
+        limits = self.device.get_each("GainRange")[0]
+        return limits.minimum, limits.maximum
 
     def setting(self, key: str, value: str) -> None:
         """Write a setting."""
@@ -133,21 +142,30 @@ class Reader:
             return
         if count < 0:  # An unknown number of samples is gone.
             self._index, self._filled = self._index + self._filled, 0
-            self._breaks += 1
+            self._breaks, self._stamp = self._breaks + 1, None
             return
-        if time_ns is not None and self._timestamps:
+        if time_ns is not None and self._timestamps and self._jumped(time_ns, count):
             # Exactly, since a clock set to Unix time is past what a float can count.
             ticks = time_ns * Fraction(self._rate_hz) / 10**9
-            if abs(ticks - self._index - self._filled) > 0.75:
-                self._index, self._filled = round(ticks) + count, 0
-                self._breaks += 1
-                return
+            self._index, self._filled = round(ticks) + count, 0
+            self._breaks += 1
+            return
+        if time_ns is None and self._stamp:
+            self._stamp = self._stamp[0], self._stamp[1] + count
         self._filled += count
         if self._filled == self._length:
             header = ["samples", self._index, self._length, time.monotonic(), self._breaks]
             with suppress(zmq.Again):  # The jump in the index tells of the drop.
                 self._link.send_multipart([msgpack.encode(header), self._buffer], zmq.NOBLOCK)
             self._index, self._filled = self._index + self._length, 0
+
+    def _jumped(self, time_ns: int, count: int) -> bool:
+        """Say whether a read does not follow on from the last. Small errors do not add up."""
+        last, self._stamp = self._stamp, (time_ns, count)
+        return last is None or all(
+            abs((time_ns - last[0]) * rate_hz / 1e9 - last[1]) > 0.75
+            for rate_hz in self._stamp_rates_hz
+        )
 
 
 def _main(address: str) -> None:

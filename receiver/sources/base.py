@@ -1,24 +1,11 @@
 """What every source does."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 from dsp.errors import InputError
 from receiver.block import Block
 from receiver.messages import Alignment
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """What a user may ask of a radio. None leaves a value as it is."""
-
-    center_hz: float | None = None
-    gain_db: float | None = None
-
-    def over(self, older: "Tuning") -> "Tuning":
-        """Return this tuning, with its blanks filled from an older one."""
-        gain_db = older.gain_db if self.gain_db is None else self.gain_db
-        return Tuning(self.center_hz or older.center_hz, gain_db)
+from receiver.tuning import Tuning
 
 
 class Source(ABC):
@@ -33,11 +20,8 @@ class Source(ABC):
     trouble: tuple[str, str] | None = None
     """A state and a reason, while the source knows that something is wrong."""
 
-    tuning = Tuning()
-    """The tuning that the source has, or is on its way to."""
-
     settled = True
-    """Whether the blocks now given have that tuning."""
+    """Whether the blocks now given have the tuning that was last asked for."""
 
     refusal = ""
     """Why the last tuning that was asked for did not come about."""
@@ -59,6 +43,9 @@ class Source(ABC):
     def tune(self, tuning: Tuning) -> None:
         """Begin to retune, or raise `InputError`."""
         raise InputError(f"the source, {self.name}, cannot be tuned")
+
+    def check_alignment(self) -> None:  # noqa: B027
+        """Bring the next check of the alignment forward, if the source makes any."""
 
     def alignment(self) -> Alignment | None:
         """Return the state of the channels' alignment, if the source has a hand in it."""

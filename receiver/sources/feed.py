@@ -26,7 +26,7 @@ class _Tap(Source):
 
     def read(self, timeout_s: float) -> Block | None:
         if self._socket.poll(round(1000 * timeout_s)):
-            return iq.decode(self._socket.recv_multipart(copy=False), self._channels)
+            return iq.decode(self._socket.recv_multipart(copy=False), self._channels, checked=True)
         return None
 
     def status(self) -> Status:

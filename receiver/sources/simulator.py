@@ -8,8 +8,9 @@ from dsp.types import Reals
 from receiver.block import Block
 from receiver.config.source import SimulatorSource
 from receiver.scene import example, load_scene
-from receiver.sources.base import Source, Tuning
+from receiver.sources.base import Source
 from receiver.sources.replay import Replay
+from receiver.tuning import Tuning
 
 
 class Simulator(Source):
@@ -34,7 +35,6 @@ class Simulator(Source):
             raise InputError("the simulator has no gain to set")
         if 2 * tuning.center_hz <= self._simulation.scene.sample_rate_hz:
             raise InputError(f"the band at {tuning.center_hz:g} Hz would reach below zero")
-        self.tuning = tuning
         self._replay = Replay(self.name, self._blocks(tuning.center_hz), live=True)
 
     def _blocks(self, center_hz: float) -> Iterator[Block]:

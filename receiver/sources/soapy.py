@@ -19,10 +19,13 @@ from receiver.radio.aligner import Aligner
 from receiver.radio.crew import Waiting
 from receiver.radio.library import library
 from receiver.radio.merge import SamplesLostError
+from receiver.radio.noise_gain import NoiseGain
 from receiver.radio.radio import Radio
-from receiver.sources.base import Source, Tuning
+from receiver.sources.base import Source
+from receiver.tuning import Tuning
 
 _RETRY_S = 0.5
+_MOST_GAIN_STEPS = 4
 
 
 class Soapy(Source):
@@ -34,6 +37,10 @@ class Soapy(Source):
         library()
         self._spec, self._reference = spec, config.alignment or NoReference()
         self._aligner = Aligner(self._reference, config.array.positions)
+        self._noise = self._reference if isinstance(self._reference, NoiseReference) else None
+        self._noise_gain = NoiseGain(self._noise.gain_db if self._noise else None)
+        self._noise_gain_db: float | None = None
+        self._check_at = 0.0
         self.tuning = self._working = Tuning(spec.first_hz, spec.gain_db)
         self.trouble = "starting", "opening the radio"
         self.settled = self._has_worked = False
@@ -49,16 +56,21 @@ class Soapy(Source):
             pilot.require_within(center_hz, self._spec.sample_rate_hz)
         self.tuning, self.settled, self.refusal = tuning.over(self.tuning), False, ""
 
+    def check_alignment(self) -> None:
+        if not isinstance(self._reference, NoReference):
+            self._check_at = 0.0
+
     def alignment(self) -> Alignment:
-        return self._aligner.report(aligned=self.trouble is None)
+        report = self._aligner.report(aligned=self.trouble is None)
+        report.noise_gain_db = self._noise_gain_db
+        return report
 
     def close(self) -> None:
         self._life.close()
 
     def _live(self) -> Generator[Block | None, None, None]:
-        noise = self._reference if isinstance(self._reference, NoiseReference) else None
         while True:
-            with closing(Radio(self._spec, noise, self._reference.settle_s)) as radio:
+            with closing(Radio(self._spec, self._noise, self._reference.settle_s)) as radio:
                 try:
                     yield from radio.open()
                     yield from self._operate(radio)
@@ -94,6 +106,7 @@ class Soapy(Source):
                 self._next_sample += 1
             except AlignmentError as error:
                 self.trouble = "unaligned", str(error)
+                radio.match_again()
                 self._aligner.forget()
             yield None
 
@@ -109,17 +122,32 @@ class Soapy(Source):
         self._working = tuning
 
     def _align(self, radio: Radio, tuning: Tuning) -> Waiting[Equaliser | None]:
-        reference = self._reference
-        if isinstance(reference, NoReference):
+        if isinstance(self._reference, NoReference):
             radio.take_loss()
             return None
         if self.trouble is None:
             self.trouble, self._next_sample = ("aligning", "checking the alignment"), 0
         elif self.trouble[0] not in ("aligning", "unaligned"):
             self.trouble = "aligning", "measuring the channels"
-        noise = reference if isinstance(reference, NoiseReference) else None
-        if noise:
-            yield from radio.set_gain(noise.gain_db)
+        steps = 0
+        while True:
+            block = yield from self._hear_reference(radio, tuning)
+            try:
+                return self._aligner.measure(block, in_step=radio.in_step)
+            except AlignmentError:
+                steps += 1
+                failed = radio.center_hz, tuning.gain_db, block.samples, radio.gain_range_db
+                hopeful = self._noise and self._noise_gain.adjust(*failed)
+                if not hopeful or steps > _MOST_GAIN_STEPS:
+                    raise
+
+    def _hear_reference(self, radio: Radio, tuning: Tuning) -> Waiting[Block]:
+        """Return the samples for one measurement, and leave the radio as it was."""
+        other_gain = False
+        if self._noise:
+            self._noise_gain_db = self._noise_gain.choose(radio.center_hz, tuning.gain_db)
+            other_gain = self._noise_gain_db != tuning.gain_db
+            yield from radio.set_gain(self._noise_gain_db if other_gain else None)
             yield from radio.switch_noise(on=True)
         radio.take_loss()
         blocks: list[Block] = []
@@ -128,22 +156,22 @@ class Soapy(Source):
             blocks.extend(filter(None, [radio.read()]))
             loss = radio.take_loss()
             yield None
-        if noise:
+        if self._noise:
             yield from radio.switch_noise(on=False)
-            yield from radio.set_gain(None if noise.gain_db is None else tuning.gain_db)
+            yield from radio.set_gain(tuning.gain_db if other_gain else None)
         if loss:
             raise SamplesLostError(loss)
         samples = np.concatenate([block.samples for block in blocks], axis=1)[:, :wanted]
-        return self._aligner.measure(replace(blocks[0], samples=samples), in_step=radio.in_step)
+        return replace(blocks[0], samples=samples)
 
     def _stream(
         self, radio: Radio, equaliser: Equaliser | None, tuning: Tuning
     ) -> Iterator[Block | None]:
         """Give blocks until a check or a retune is due."""
-        check_at = time.monotonic() + self._aligner.interval_s
+        self._check_at = time.monotonic() + self._aligner.interval_s
         taken = given = 0
         clipped_until = -1
-        while self.tuning == tuning and time.monotonic() < check_at:
+        while self.tuning == tuning and time.monotonic() < self._check_at:
             block = radio.read()
             if loss := radio.take_loss():
                 raise SamplesLostError(loss)
@@ -155,7 +183,8 @@ class Soapy(Source):
                 block = replace(block, time_ns=time_ns, samples=samples, usable_share=USABLE_SHARE)
                 block = replace(block, clipped=given < clipped_until)
                 if block.length and not given:
-                    self._aligner.require_reference_off(block)
+                    other_gain = self._noise_gain_db != tuning.gain_db
+                    self._aligner.require_reference_off(block, other_gain=other_gain)
                 given += block.length
             if block and block.length:
                 self.trouble, self.settled, self._has_worked = None, True, True

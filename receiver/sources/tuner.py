@@ -10,7 +10,8 @@ import msgspec
 from receiver.block import Block
 from receiver.config import Config
 from receiver.config.source import Tunable
-from receiver.sources.base import Source, Tuning
+from receiver.sources.base import Source
+from receiver.tuning import Tuning
 
 
 class Tuner:
@@ -29,6 +30,11 @@ class Tuner:
                 run, asked = msgspec.json.decode(note.read_bytes(), type=tuple[str, Tuning])
                 if run == self._run:
                     self.ask(asked)
+
+    @property
+    def settled(self) -> bool:
+        """Whether a block has passed since the source took the user's last tuning."""
+        return self._pending is None
 
     def ask(self, tuning: Tuning) -> None:
         """Retune for a user, or raise `InputError`. A frequency that works ends a scan."""

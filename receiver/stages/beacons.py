@@ -11,6 +11,7 @@ from receiver.messages import BeaconState, Bearing, Status
 _WINDOW, _LEAST = 100, 10
 _STALE_NS = 600 * 10**9
 _SLACK_HZ = 5e3
+_RESTATE_DEG = 0.3
 
 
 class _Watch:
@@ -36,6 +37,8 @@ class Beacons:
     def __init__(self, beacons: list[Beacon]) -> None:
         self._watches = [_Watch(beacon) for beacon in beacons]
         self._now_ns = 0
+        self._turn_deg = inf
+        """The figure that was last given. It stands until it is clearly out of date."""
 
     def take(self, bearings: list[Bearing]) -> None:
         """Note an integration's bearings. On a shared channel, the nearest is the beacon's."""
@@ -79,7 +82,9 @@ class Beacons:
         elif alike and not any(spoilt):
             status.drift = "turned_mast"
             what = "the mast has turned" + ", or the only beacon has moved" * (len(errors) == 1)
-            status.drift_reason = f"{what}: add {-turn:+.1f} degrees to heading_deg"
+            if abs(turn - self._turn_deg) > _RESTATE_DEG:
+                self._turn_deg = turn
+            status.drift_reason = f"{what}: add {-self._turn_deg:+.1f} degrees to heading_deg"
         else:
             status.drift = "unclear"
             status.drift_reason = "the beacons disagree: one has moved, or has a new echo"

@@ -9,10 +9,12 @@ from dsp.doa.merge import merge
 from dsp.doa.music import music
 from dsp.geometry import wrap
 from receiver.config import Config
+from receiver.config.source import Checked
 from receiver.messages import Bearing, Status
 from receiver.stages.beacons import Beacons
 from receiver.stages.frame import Frame
 from receiver.stages.music import MusicSpectra
+from receiver.stages.slips import SlipWatch
 
 
 class Pose(NamedTuple):
@@ -33,6 +35,8 @@ class EstimateStage:
         self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self._bearings, self._beacons = 0, Beacons(config.beacons)
         self.spectra = MusicSpectra()
+        checked = config.alignment if isinstance(config.alignment, Checked) else None
+        self.slips = SlipWatch(checked.tolerance_deg) if checked else None
 
     def process(self, frame: Frame) -> list[Bearing]:
         """Return the bearings of one integration, in order of frequency."""
@@ -49,6 +53,10 @@ class EstimateStage:
             rows, frequency_hz, bandwidth_hz = rows[real], frequency_hz[real], bandwidth_hz[real]
         line = self._search.axis_deg is not None
         shared = {"mirror": line, "clipped": frame.distortion > 0, "turning": pose.turning}
+        time_ns = frame.origin_ns + round(seen.samples.max() * 1e9 / frame.sample_rate_hz)
+        shared["alignment_in_doubt"] = bool(
+            self.slips and self.slips.in_doubt(time_ns, frequency_hz, found.misfit[rows])
+        )
         common = [name for name, raised in shared.items() if raised]
         doubts = {
             "ambiguous": seen.ambiguous,
@@ -70,7 +78,7 @@ class EstimateStage:
                 found.elevation_deg,
                 compass,
                 self._search.mirror(azimuth) if line else azimuth,
-                found.sigma_deg,
+                found.cautious_sigma_deg if shared["alignment_in_doubt"] else found.sigma_deg,
                 (10 * np.log10(found.snr + 1e-30)).round(2),
             ]
         ).T.tolist()
@@ -117,5 +125,7 @@ class EstimateStage:
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
         self._beacons.report(status)
+        if self.slips:
+            self.slips.report(status)
         status.station, status.bearings = self._station.name, self._bearings
         status.latitude_deg, status.longitude_deg, status.heading_deg, _ = self.pose

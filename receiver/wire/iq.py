@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from receiver.block import Block, at_full_scale, to_complex
+from receiver.block import Block, is_clipped, to_complex
 
 TOPIC = b"iq"
 MAX_PAYLOAD_BYTES = 128 << 20
@@ -48,8 +48,11 @@ def encode(block: Block) -> list[Any]:
     return [TOPIC, msgspec.msgpack.encode(header), np.ascontiguousarray(block.samples, "<c8")]
 
 
-def decode(frames: Sequence[Any], channels: int) -> Block:
-    """Return the block in a message, or raise `BadBlockError`."""
+def decode(frames: Sequence[Any], channels: int, *, checked: bool = False) -> Block:
+    """Return the block in a message, or raise `BadBlockError`.
+
+    A block from the station's own stages has been `checked` for clipping already.
+    """
     if len(frames) != 3 or len(frames[0]) != len(TOPIC) or bytes(frames[0]) != TOPIC:
         raise BadBlockError("the message is not the three frames iq, header and samples")
     if len(frames[1]) > _MAX_HEADER_BYTES or len(frames[2]) > MAX_PAYLOAD_BYTES:
@@ -66,7 +69,7 @@ def decode(frames: Sequence[Any], channels: int) -> Block:
         raise BadBlockError(f"the header describes {expected} bytes, and {len(frames[2])} came")
     parts = np.frombuffer(frames[2], part).reshape(channels, 2 * header.samples)
     tuning = header.center_hz, header.sample_rate_hz
-    doubts = header.clipped or at_full_scale(parts), header.usable_share
+    doubts = header.clipped or (not checked and is_clipped(parts)), header.usable_share
     return Block(header.first_sample, header.time_ns, *tuning, to_complex(parts), *doubts)
 
 

@@ -14,6 +14,7 @@
 #include <fcntl.h>
 #include <random>
 #include <stdexcept>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <thread>
 #include <unistd.h>
@@ -27,7 +28,8 @@ constexpr long long SECOND = 1000000000;
 struct World {
     double length, channels, most_offset, noise_on_s, noise_off_s, noise_stuck;
     double drift_deg, drift_deg_per_s, drift_from_s, boost, has_pps, can_undither;
-    struct Faults { double overflows, stalled, hung, unplugged, crashes, slips; } device[32];
+    double gain_turn, noise_db_per_ghz, usbfs_mb;
+    struct Faults { double overflows, stalled, hung, unplugged, crashes, slips, lost_buffers; } device[32];
 };
 
 long long now_ns() { return std::chrono::steady_clock::now().time_since_epoch().count(); }
@@ -48,16 +50,32 @@ struct Mapping {
     size_t size;
 };
 
+// A dongle can be open in one place only, and opening it takes a while.
+struct Claim {
+    Claim(const std::string &world, const int serial)
+        : file(open((world + ".claim" + std::to_string(serial)).c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600)),
+          held(flock(file, LOCK_EX | LOCK_NB) == 0) { if (held) sleep_s(0.03); }
+    ~Claim() { close(file); }
+    const int file;
+    const bool held;
+};
+
 class Fake : public SoapySDR::Device {
 public:
     explicit Fake(const SoapySDR::Kwargs &args)
         : mapping(args.at("world")), world(mapping.world()), kind(args.at("kind")),
           serial(std::stoi(args.at("serial"))), count(std::stoi(args.at("channels"))),
-          phase(count), old_phase(count), clock_ns(random() % (100 * SECOND) - now_ns()) {}
+          phase(count), old_phase(count), clock_ns(random() % (100 * SECOND) - now_ns()),
+          claim(args.at("world"), serial) {
+        if (!claim.held) throw std::runtime_error("usb_claim_interface error -6");
+    }
 
     size_t getNumChannels(const int) const override { return count; }
     void setSampleRate(const int, const size_t, const double hz) override { rate = std::min(hz, 3.2e6); }
-    double getSampleRate(const int, const size_t) const override { return rate; }
+    double getSampleRate(const int, const size_t) const override {
+        return kind == "lime" ? rate * (1 + 1e-5) : rate;  // Its PLL's rate. Its times use the other.
+    }
+    SoapySDR::Range getGainRange(const int, const size_t) const override { return {0, 49.6}; }
     void setGain(const int, const size_t, const double db) override { gain = db; }
     double getFrequency(const int, const size_t) const override { return center; }
 
@@ -103,6 +121,8 @@ public:
                                   const SoapySDR::Kwargs &args) override {
         if (format != "CF32") throw std::runtime_error("only CF32");
         channels = wanted;
+        const int transfers = args.count("asyncBuffs") ? std::stoi(args.at("asyncBuffs")) : 15;
+        starved = kind == "rtlsdr" && (serial + 1) * transfers * 0.25 >= world.usbfs_mb;
         metadata = kind != "bladerf" || (args.count("meta") && args.at("meta") == "meta");
         return reinterpret_cast<SoapySDR::Stream *>(this);
     }
@@ -116,6 +136,7 @@ public:
         next = buffer_end = std::ceil((timed ? time_ns - clock_ns : now_ns()) / 1e9 * rate);
         late = kind == "rtlsdr" ? random() % static_cast<long long>(world.most_offset + 1) : 0;
         overflows = faults().overflows, crashes = faults().crashes, slips = faults().slips;
+        lost_buffers = faults().lost_buffers;
         return 0;
     }
 
@@ -133,7 +154,8 @@ public:
                 if (kind != "lime" && metadata) return SOAPY_SDR_OVERFLOW;
             }
             const long long size = rate * (kind == "rtlsdr" ? 0.055 : 0.004);
-            const double wait_s = faults().stalled ? 1e9 : (next + size) / rate - now_s();
+            for (; lost_buffers < faults().lost_buffers; lost_buffers++) next = buffer_end += size;  // Unreported.
+            const double wait_s = faults().stalled || starved ? 1e9 : (next + size) / rate - now_s();
             sleep_s(std::clamp(wait_s, 0.0, timeout_us / 1e6));
             if (wait_s > timeout_us / 1e6) return SOAPY_SDR_TIMEOUT;
             buffer_end = next + size;
@@ -161,13 +183,21 @@ private:
         const double on_s = world.noise_on_s, off_s = world.noise_off_s, start_s = (next - late) / rate;
         const double drift = world.drift_deg + world.drift_deg_per_s * (start_s - world.drift_from_s);
         double turn = drift * M_PI / 180 * element / (world.channels - 1);
-        if (kind == "rtlsdr") turn += 0.03 * gain * element + (wanders ? start_s * element : 0);
-        const Sample before = std::polar<float>(world.boost, old_phase[channel] + turn);
-        const Sample after = std::polar<float>(world.boost, phase[channel] + turn);
+        if (kind == "rtlsdr") turn += world.gain_turn * gain * element + (wanders ? start_s * element : 0);
+        const bool dongle = kind == "rtlsdr";
+        const double level = world.boost * (dongle ? std::pow(10, (gain - 20) / 20) : 1);
+        const float noise_level = std::pow(10, world.noise_db_per_ghz * (center - 434e6) / 2e10);
+        const Sample before = std::polar<float>(level, old_phase[channel] + turn);
+        const Sample after = std::polar<float>(level, phase[channel] + turn);
         for (size_t n = 0; n < size; n++) {
             const double time_s = start_s + n / rate;
             const bool noisy = time_s >= on_s && (on_s > off_s || time_s < off_s);
-            const Sample x = (noisy ? noise : air)[(next - late + n) % length] * (time_s < tuned_s ? before : after);
+            Sample x = (noisy ? noise : air)[(next - late + n) % length] * (time_s < tuned_s ? before : after);
+            if (noisy) x *= noise_level;
+            if (dongle) {  // The converter's own noise, of about one step in 8 bits.
+                const auto bits = random();
+                x += Sample(int16_t(bits), int16_t(bits >> 16)) / float(32768 * 128);
+            }
             out[n] = {std::clamp(x.real(), -1.f, 1.f), std::clamp(x.imag(), -1.f, 1.f)};
         }
     }
@@ -181,19 +211,23 @@ private:
     std::vector<size_t> channels;
     mutable long long clock_ns, latch_at_ns = 0;
     long long latch_to_ns = 0, command_ns = 0, next = 0, buffer_end = 0, late = 0;
-    double rate = 1e6, center = 0, gain = 0, tuned_s = 0, overflows = 0, crashes = 0, slips = 0;
-    bool dithering = true, wanders = false, metadata = true;
+    double rate = 1e6, center = 0, gain = 0, tuned_s = 0, overflows = 0, crashes = 0, slips = 0, lost_buffers = 0;
+    bool dithering = true, wanders = false, metadata = true, starved = false;
+    Claim claim;
 };
 
 SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
     if (!args.count("world")) return {};
     const Mapping mapping(args.at("world"));
     if (mapping.world().device[std::stoi(args.at("serial"))].unplugged) return {};
+    if (args.at("kind") == "rtlsdr")  // SoapyRTLSDR opens every dongle, to ask for its tuner.
+        for (int serial = 0; serial < mapping.world().channels; serial++) Claim(args.at("world"), serial);
     return {args};
 }
 
 SoapySDR::Device *make(const SoapySDR::Kwargs &args) {
-    if (find(args).empty()) throw std::runtime_error("no such device");
+    const Mapping mapping(args.at("world"));
+    if (mapping.world().device[std::stoi(args.at("serial"))].unplugged) throw std::runtime_error("no such device");
     return new Fake(args);
 }
 

@@ -18,8 +18,9 @@ from tests.support import CENTER_HZ, RING5, Air, wave
 FIELDS = (
     *("length", "channels", "most_offset", "noise_on_s", "noise_off_s", "noise_stuck"),
     *("drift_deg", "drift_deg_per_s", "drift_from_s", "boost", "has_pps", "can_undither"),
+    *("gain_turn", "noise_db_per_ghz", "usbfs_mb"),
 )
-FAULTS = ("overflows", "stalled", "hung", "unplugged", "crashes", "slips")
+FAULTS = ("overflows", "stalled", "hung", "unplugged", "crashes", "slips", "lost_buffers")
 OFFSET_HZ, AZIMUTH_DEG = 100e3, 77
 NOISE_SOURCE = '[alignment]\nreference = "noise"\nsetting = "biastee"\n'
 _LENGTH = 2**20
@@ -72,7 +73,7 @@ class World:
         self.path.write_bytes(bytes(4096) + tables.tobytes())
         self._values = np.memmap(self.path, float, shape=512)
         self.set(length=_LENGTH, channels=channels, most_offset=round(rate_hz / 24), boost=1)
-        self.set(has_pps=1, can_undither=1)
+        self.set(has_pps=1, can_undither=1, gain_turn=0.03, usbfs_mb=16)
 
     def set(self, **values):
         for name, value in values.items():

@@ -1,6 +1,7 @@
 """Mock servers on loopback: both of KrakenSDR's firmwares, and gpsd."""
 
 import json
+import select
 import socket
 import struct
 import threading
@@ -23,6 +24,7 @@ class Server:
         self.start()
 
     def start(self):
+        self.stopping = False
         self._listener, self._client = socket.create_server(("127.0.0.1", self.port)), None
         self.port = self._listener.getsockname()[1]
         self.endpoint = f"tcp://127.0.0.1:{self.port}"
@@ -30,6 +32,7 @@ class Server:
         self._thread.start()
 
     def stop(self):
+        self.stopping = True
         for sock in (self._listener, self._client):
             with suppress(OSError, AttributeError):
                 sock.shutdown(socket.SHUT_RDWR)
@@ -59,6 +62,7 @@ def v1_header(**changes):
         "index": (84, "I", 0),
         "bits": (100, "I", 32),
         "overdrive": (104, "I", 0),
+        "gain": (108, "I", 0),
         "delay_sync": (236, "I", 1),
         "iq_sync": (240, "I", 1),
         "state": (244, "I", 6),
@@ -71,9 +75,9 @@ def v1_header(**changes):
     return bytes(header)
 
 
-def v2_header(center_hz=CENTER_HZ, state=4, noise=0, retunes=0, retuning=0, channels=5):
-    counts = struct.pack(">8I", 0x4D434851, channels, SAMPLES, state, noise, retunes, 0, retuning)
-    return counts + struct.pack("<2f", center_hz, 20.7) * channels
+def v2_header(center_hz=CENTER_HZ, state=4, noise=0, hops=0, retuning=0, channels=5, gain=207):
+    counts = struct.pack(">8I", 0x4D434851, channels, SAMPLES, state, noise, hops, 0, retuning)
+    return counts + struct.pack("<2f", center_hz, gain / 10) * channels
 
 
 UNUSABLE = {
@@ -91,12 +95,18 @@ UNUSABLE = {
 
 
 class Heimdall:
-    """Usable frames show an emitter at azimuth 77. Those in `script` show it at 200."""
+    """Either firmware, with the habits seen in the real ones.
+
+    Frames that are fit for bearings show an emitter at azimuth 77, and all others show it at 200:
+    those in `script`, those left from an earlier client, and those of an uncalibrated tuning.
+    """
 
     def __init__(self, version):
-        self.version, self.center_hz = version, round(CENTER_HZ)
+        self.version, self.center_hz, self.gain = version, round(CENTER_HZ), 0
         self.script, self.commands, self.violations = deque(), [], []
-        self.index = self._retunes = 0
+        self.index = self.hops = 0
+        self.calibrated, self.misses_retunes = True, 0
+        self._tracking = True
         self._right, self._wrong = (
             0.05 * Air(5, 16 * SAMPLES, RATE_HZ).add(wave(RING5, azimuth), 100e3).samples
             for azimuth in (77, 200)
@@ -114,35 +124,66 @@ class Heimdall:
             f'control_endpoint = "{self.control.endpoint}"\nsample_rate_hz = {RATE_HZ}\n'
         )
 
+    def retune(self, center_hz):
+        """Retune behind the frames that are on their way, and calibrate unless it is missed."""
+        if center_hz == self.center_hz:
+            return
+        missed = self.misses_retunes > 0 or not self._tracking
+        self.misses_retunes -= missed
+
+        def tuned():
+            self.center_hz, self.calibrated = center_hz, not missed
+
+        calibration = [{"state": 2, "noise": 1}] * 8
+        if self.version == 2:  # Its flags are stamped on sending, ahead of the samples.
+            calibration = [{"state": 4}] * 2 + calibration + [{"state": 4}] * 20
+        self.script.extend([{}] * 3 + [tuned] + calibration * (not missed))
+
+    def hop(self, center_hz):
+        """Retune as version 2's scanner does."""
+
+        def tuned():
+            self.center_hz, self.calibrated, self.hops = center_hz, False, self.hops + 1
+
+        self.script.extend([{"retuning": 1}, tuned, {"retuning": 1}])
+
     def _frame(self):
         changes = self.script.popleft() if self.script else {}
+        while callable(changes):
+            changes()
+            changes = self.script.popleft() if self.script else {}
         if isinstance(changes, bytes):
             return changes
         self.index += 1
-        table = self._wrong if changes and "overdrive" not in changes else self._right
+        self._tracking = self.version == 2 or changes.get("state", 6) == 6
+        right = self.calibrated and (not changes or "overdrive" in changes)
+        table = self._right if right else self._wrong
         samples = table[:, self.index % 16 * SAMPLES :][:, : changes.get("samples", SAMPLES)]
         parts = np.ascontiguousarray(samples, "<c8").view("<f4")
+        tuning = {"center_hz": self.center_hz, "gain": self.gain}
         if self.version == 1:
-            return (
-                v1_header(index=self.index, center_hz=self.center_hz, **changes) + parts.tobytes()
-            )
-        header = v2_header(self.center_hz, retunes=self._retunes, **changes)
+            return v1_header(index=self.index, **tuning | changes) + parts.tobytes()
+        header = v2_header(hops=self.hops, **tuning | changes)
         return header + (128 + 127 * parts).round().astype("u1").tobytes()
 
     def _serve_data(self, client):
         due, expected = time.monotonic(), b"streaming"
+        if self.version == 1:
+            self.script.extendleft([{"state": 6}] * 2)
         while True:
             if self.version == 1 and (request := client.recv(1024)) != expected:
-                self.violations += [request] * (request not in (b"q", b""))
+                self.violations += [request] * (request != b"q" and not self.data.stopping)
                 return
             expected = b"IQDownload"
             due = max(due + SAMPLES / RATE_HZ, time.monotonic() - 0.1)
             time.sleep(max(0, due - time.monotonic()))
+            if self.version == 1 and self._hung_up(client):
+                self.violations.append("a request was left unanswered, which kills the real one")
             client.sendall(self._frame())
 
-    def _retune(self, center_hz):
-        self.script.extend([{"state": 2}] * 8)
-        self.center_hz, self._retunes = center_hz, self._retunes + 1
+    def _hung_up(self, client):
+        readable = select.select([client], [], [], 0)[0]
+        return readable and not client.recv(1, socket.MSG_PEEK) and not self.data.stopping
 
     def _serve_v1_control(self, client):
         while len(message := client.recv(128, socket.MSG_WAITALL)) == 128:
@@ -151,7 +192,9 @@ class Heimdall:
             if message[:4] == b"EXIT":
                 return
             if message[:4] == b"FREQ":
-                self._retune(self.commands[-1][1])
+                self.retune(self.commands[-1][1])
+            if message[:4] == b"GAIN":
+                self.gain = self.commands[-1][1]
             client.sendall(b"FNSD" + bytes(124))
 
     def _serve_v2_control(self, client):
@@ -163,7 +206,9 @@ class Heimdall:
                 if hertz and hertz > 1766e6:
                     reply = {"status": "error", "message": "Frequency out of range"}
                 elif hertz:
-                    self._retune(hertz)
+                    self.retune(hertz)
+                else:
+                    self.gain = round(10 * self.commands[-1]["set_gain"]["gain"])
                 client.sendall(b'{"settings":{}}\n' + json.dumps(reply).encode() + b"\n")
 
 

@@ -1,20 +1,25 @@
 """The `heimdall` source against mocks of both firmwares."""
 
+import select
+import socket
 import time
 from contextlib import closing
 
 import msgspec
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.config import load_config
-from receiver.heimdall import frames
+from receiver.heimdall import frames, steering
+from receiver.heimdall.connection import Connection
 from receiver.sources import open_source
 from receiver.testing.station import LiveStation
+from receiver.tuning import Tuning
 from receiver.wire.iq import MAX_PAYLOAD_BYTES, BadBlockError
 from tests.fakes.servers import SAMPLES, UNUSABLE, Heimdall, v1_header, v2_header
-from tests.support import CENTER_HZ, assert_refused, assert_resumes, gonio
+from tests.support import CENTER_HZ, RING5, assert_refused, assert_resumes, gonio, wave
 
 
 @pytest.fixture(params=[1, 2])
@@ -73,6 +78,111 @@ def test_a_skipped_frame_is_a_gap_and_overdrive_is_clipping(write_config):
     assert [block.clipped for block in blocks[:3]] == [False, True, False]
     assert blocks[-1].end_sample == 11 * SAMPLES
     assert 0 < time.time_ns() - blocks[-1].time_at(SAMPLES) < 30e9
+
+
+def blocks_until(source, done, seconds=30):
+    """Return the blocks that come until something is so."""
+    blocks, deadline = [], time.monotonic() + seconds
+    while not done(blocks):
+        assert time.monotonic() < deadline, source.trouble
+        blocks.extend(filter(None, [source.read(0.1)]))
+    return blocks
+
+
+def assert_fit(blocks, center_hz):
+    """Check that there are blocks, and that all have this tuning and the emitter at 77 degrees."""
+    assert blocks
+    for block in blocks:
+        assert block.center_hz == pytest.approx(center_hz, abs=40)
+        right, wrong = (np.var(wave(RING5, a).conj() @ block.samples) for a in (77, 200))
+        assert right > 2 * wrong
+
+
+def says(source, words):
+    return lambda _: words in (source.trouble or ("", ""))[1]
+
+
+def test_nothing_from_an_earlier_client_or_tuning_is_passed_on(mock, write_config):
+    mock.script.extend([{"state": 3, "noise": 1}] * 5 + [{"state": 5}] * 5)
+    config = load_config(write_config(mock.source() + "center_hz = 446e6\ngain_db = 30"))
+    for _ in range(2):
+        with closing(open_source(config)) as source:
+            assert_fit(blocks_until(source, lambda blocks: len(blocks) > 5), 446e6)
+    assert len(mock.commands) == {1: 8, 2: 4}[mock.version], "no retune was missed and repeated"
+
+
+def test_a_first_doctor_passes_and_leaves_the_firmware_alive(mock, write_config):
+    config = write_config(mock.source() + "center_hz = 434e6")
+    done = gonio("doctor", config, "--frequency=434.1M", "--bearing=283")
+    assert done.returncode == 0, done.stdout
+    assert "samples at 434 MHz" in done.stdout
+
+
+def test_a_tuning_without_a_calibration_is_withheld_and_repeated(mock, write_config):
+    mock.misses_retunes = 1
+    config = load_config(write_config(mock.source() + "center_hz = 446e6"))
+    with closing(open_source(config)) as source:
+        assert not blocks_until(source, says(source, "has not calibrated at 446 MHz"))
+        assert_fit(blocks_until(source, lambda blocks: len(blocks) > 5), 446e6)
+
+
+def test_the_scanner_gives_no_samples_even_to_a_client_that_joins_later(write_config):
+    mock = Heimdall(2)
+    config = load_config(write_config(mock.source()))
+    with closing(open_source(config)) as source:
+        blocks_until(source, len)
+        mock.hop(round(CENTER_HZ))
+        blocks_until(source, says(source, "scanner"))
+    with closing(open_source(config)) as source:
+        start = mock.index
+        assert not blocks_until(source, lambda _: mock.index > start + 60)
+        assert "scanner" in source.trouble[1]
+        mock.retune(440_000_000)
+        assert_fit(blocks_until(source, len), 440e6)
+    mock.stop()
+
+
+def test_a_check_that_finds_a_slip_ends_the_trust(write_config):
+    mock = Heimdall(1)
+    with closing(open_source(load_config(write_config(mock.source())))) as source:
+        blocks_until(source, len)
+        mock.script.append({"kind": 3, "noise": 1, "delay_sync": 0})
+        blocks_until(source, says(source, "has not calibrated"))
+        mock.script.append({"kind": 3, "noise": 1})
+        assert_fit(blocks_until(source, len), CENTER_HZ)
+    mock.stop()
+
+
+def test_status_tells_of_another_program_and_of_a_refusal_until_they_are_past(
+    write_config, monkeypatch
+):
+    monkeypatch.setattr(steering, "_NOTICE_S", 0.5)
+    mock = Heimdall(2)
+    config = load_config(write_config(mock.source() + "center_hz = 434e6"))
+    with closing(open_source(config)) as source:
+        blocks_until(source, len)
+        mock.retune(100_000_000)
+        blocks_until(source, lambda blocks: blocks and blocks[-1].center_hz == 100e6)
+        assert source.trouble[0] == "running"
+        assert "another program has tuned heimdall to 100 MHz" in source.trouble[1]
+        source.tune(Tuning(434e6))
+        assert_fit(blocks_until(source, len), 434e6)
+        assert source.trouble is None
+        source.tune(Tuning(3e9))
+        blocks_until(source, says(source, "out of range"))
+        blocks_until(source, lambda _: source.trouble is None)
+    mock.stop()
+
+
+def test_leaving_a_firmware_that_never_answers_takes_a_bounded_time():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        connection = Connection(*server.getsockname(), version=1)
+        while connection.read() is None and not select.select([server], [], [], 0)[0]:
+            pass
+        with server.accept()[0] as client:
+            connection.read()
+            connection.close()
+            assert client.recv(99, socket.MSG_WAITALL) == b"streamingq"
 
 
 @given(st.integers(0, 260), st.binary(min_size=1, max_size=12))

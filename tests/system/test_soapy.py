@@ -2,6 +2,8 @@
 
 import sys
 import time
+from contextlib import closing
+from itertools import islice
 
 import msgspec
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 
 from receiver.client import Bearing
 from receiver.config import load_config
+from receiver.sources import open_source
 from receiver.testing.station import LiveStation
 from tests.fakes.radio import NOISE_SOURCE, OFFSET_HZ, World
 from tests.support import (
@@ -20,6 +23,7 @@ from tests.support import (
     endpoint,
     gone,
     gonio,
+    off_by,
     ring,
     wave,
 )
@@ -42,7 +46,7 @@ def test_five_dongles_are_aligned_again_after_each_upset(tmp_path):
         assert np.ptp(alignment.delays_samples) > 100
         for upset in (
             lambda: world.fault(3, "overflows"),
-            lambda: gonio("tune", config, "--gain", 35).check_returncode(),
+            lambda: gonio("tune", config, "--gain", 26).check_returncode(),
             lambda: gonio("tune", config, 434.5e6).check_returncode(),
         ):
             upset()
@@ -119,7 +123,9 @@ def test_a_noise_source_on_a_command(tmp_path):
 def test_drift_brings_the_checks_closer_and_a_clipped_reference_is_refused(tmp_path):
     world = World(tmp_path, devices=3, positions=ring(3, 0.15))
     world.drift(1.0)
-    with LiveStation(world.config(endpoint(), rest=NOISE_SOURCE + "check_s = 3")) as station:
+    with LiveStation(
+        world.config(endpoint(), rest=NOISE_SOURCE + "check_s = 3\ngain_db = 20")
+    ) as station:
         state = station.wait_for_status(lambda s: s.alignment and s.alignment.drift_deg).alignment
         assert state.drift_deg > 3
         station.wait_for_status(lambda status: 1 < (status.alignment.drift_deg or 9) < 3)
@@ -128,13 +134,58 @@ def test_drift_brings_the_checks_closer_and_a_clipped_reference_is_refused(tmp_p
         assert "overloads" in status.reason
 
 
-def test_a_slip_that_no_driver_reports_is_found_by_the_next_check(tmp_path):
+def test_a_slip_that_no_driver_reports_is_flagged_and_brings_the_check_forward(tmp_path):
+    def carrier_alone(air):  # A slip turns its phase, and a wave from elsewhere nearly fits.
+        air.samples[:] = air.noise(*air.samples.shape)
+        air.arrive(77, OFFSET_HZ, kind="tone")
+
+    world = World(tmp_path, more=carrier_alone)
+    with LiveStation(world.config(endpoint())) as station:
+        # After the second measurement, the next one is ten seconds away.
+        station.wait_for_status(lambda status: status.alignment.measurements >= 2)
+        assert not any(bearing.flags for bearing in assert_resumes(station, 8))
+        world.fault(2, "slips")
+        wrong = []
+        for message in station.messages(30):
+            if not isinstance(message, Bearing):
+                if (message.alignment.drift_deg or 0) > 90:
+                    break
+            elif abs(off_by(message.azimuth_deg, 77)) > 1:
+                wrong.append(message)
+        assert 0 < len(wrong) < 30
+        assert all("alignment_in_doubt" in one.flags and one.sigma_deg > 1 for one in wrong)
+        assert assert_resumes(station)[-1].flags == []
+
+
+def test_buffers_lost_without_a_word_give_no_wrong_bearing(tmp_path):
     world = World(tmp_path, devices=3, positions=ring(3, 0.15))
-    with LiveStation(world.config(endpoint(), rest=NOISE_SOURCE + "check_s = 2.5")) as station:
-        assert_resumes(station, 1)
-        world.fault(1, "slips")
-        station.wait_for_status(lambda status: (status.alignment.drift_deg or 0) > 90)
+    with LiveStation(world.config(endpoint())) as station:
+        for buffers in (1, 10):
+            assert_resumes(station)
+            world.fault(1, "lost_buffers", buffers)
         assert_resumes(station)
+        station.wait_for_status(lambda status: status.lost_blocks >= 2)
+
+
+def test_the_gain_for_the_noise_source_follows_the_frequency(tmp_path):
+    world = World(tmp_path, devices=3, positions=ring(3, 0.15))
+    world.set(gain_turn=0, noise_db_per_ghz=-70)
+    config, gains_db = world.config(endpoint()), []
+    with LiveStation(config) as station:
+        for hertz in (100e6, 434e6, 900e6):
+            gonio("tune", config, hertz).check_returncode()
+            status = station.wait_for_status(lambda s, at=hertz: s.center_hz == at and s.bearings)
+            gains_db.append(status.alignment.noise_gain_db)
+    assert gains_db[0] < 5
+    assert gains_db[1] == 20
+    assert gains_db[2] > 40
+
+
+def test_a_lime_whose_clock_and_rate_differ_loses_nothing(tmp_path):
+    world = World(tmp_path, "lime", 1, PAIR)
+    with closing(open_source(load_config(world.config(endpoint(), rest=NO_REFERENCE)))) as source:
+        blocks = list(islice(filter(None, iter(lambda: source.read(0.1), 0)), 150))
+    assert blocks[-1].end_sample == sum(block.length for block in blocks) > 800_000
 
 
 def test_clipped_samples_flag_their_bearings(tmp_path):

@@ -1,0 +1,46 @@
+"""Finds the gain at which a radio hears its noise source well, at each frequency.
+
+A noise source weakens with frequency: a KrakenSDR's needs 40 dB more gain at 700 MHz than at 100.
+"""
+
+import numpy as np
+
+from dsp.types import Samples
+
+_WANTED_DBFS = -17.0  # Far above the converter's own noise, with peaks below its full scale.
+_SMALLEST_STEP_DB = 3.0
+_MOST_REMEMBERED = 1000
+
+
+class NoiseGain:
+    """Keeps the working gain where that serves, because another gain may turn the phases."""
+
+    def __init__(self, fixed_db: float | None) -> None:
+        self._fixed_db = fixed_db
+        self._found: dict[tuple[float, float | None], float] = {}
+
+    def choose(self, center_hz: float, working_db: float | None) -> float | None:
+        """Return the gain for the next measurement."""
+        if self._fixed_db is not None:
+            return self._fixed_db
+        return self._found.get((center_hz, working_db), working_db)
+
+    def adjust(
+        self,
+        center_hz: float,
+        working_db: float | None,
+        samples: Samples,
+        range_db: tuple[float, float],
+    ) -> bool:
+        """Learn from a measurement that failed, and say whether another gain is worth a try."""
+        if self._fixed_db is not None or working_db is None:
+            return False
+        used_db = self._found.pop((center_hz, working_db), working_db)
+        level_dbfs = 10 * np.log10(np.var(samples[:, :65536], axis=1).max() + 1e-30)
+        gain_db = float(np.clip(used_db + _WANTED_DBFS - level_dbfs, *range_db).round(1))
+        if range_db[0] >= range_db[1] or not abs(gain_db - used_db) >= _SMALLEST_STEP_DB:
+            return False
+        if len(self._found) >= _MOST_REMEMBERED:
+            self._found.clear()
+        self._found[center_hz, working_db] = gain_db
+        return True
