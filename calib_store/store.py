@@ -1,6 +1,7 @@
 """A station's calibrations: a folder that keeps every one, and names those in use."""
 
 import fcntl
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -107,7 +108,8 @@ class Store:
     def _lock(self) -> Iterator[None]:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            lock = (self.folder / "lock").open("a")
+            # Only for reading, so that the service can lock a file that root has made.
+            lock = open(os.open(self.folder / "lock", os.O_RDONLY | os.O_CREAT, 0o644))  # noqa: SIM115
         except OSError as error:
             raise InputError(
                 f"{self.folder}: cannot write to the store: {error.strerror}"

@@ -53,6 +53,12 @@ def line(elements: int, spacing_m: float) -> Reals:
     return np.outer(np.arange(elements), [0.0, -spacing_m, 0.0])
 
 
+def rotated(positions_m: Reals, angle_deg: float) -> Reals:
+    """Return positions turned counter-clockwise about z."""
+    ground = (positions_m[:, 0] + 1j * positions_m[:, 1]) * np.exp(1j * np.radians(angle_deg))
+    return np.column_stack([ground.real, ground.imag, positions_m[:, 2]])
+
+
 def aperture_m(positions_m: Reals) -> float:
     """Return the longest distance between two elements."""
     return float(np.linalg.norm(positions_m[:, None] - positions_m, axis=-1).max())

@@ -9,13 +9,13 @@ import numpy as np
 
 from calib_store import Calibration
 from calib_store.calibration import nearest
-from dsp.doa.wiring import wirings
+from dsp.doa.wiring import judge, wirings
 from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S, aperture_m, line_axis_deg, steering
-from dsp.types import Reals
+from dsp.types import Complexes, Reals
 from receiver.block import Block
 from receiver.config import Config
-from receiver.config.source import SoapySource
+from receiver.config.source import SoapySource, driver_of
 from receiver.messages import Status
 from receiver.process.links import Links
 from receiver.sources.feed import Feed, open_feed
@@ -23,7 +23,9 @@ from receiver.sources.feed import Feed, open_feed
 _LISTEN_S = 2.0
 _KEPT_BYTES = 64 << 20
 _DEAD_DB, _WEAK_DB = -20.0, -6.0
-_FITS = 0.25  # The most that an uncalibrated array leaves unexplained when it is wired rightly.
+_DEAF_DB, _FAINT_DB = -18.0, -10.0  # A real antenna's pattern has dips of 10 dB and more.
+_BEARING_SLACK_DEG = np.arange(-8.0, 8.1, 1.0)
+_WAIT_S, _ALIGNING_S = 15.0, 60.0
 
 
 class Finding(NamedTuple):
@@ -41,18 +43,16 @@ class Transmitter(NamedTuple):
     azimuth_deg: float
 
 
-def examine(links: Links, transmitter: Transmitter | None, wait_s: float) -> Iterator[Finding]:
-    """Yield findings as they are made."""
+def examine(
+    links: Links, transmitter: Transmitter | None, wait_s: float | None
+) -> Iterator[Finding]:
+    """Yield findings as they are made. Without `wait_s`, a radio that is aligning gets longer."""
     config = links.config
     calibrations = config.load_calibrations()
     yield Finding("ok", "config", f"{config.channels} channels")
     try:
         if isinstance(config.source, SoapySource):
-            from receiver.radio.library import library
-
-            yield Finding(
-                "ok", "library", f"SoapySDR {library().SoapySDR_getABIVersion().decode()}"
-            )
+            yield from _host(config.source)
         with open_feed(links) as feed:
             block, rate_hz, gaps = _listen(feed, wait_s)
             status = feed.status()
@@ -67,17 +67,37 @@ def examine(links: Links, transmitter: Transmitter | None, wait_s: float) -> Ite
     yield _rate(block, rate_hz, gaps)
     yield from _channels(block)
     yield _alignment(status)
-    yield _spacing(config.array.positions, block.center_hz + block.sample_rate_hz / 2)
+    if doubt := config.array.implausibility([block.center_hz]):
+        yield Finding("FAIL", "spacing", doubt)
+    else:
+        yield _spacing(config.array.positions, block.center_hz + block.sample_rate_hz / 2)
     calibration = nearest(calibrations, block.center_hz)
     yield _calibration(calibration, block.center_hz)
     if transmitter:
-        yield _wiring(block, config, calibration, transmitter)
+        yield from _transmitter(block, config, calibration, transmitter)
 
 
-def _listen(feed: Feed, wait_s: float) -> tuple[Block | None, float | None, int]:
+def _host(spec: SoapySource) -> Iterator[Finding]:
+    from receiver.radio.host import dongle_needs
+    from receiver.radio.library import driver_versions, library
+
+    yield Finding("ok", "library", f"SoapySDR {library().SoapySDR_getABIVersion().decode()}")
+    drivers = dict.fromkeys(map(driver_of, spec.devices))
+    for driver in drivers:
+        if (version := driver_versions().get(driver)) is None:
+            yield Finding("FAIL", "driver", f"SoapySDR has no module for {driver}; install it")
+        else:
+            yield Finding("ok", "driver", f"{driver} {version}".strip())
+    if "rtlsdr" in drivers:
+        for subject, met, text in dongle_needs(spec):
+            yield Finding("warn" if met is None else "ok" if met else "FAIL", subject, text)
+
+
+def _listen(feed: Feed, wait_s: float | None) -> tuple[Block | None, float | None, int]:
     """Return some samples of one tuning, the rate at which they came, and the number of gaps."""
     kept: list[Block] = []
-    last, deadline = None, time.monotonic() + wait_s
+    last, began = None, time.monotonic()
+    deadline = began + (wait_s or _WAIT_S)
     counted, spent_s, last_at, gaps, clipped = 0, 0.0, 0.0, 0, False
     for block in feed.blocks():
         now = time.monotonic()
@@ -93,7 +113,9 @@ def _listen(feed: Feed, wait_s: float) -> tuple[Block | None, float | None, int]
                 kept.append(block)
             last, last_at, clipped = block, now, clipped or block.clipped
         if now > deadline:
-            break
+            patient = not (last or wait_s) and now < began + _ALIGNING_S
+            if not (patient and feed.status().state in ("starting", "aligning")):
+                break
     if not kept:
         return None, None, 0
     samples = np.concatenate([one.samples for one in kept], axis=1)
@@ -164,9 +186,9 @@ def _calibration(calibration: Calibration | None, center_hz: float) -> Finding:
     return Finding("ok", "calibration", f"{calibration.id}: {calibration.description}")
 
 
-def _wiring(
+def _transmitter(
     block: Block, config: Config, calibration: Calibration | None, transmitter: Transmitter
-) -> Finding:
+) -> Iterator[Finding]:
     from dsp.channelise.integrator import Integrator
     from dsp.detect.detector import Detector
     from dsp.errors import BadSamplesError
@@ -180,30 +202,59 @@ def _wiring(
     try:
         signals = detector.detect(done, block.usable_share) if done else None
     except BadSamplesError as error:
-        return Finding("FAIL", "wiring", f"cannot be checked: {error}")
+        yield Finding("FAIL", "wiring", f"cannot be checked: {error}")
+        return
     slack_hz = 5e3 + 2e-5 * hertz  # Two cheap crystals.
     edges_hz = signals.edges_hz if signals else np.empty((0, 2))
     near = (edges_hz[:, 0] < hertz + slack_hz) & (edges_hz[:, 1] > hertz - slack_hz)
     if not signals or not near.any():
-        return Finding("FAIL", "wiring", f"no signal at {hertz / 1e6:g} MHz to check it with")
+        yield Finding("FAIL", "wiring", f"no signal at {hertz / 1e6:g} MHz to check it with")
+        return
     covariance = max(signals.covariance[near], key=lambda one: one.trace().real)
-    azimuth = np.array([transmitter.azimuth_deg % 360])
-    calibrated = calibration and calibration.model.covers(hertz)
-    respond = calibration.model.response if calibration and calibrated else steering
-    expected = respond(positions_m, hertz, azimuth, np.zeros(1))[0]
+    azimuths = (transmitter.azimuth_deg + _BEARING_SLACK_DEG) % 360
+    model = calibration.model if calibration and calibration.model.covers(hertz) else None
+    respond = model.response if model else steering
+    expected = respond(positions_m, hertz, azimuths, np.zeros(len(azimuths)))
     measured = np.linalg.eigh(covariance)[1][:, -1]
+    levels = list(_levels(np.abs(measured) / np.abs(expected).mean(axis=0), hertz))
+    yield from levels
+    if all(level.verdict != "FAIL" for level in levels):
+        yield _wiring(measured, expected, positions_m, calibrated=model is not None)
+
+
+def _levels(amplitudes: Reals, frequency_hz: float) -> Iterator[Finding]:
+    """Compare the channels on the transmitter alone. A receiver hisses without its antenna too."""
+    levels_db = 20 * np.log10(amplitudes + 1e-5 * amplitudes.max())
+    below_db = levels_db - np.sort(levels_db)[len(levels_db) // 2]
+    where = f"the transmitter at {frequency_hz / 1e6:g} MHz"
+    for channel in np.flatnonzero(below_db < _FAINT_DB):
+        deaf = below_db[channel] < _DEAF_DB
+        yield Finding(
+            "FAIL" if deaf else "warn",
+            "antennas",
+            f"channel {channel} {'does not hear' if deaf else 'barely hears'} {where}, "
+            f"{-below_db[channel]:.0f} dB down; unless it is shadowed from there, "
+            "check its antenna and cable",
+        )
+    if below_db.min() >= _FAINT_DB:
+        yield Finding("ok", "antennas", f"all hear {where}, within {np.ptp(levels_db):.0f} dB")
+
+
+def _wiring(
+    measured: Complexes, expected: Complexes, positions_m: Reals, *, calibrated: bool
+) -> Finding:
     right, *wrong = wirings(measured, expected, line=line_axis_deg(positions_m) is not None)
-    best = min(right.misfit, wrong[0].misfit)
-    alike = [one.description for one in wrong if one.misfit < 1.5 * best + 0.01][:3]
+    verdict, alike = judge(right, wrong, calibrated=calibrated)
     again = "repeat from a bearing some 20 degrees away"
-    if best > _FITS:
-        return Finding(
-            "FAIL", "wiring", "nothing simple explains the signal; check bearing and cables"
-        )
-    if right.misfit >= 1.5 * best + 0.01:
-        return Finding(
-            "FAIL", "wiring", "; or ".join(alike) + f"; to tell, {again}" * (len(alike) > 1)
-        )
+    if verdict == "unexplained":
+        text = "nothing simple explains the signal; check bearing and cables"
+        return Finding("FAIL", "wiring", text)
+    if verdict == "wrong":
+        text = "; or ".join(alike) + f"; to tell, {again}" * (len(alike) > 1)
+        return Finding("FAIL", "wiring", text)
+    if verdict == "doubtful":
+        return Finding("warn", "wiring", f"fits, but this fits better: {alike[0]}; {again}")
+    text = f"as configured; {1 - right.misfit:.1%} of the signal fits"
     if alike:
-        return Finding("warn", "wiring", f"fits, but so does this: {alike[0]}; {again}")
-    return Finding("ok", "wiring", f"as configured; {1 - right.misfit:.1%} of the signal fits")
+        text += f". From here another wiring looks the same, so to be sure, {again}"
+    return Finding("ok", "wiring", text)

@@ -11,7 +11,7 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="RECORDING...",
-        help="SigMF, heimdall .iq, .npy, .mat, or a raw file for each channel.",
+        help="SigMF, heimdall .iqf, WAV, .npy, .mat, or a raw file for each channel.",
     ),
 ]
 Rate = Annotated[

@@ -1,11 +1,17 @@
 """Which way of miswiring the antennas best explains a wave from a known direction."""
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dsp.types import Complexes
+
+_CALIBRATED, _UNCALIBRATED = (
+    0.1,
+    0.45,
+)  # The most that cables, coupling and a roof leave unexplained.
+_CLEARLY_BETTER, _ALIKE, _NOISE = 0.2, 1.5, 0.01
 
 
 class Wiring(NamedTuple):
@@ -16,7 +22,12 @@ class Wiring(NamedTuple):
 
 
 def wirings(measured: Complexes, expected: Complexes, *, line: bool) -> list[Wiring]:
-    """Return the right wiring, and then the likely wrong ones from the best fit to the worst."""
+    """Return the right wiring, and then the likely wrong ones from the best fit to the worst.
+
+    `expected` is (directions, channels): the responses near the direction given, which is seldom
+    exact. Only phases count, because a real antenna's gains vary far more than they do.
+    """
+    measured, expected = (np.exp(1j * np.angle(one)) for one in (measured, expected))
     count = len(measured)
     channels = np.arange(count)
     orders: dict[tuple[int, ...], str] = {tuple(channels): "as configured"}
@@ -33,9 +44,25 @@ def wirings(measured: Complexes, expected: Complexes, *, line: bool) -> list[Wir
         order = channels.copy()
         order[[first, second]] = second, first
         orders.setdefault(tuple(order), f"antennas {first} and {second} are swapped")
-    scale = np.linalg.norm(measured) * np.linalg.norm(expected)
     right, *wrong = (
-        Wiring(float(1 - abs(np.vdot(expected[list(order)], measured) / scale) ** 2), text)
+        Wiring(float(1 - np.abs(expected[:, order] @ measured.conj() / count).max() ** 2), text)
         for order, text in orders.items()
     )
     return [right, *sorted(wrong)]
+
+
+def judge(
+    right: Wiring, wrong: list[Wiring], *, calibrated: bool
+) -> tuple[Literal["right", "doubtful", "wrong", "unexplained"], list[str]]:
+    """Return a verdict on the wiring, and the wrong wirings that fit about as well as any.
+
+    The wiring is blamed only for what an antenna's own errors do not explain, or for what
+    another wiring explains almost wholly.
+    """
+    limit, best = _CALIBRATED if calibrated else _UNCALIBRATED, min(right, wrong[0]).misfit
+    alike = [one.description for one in wrong if one.misfit < _ALIKE * best + _NOISE][:3]
+    if best > limit:
+        return "unexplained", []
+    if right.misfit > limit or best + _NOISE < _CLEARLY_BETTER * right.misfit:
+        return ("wrong" if best < right.misfit / _ALIKE else "unexplained"), alike
+    return "doubtful" if best + _NOISE < right.misfit else "right", alike

@@ -15,10 +15,9 @@ from dsp.doa.manifold import Search
 from dsp.drive.points import Drive
 from dsp.errors import InputError
 from receiver.calibrate.outcome import Outcome
-from receiver.calibrate.sweep import METHODS, Options, fit_sweep
+from receiver.calibrate.sweep import METHODS, Options, fit_sweep, read_for_array
 from receiver.calibrate.unmeasured import calibrate_model, calibrate_ports
 from receiver.config import Config
-from receiver.files.sweep import read_sweep
 
 Attempts = dict[str, Callable[[], Outcome]]
 
@@ -55,7 +54,7 @@ def compare(
     sweeps = [path for path in paths if path not in ports + models]
     if len(sweeps) != 1 or len(ports) > 1 or len(models) > 1:
         raise InputError("compare needs one sweep to judge by, and at most one each of the others")
-    sweep = read_sweep(sweeps[0], config.channels, config.station.heading_deg)
+    sweep = read_for_array(sweeps[0], config)
     attempts = _on_sweep(sweep, config, element, step)
     for path in ports:
         attempts |= {name: partial(calibrate_ports, path, config, name) for name in FROM_PORTS}

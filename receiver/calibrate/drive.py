@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.coupling.sense import is_mirrored
 from dsp.drive import path as paths
 from dsp.drive.clock import MOST_OFFSET_S
 from dsp.drive.points import Drive, Heard, to_sweep
@@ -108,7 +109,10 @@ def calibrate_drive(
     ]
     notes += [f"Never visited, and so uncalibrated: azimuth {', '.join(holes)}."] * bool(holes)
     summary = f"Used {drive.used} points. Dropped {dropped}."
-    return replace(outcome, calibration=calibration, summary=summary, notes=outcome.notes + notes)
+    outcome = replace(outcome, calibration=calibration, summary=summary)
+    mirrored = is_mirrored(drive.sweep, config.array.positions)
+    warnings = ["the antennas are wired the other way round from [array]"] * mirrored
+    return replace(outcome, notes=outcome.notes + notes, warnings=outcome.warnings + warnings)
 
 
 def _clock_note(drive: Drive, trip: Trip) -> str:

@@ -14,7 +14,7 @@ from dsp.geometry import difference, wrap
 from receiver.block import Block
 from receiver.calibrate.listen import listen, mean_response, require_in_band
 from receiver.config import Config
-from receiver.files.formats import open_recording
+from receiver.files.formats import open_for_array
 from receiver.files.sweep import (
     FREQUENCY,
     direction_reader,
@@ -131,7 +131,7 @@ def from_recordings(
     for (file, hertz, where), skip in zip(rows, done, strict=True):
         if not skip:
             path = listing.parent / file.replace("\\", "/")
-            blocks = open_recording([path], config.channels).blocks()
+            blocks = open_for_array([path], config.array).blocks()
             first = next(blocks)
             require_in_band(first, hertz or first.center_hz, path)
             try:

@@ -13,6 +13,7 @@ from dsp.coupling.fit import Size
 from dsp.coupling.methods import FROM_PATTERNS
 from dsp.coupling.referenced import by_frequency, has_phase_reference
 from dsp.coupling.select import MIN_AZIMUTHS, Selection, select
+from dsp.coupling.sense import is_in_radians, is_mirrored
 from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import row_noise_deg
 from dsp.errors import InputError
@@ -55,6 +56,21 @@ class Options:
             raise InputError(f"{self.method} has no virtual spacing; salonen has")
 
 
+def read_for_array(path: Path, config: Config) -> Sweep:
+    """Read a sweep, and refuse one that a calibration would only fit by being wrong."""
+    sweep = read_sweep(path, config.channels, config.station.heading_deg)
+    config.array.require_plausible(np.unique(sweep.frequency_hz), path)
+    if is_in_radians(sweep, config.array.positions):
+        raise InputError(f"{path}: the angles seem to be in radians; add (rad) to their heading")
+    if is_mirrored(sweep, config.array.positions):
+        raise InputError(
+            f"{path}: the sweep mirrors the array. Either its azimuth column holds compass "
+            "bearings, so head it bearing_deg; or the antennas are wired the other way round, "
+            "so reverse their order in [array] (for a ring, with clockwise)"
+        )
+    return sweep
+
+
 def calibrate_sweep(
     path: Path,
     config: Config,
@@ -64,7 +80,7 @@ def calibrate_sweep(
     """Fit a sweep table, or raise `InputError`."""
     options = options or Options()
     options.check()
-    sweep = read_sweep(path, config.channels, config.station.heading_deg)
+    sweep = read_for_array(path, config)
     try:
         outcome = fit_sweep(sweep, config, options, tried)
     except InputError as error:

@@ -31,12 +31,15 @@ def calibrate_ports(
     method: str,
     load_ohm: complex = 50,
     isolated_ohm: complex | None = None,
+    *,
+    symmetric: bool = False,
 ) -> Outcome:
     """Calibrate from a Touchstone file, or raise `InputError`."""
     if method not in FROM_PORTS:
         raise InputError(f"--method: {method!r} is not one of {', '.join(FROM_PORTS)}")
     positions_m = config.array.positions
-    hertz, impedances = read_touchstone(path, config.channels)
+    hertz, impedances = read_touchstone(path, config.channels, symmetric=symmetric)
+    config.array.require_plausible(hertz, path)
     corrections = []
     for frequency_hz, impedance in zip(hertz, impedances, strict=True):
         try:
@@ -62,6 +65,7 @@ def calibrate_model(
     path: Path, config: Config, step: Callable[[], None] = lambda: None
 ) -> tuple[Outcome, Sweep]:
     """Calibrate from a wire model, and return its responses too."""
+    config.array.require_plausible(load_model(path).frequencies_hz, path)
     low, high = config.estimator.elevation_range_deg
     elevations = np.linspace(low, min(high, max(low, 85)), ceil((high - low) / 5) + 1).tolist()
     sweep = solve_model(path, config.array.positions, (), elevations, step)

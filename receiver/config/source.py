@@ -44,6 +44,16 @@ class ZmqSource(_Source, frozen=True, kw_only=True, tag="zmq"):
         check_endpoint(self.endpoint)
 
 
+class GnuRadioSource(_Source, frozen=True, kw_only=True, tag="gnuradio"):
+    center_hz: Frequency
+    sample_rate_hz: Rate
+    endpoint: Endpoint = "tcp://127.0.0.1:5555"
+    sink: Literal["pub", "push", "rep"] = "pub"
+
+    def __post_init__(self) -> None:
+        check_endpoint(self.endpoint)
+
+
 class FileSource(_Source, frozen=True, kw_only=True, tag="file"):
     file: Path
     loop: bool = False
@@ -97,7 +107,7 @@ class SoapySource(Tunable, frozen=True, kw_only=True, tag="soapy"):
             raise ValueError("a device or a channel is named twice")
 
 
-Source = ZmqSource | FileSource | SimulatorSource | HeimdallSource | SoapySource
+Source = ZmqSource | GnuRadioSource | FileSource | SimulatorSource | HeimdallSource | SoapySource
 
 
 def driver_of(device: str) -> str:

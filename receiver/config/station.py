@@ -254,6 +254,12 @@ class Config(Struct, frozen=True):
             )
         return Subarrays(line.order, count, estimator.smoothing == "forward-backward")
 
+    def require_plausible(self, name: object) -> None:
+        """Raise `InputError` if the array makes no sense at a frequency that the source names."""
+        named = getattr(self.source, "scan_hz", None) or [getattr(self.source, "center_hz", None)]
+        for center_hz in filter(None, named):
+            self.array.require_plausible([center_hz], name)
+
     def use_calibration(self, identity: str) -> None:
         """Put one of the store's calibrations in use, if it is for this array."""
         store = self.store

@@ -15,6 +15,7 @@ from typing import Any
 import msgspec
 
 from dsp.errors import InputError
+from receiver.files.foreign import START_BYTES, require_known
 from receiver.messages import Bearing
 
 _LONGEST_LINE, _TITLE_LINES = 1 << 20, 50
@@ -29,6 +30,7 @@ def read_bearings(path: Path) -> Iterator[Bearing]:
     """Yield a file's bearings in bounded memory, or raise `InputError`."""
     try:
         with path.open("rb") as file:
+            require_known(file.peek(START_BYTES), path)
             text = io.TextIOWrapper(file, _encoding(file.peek(4)), "gonio-windows", newline="")
             lines = iter(lambda: text.readline(_LONGEST_LINE), "")
             yield from _parse(path, lines)

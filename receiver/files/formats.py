@@ -9,10 +9,21 @@ from typing import Any, Protocol
 import numpy as np
 
 from dsp.errors import InputError
-from receiver.block import Block
+from receiver.block import Block, is_clipped
+from receiver.config.array import Array
+from receiver.files.foreign import require_known, start_of
 from receiver.files.heimdall_frames import HeimdallFile
 from receiver.files.recording import Recording
-from receiver.files.sigmf_meta import Capture, Dataset, datasets, parse_time, part_type
+from receiver.files.sigmf_meta import (
+    Capture,
+    Dataset,
+    datasets,
+    in_channel_order,
+    parse_time,
+    part_type,
+)
+from receiver.files.wav import is_wav, read_wav
+from receiver.heimdall.frames import V1_MAGIC
 
 _MAX_MAT_BYTES = 1 << 30
 _RAW_TYPES = {
@@ -28,6 +39,7 @@ class Samples(Protocol):
 
     samples: int
     sample_rate_hz: float
+    centers_hz: list[float]
     dated: bool
 
     def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
@@ -53,24 +65,39 @@ def is_sigmf(path: Path) -> bool:
     )
 
 
+def open_for_array(paths: Sequence[Path], array: Array, raw: Raw | None = None) -> Samples:
+    """As `open_recording`, and refuse one whose frequencies make no sense for the array."""
+    samples = open_recording(paths, len(array.positions), raw)
+    array.require_plausible(samples.centers_hz, paths[0])
+    return samples
+
+
 def open_recording(paths: Sequence[Path], channels: int, raw: Raw | None = None) -> Samples:
     """Return a checked recording, or raise `InputError`. Several files are a channel each."""
     raw, first = raw or Raw(), paths[0]
     suffix = first.suffix.lower()
-    if suffix == ".iq" and HeimdallFile.is_one(first):
+    # Raw samples may begin with any bytes, so the name of one that says what it is counts first.
+    is_raw = raw.datatype or suffix in _RAW_TYPES or suffix == ".sigmf-data"
+    start = b"" if suffix == ".sigmf-data" else start_of(first)
+    if not is_raw:
+        require_known(start, first)
+    if start.startswith(V1_MAGIC):
         return HeimdallFile(paths, channels)
     if is_sigmf(first):
         found = [dataset for path in paths for dataset in datasets(path)]
+        found = in_channel_order(found)
         if raw != Raw():
             raise InputError(f"{first}: SigMF says its own rate, frequency, type and time")
         return Recording(first, channels, found)
-    if not (raw.sample_rate_hz and raw.center_hz):
+    if not (is_raw or suffix in (".npy", ".mat")) and re.fullmatch(rb"[\t-~]{64,}", start):
+        raise InputError(f"{first}: is text, which Gonio does not read as samples")
+    if not (is_wav(start) or (raw.sample_rate_hz and raw.center_hz)):
         raise InputError(f"{first}: is not SigMF, so it needs --sample-rate and --center")
     if raw.start and not re.search(r"(Z|[-+]\d\d:?\d\d)$", raw.start.upper()):
         raise InputError(f"--start: {raw.start!r} has no zone; write it as 2026-12-21T15:00:00Z")
     if suffix == ".mat" and len(paths) == 1:
         return _InMemory(_mat(first, channels), raw)
-    read = _npy if suffix == ".npy" else _plain
+    read = _wav if is_wav(start) else _npy if suffix == ".npy" else _plain
     try:
         found = [dataset for path in paths for dataset in read(path, raw, channels // len(paths))]
     except OSError as error:
@@ -100,6 +127,16 @@ def _plain(path: Path, raw: Raw, channels: int) -> list[Dataset]:
             f"{path}: truncated, or not {datatype}: it ends {rest} bytes into a sample"
         )
     return [_dataset(path, raw, 0, part, (1, samples))]
+
+
+def _wav(path: Path, raw: Raw, channels: int) -> list[Dataset]:
+    wav = read_wav(path)
+    if raw.datatype or raw.sample_rate_hz not in (None, wav.sample_rate_hz):
+        raise InputError(f"{path}: says its own type, and its rate of {wav.sample_rate_hz:g}")
+    if not (raw.center_hz or wav.center_hz):
+        raise InputError(f"{path}: does not say its frequency, so it needs --center")
+    raw = replace(raw, sample_rate_hz=wav.sample_rate_hz, center_hz=raw.center_hz or wav.center_hz)
+    return [_dataset(path, raw, wav.offset, wav.part_type, (wav.channels, wav.samples))]
 
 
 def _npy(path: Path, raw: Raw, channels: int) -> list[Dataset]:
@@ -152,6 +189,7 @@ class _InMemory:
     def __init__(self, rows: Any, raw: Raw) -> None:
         self._rows, self._raw = rows, raw
         self.samples, self.sample_rate_hz = rows.shape[1], raw.sample_rate_hz or 0.0
+        self.centers_hz = [raw.center_hz or 0.0]
         self._start_ns = parse_time(raw.start, "--start") if raw.start else None
         self.dated = self._start_ns is not None
 
@@ -165,4 +203,5 @@ class _InMemory:
         )
         for start in range(0, self.samples, 1 << 14):
             part = whole.part(start, start + (1 << 14))
-            yield replace(part, samples=np.ascontiguousarray(part.samples, np.complex64))
+            samples = np.ascontiguousarray(part.samples, np.complex64)
+            yield replace(part, samples=samples, clipped=is_clipped(samples.view(np.float32)))

@@ -1,14 +1,14 @@
-"""The `.iq` files in which heimdall saves its frames, one or more to a file."""
+"""The `.iqf` and `.iq` files in which heimdall saves its frames, one or more to a file."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from dsp.errors import InputError
-from receiver.block import Block
-from receiver.heimdall.frames import V1_HEADER, V1_MAGIC, Header, parse_v1
+from receiver.block import Block, is_clipped
+from receiver.heimdall.frames import V1_HEADER, Header, parse_v1
+from receiver.heimdall.trust import Trust
 from receiver.wire.iq import BadBlockError
 
 
@@ -19,10 +19,11 @@ class HeimdallFile:
 
     def __init__(self, paths: Sequence[Path], channels: int) -> None:
         frames = [frame for path in paths for frame in _index(path)]
-        self._frames = [frame for frame in frames if not frame[0].unusable]
-        self._frames.sort(key=lambda frame: frame[0].end_time_ms)
+        frames.sort(key=lambda frame: frame[0].end_time_ms)
+        doubts = list(_doubts([header for header, _, _ in frames]))
+        self._frames = [frame for frame, doubt in zip(frames, doubts, strict=True) if not doubt]
         if not self._frames:
-            raise InputError(f"{paths[0]}: has no usable frame: {frames[0][0].unusable}")
+            raise InputError(f"{paths[0]}: has no usable frame: {doubts[0] if doubts else 'empty'}")
         for header, path, _ in self._frames:
             if header.channels != channels:
                 raise InputError(
@@ -30,13 +31,7 @@ class HeimdallFile:
                 )
         self.samples = sum(header.samples for header, _, _ in self._frames)
         self.sample_rate_hz = float(self._frames[0][0].sample_rate_hz)
-
-    @staticmethod
-    def is_one(path: Path) -> bool:
-        """Say whether a file starts with a frame. Other programs call raw samples `.iq` too."""
-        with suppress(OSError), path.open("rb") as file:
-            return file.read(len(V1_MAGIC)) == V1_MAGIC
-        return False
+        self.centers_hz = [float(header.center_hz) for header, _, _ in self._frames]
 
     def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
         """Yield a block for each frame."""
@@ -49,8 +44,19 @@ class HeimdallFile:
             )
             tuning = float(header.center_hz), float(header.sample_rate_hz)
             rows = samples.reshape(header.channels, header.samples)
-            yield Block(first, max(time_ns, 0), *tuning, rows, header.clipped)
+            clipped = header.clipped or is_clipped(samples.view(np.float32))
+            yield Block(first, max(time_ns, 0), *tuning, rows, clipped)
             first, counter = first + header.samples, header.counter
+
+
+def _doubts(headers: list[Header]) -> Iterator[str]:
+    """Yield why each frame is unfit, as live. Where frames are missing, so may a calibration be."""
+    trust, last = Trust(), None
+    for header in headers:
+        if last is None or header.counter != last.counter + 1:
+            trust.resume(header)
+        yield trust.doubt(header, 0.0)
+        last = header
 
 
 def _index(path: Path) -> Iterator[tuple[Header, Path, int]]:

@@ -11,6 +11,10 @@ import numpy as np
 from calib_store.atomic import write_atomically
 from dsp.errors import InputError
 from receiver.block import Block
+from receiver.config import Config
+from receiver.files.spatial import describe_station
+
+_EXTENSIONS = {"gonio": "1.1.0", "spatial": "1.1.0"}
 
 
 def file_names(path: Path) -> tuple[Path, Path]:
@@ -22,7 +26,10 @@ def file_names(path: Path) -> tuple[Path, Path]:
 class Recorder:
     """One recording. The metadata is on disk before the samples that it describes."""
 
-    def __init__(self, path: Path, description: str, *, dated: bool = True) -> None:
+    def __init__(
+        self, path: Path, description: str, *, dated: bool = True, station: Config | None = None
+    ) -> None:
+        self._station, self._each_capture = describe_station(station) if station else ({}, {})
         self.meta_path, self.data_path = file_names(path)
         self.samples = 0
         self._description, self._dated = description, dated
@@ -85,6 +92,7 @@ class Recorder:
                 "core:global_index": block.first_sample - self._origin,
                 "core:frequency": block.center_hz,
                 "core:datetime": f"{moment:%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z",
+                **self._each_capture,
             }
         )
         if not self._dated:
@@ -111,10 +119,14 @@ class Recorder:
             "core:description": self._description,
         }
         if self._clipped or block.usable_share < 1:
-            header["core:extensions"] = [{"name": "gonio", "version": "1.0.0", "optional": True}]
             header["gonio:usable_share"], header["gonio:clipped"] = (
                 block.usable_share,
                 self._clipped,
             )
+        header |= self._station
+        if used := sorted({key.partition(":")[0] for key in header} - {"core"}):
+            header["core:extensions"] = [
+                {"name": name, "version": _EXTENSIONS[name], "optional": True} for name in used
+            ]
         meta = {"global": header, "captures": self._captures, "annotations": []}
         write_atomically(self.meta_path, json.dumps(meta, indent=1).encode() + b"\n")

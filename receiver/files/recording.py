@@ -1,5 +1,6 @@
 """Reads a SigMF recording as blocks, in bounded memory."""
 
+import logging
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ from dsp.errors import InputError
 from dsp.types import Samples
 from receiver.block import Block, is_clipped, to_complex
 from receiver.files.sigmf_meta import Dataset, datasets, parse_time
+from receiver.files.wav import PACKED_24
 
 _BLOCK_BYTES = 1280 << 10  # Stays in the cache between the read and the filter bank.
 
@@ -42,11 +44,18 @@ class Recording:
             parse_time(capture.datetime, first.name) if capture.datetime else None
             for capture in first.captures
         ]
+        self._heard = [
+            all(dataset.captures[number].from_antennas for dataset in self._datasets)
+            for number in range(len(first.captures))
+        ]
+        if not any(self._heard):
+            raise InputError(f"{path}: every capture is marked as a calibration signal")
+        self.centers_hz = [one.frequency for one in first.captures if one.frequency]
         self.paths = [dataset.path for dataset in self._datasets]
         self.dated = self._times[0] is not None
 
     def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
-        """Yield every sample. A recording without a date starts at `undated_ns`.
+        """Yield every sample from the antennas. A recording without a date starts at `undated_ns`.
 
         A capture that does not carry on from the one before starts after a jump in
         `first_sample`, so that no integration spans it.
@@ -70,7 +79,10 @@ class Recording:
                     time_ns += round(max(lost - 1, 0) * 1e9 / self.sample_rate_hz)
                 time_ns = time_ns if dated_ns is None else dated_ns
                 center_hz = capture.frequency or center_hz
-                for start in range(capture.sample_start, end, length):
+                if not self._heard[number] and self._heard.index(False) == number:
+                    skipped = self._heard.count(False)
+                    logging.getLogger("gonio").info("calibration captures left out: %d", skipped)
+                for start in range(capture.sample_start, end * self._heard[number], length):
                     parts = [
                         _read(file, dataset, number, start, min(length, end - start))
                         for file, dataset in zip(files, self._datasets, strict=True)
@@ -106,6 +118,10 @@ def _read(
         file.seek(dataset.offset + headers + start * parts.strides[0])
     if file.readinto(parts.view(np.uint8).data) != parts.nbytes:
         raise InputError(f"{dataset.path}: truncated while it was being read, near sample {start}")
+    if dataset.part_type == PACKED_24:
+        words = np.zeros((*parts.shape, 4), np.uint8)
+        words[..., 1:] = parts.view(np.uint8).reshape(*parts.shape, 3)
+        parts = words.view("<i4")[..., 0]
     before = bisect_left(dataset.clipped, (start + count, 0))
     noted = before > 0 and dataset.clipped[before - 1][1] > start
     samples = to_complex(parts).T

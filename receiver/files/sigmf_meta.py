@@ -3,7 +3,7 @@
 import json
 import re
 import tarfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -18,6 +18,7 @@ T = TypeVar("T")
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
 
 _MAX_BYTES = 64 << 20
+_RANGES = "azimuth_range_deg", "elevation_range_deg"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -47,6 +48,14 @@ class Capture(_Core):
     phase_deg: Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)] = msgspec.field(
         default=0.0, name="spatial:phase_offset"
     )
+    calibration: dict[str, Any] | None = msgspec.field(default=None, name="spatial:calibration")
+    noise_source: bool | None = msgspec.field(default=None, name="krakensdr:noise_source")
+
+    @property
+    def from_antennas(self) -> bool:
+        """Whether the antennas are heard. A reference emitter, `ref`, is on the air too."""
+        injected = self.calibration is not None and self.calibration.get("caltype") != "ref"
+        return not (injected or self.noise_source)
 
 
 class _Global(_Core):
@@ -61,6 +70,9 @@ class _Global(_Core):
         default=1.0, name="gonio:usable_share"
     )
     clipped: list[tuple[Count, Count]] = msgspec.field(default_factory=list, name="gonio:clipped")
+    geolocation: Any = None
+    azimuth_range_deg: Any = msgspec.field(default=None, name="gonio:azimuth_range_deg")
+    elevation_range_deg: Any = msgspec.field(default=None, name="gonio:elevation_range_deg")
 
 
 class _Meta(msgspec.Struct):
@@ -86,6 +98,10 @@ class Dataset:
     """Ranges of samples."""
     channel: int | None = None
     """The first channel's place in the array, if the file says."""
+    place: dict[str, float] = field(default_factory=dict)
+    """The keys of a config's `[station]` that say where it was."""
+    ranges: dict[str, Any] = field(default_factory=dict)
+    """The keys of a config's `[estimator]` that say which directions it searched."""
 
 
 def datasets(path: Path) -> list[Dataset]:
@@ -104,6 +120,22 @@ def datasets(path: Path) -> list[Dataset]:
     if suffix == ".sigmf-meta" or not Path(f"{path}.sigmf-meta").exists():
         return [_on_disk(path)]
     return [_on_disk(Path(f"{path}.sigmf-meta"))]
+
+
+def in_channel_order(found: list[Dataset]) -> list[Dataset]:
+    """Return datasets in the order that they give themselves, or else as they are."""
+    # A writer that knows nothing of the other channels may call each one channel 0.
+    if len({dataset.channel or 0 for dataset in found}) == 1:
+        return found
+    found, following = sorted(found, key=lambda dataset: dataset.channel or 0), None
+    for dataset in found:
+        if dataset.channel is None or following not in (None, dataset.channel):
+            raise InputError(
+                f"{dataset.name}: its spatial:channel_index is {dataset.channel}, "
+                "so a channel is missing, or is given twice"
+            )
+        following = dataset.channel + dataset.channels
+    return found
 
 
 def parse_time(text: str, name: str) -> int:
@@ -164,8 +196,7 @@ class _Collection(msgspec.Struct):
 
 def _collected(found: list[Dataset], text: str, path: Path) -> list[Dataset]:
     """Put a collection's datasets in the order that they give, with its geometry."""
-    if len({dataset.channel for dataset in found} - {None}) == len(found):
-        found.sort(key=lambda dataset: dataset.channel or 0)
+    found = in_channel_order(found)
     first = found[0].captures[0]
     first.geometry = first.geometry or _parse(text, _Collection, str(path)).collection.geometry
     return found
@@ -251,4 +282,15 @@ def _dataset(meta: _Meta, name: str, data: Path, offset: int, size: int) -> Data
         header.usable_share,
         sorted(header.clipped),
         header.channel,
+        _place(header.geolocation),
+        {key: value for key in _RANGES if (value := getattr(header, key)) is not None},
     )
+
+
+def _place(point: Any) -> dict[str, float]:
+    try:
+        longitude, latitude = map(float, point["coordinates"][:2])
+    except (TypeError, ValueError, LookupError):
+        return {}
+    known = abs(latitude) <= 90 and abs(longitude) <= 180
+    return {"latitude_deg": latitude, "longitude_deg": longitude} if known else {}

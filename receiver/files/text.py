@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dsp.errors import InputError
+from receiver.files.foreign import require_known
 
 
 def read_text(path: Path, limit_bytes: int, guessed: Callable[[], None] = lambda: None) -> str:
@@ -29,6 +30,7 @@ def read_text(path: Path, limit_bytes: int, guessed: Callable[[], None] = lambda
 
 def decode_text(content: bytes, name: str, guessed: Callable[[], None] = lambda: None) -> str:
     """Return text from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    require_known(content, name)
     encoding = "utf-8-sig"
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"

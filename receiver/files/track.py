@@ -1,23 +1,28 @@
-"""A GPS track: GPX, NMEA or a table."""
+"""A GPS track: GPX, KML, NMEA or a table."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from math import nan
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
 from dsp.errors import InputError
 from dsp.types import Reals
-from receiver.files.table import MAX_BYTES, Column, MissingValueError, Table
+from receiver.files.places import coordinate
+from receiver.files.table import MAX_BYTES, MissingValueError, Table
 from receiver.files.text import read_text
 from receiver.files.times import day_first, in_zone, unix_time
 
 Fix = tuple[float, float, float, float]
 """Unix time, latitude, longitude, and course or NaN."""
 
+_LATITUDE, _LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
+_SIDE_NAMES = {"N": "north", "S": "south", "E": "east", "W": "west"}
 _TIME = (
     "time",
     "timestamp",
@@ -44,8 +49,11 @@ class Track:
 def read_track(path: Path, zone: tzinfo | None = None) -> Track:
     """Read a track, whatever its file is called. `zone` is for times that have none."""
     text = read_text(path, MAX_BYTES)
+    if text.lstrip().startswith(("{", "[")):
+        raise InputError(f"{path}: is JSON, which Gonio does not read as a track; export GPX")
     if text.lstrip().startswith("<"):
-        fixes = _gpx(path, text, zone)
+        read = _kml if re.search(r"<(\w+:)?kml\b", text[:4096]) else _gpx
+        fixes = read(path, re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1).lstrip(), zone)
     elif re.search(r"\$G[A-Z](RMC|GGA),", text):
         fixes = _nmea(path, text)
     else:
@@ -67,7 +75,7 @@ def _gpx(path: Path, text: str, zone: tzinfo | None) -> list[Fix]:
     try:
         if "<!ENTITY" in text:
             raise ValueError("it defines entities")
-        document = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1).lstrip())
+        document = gpxpy.parse(text)
     except Exception as error:  # It lets through whatever a bad value happens to cause.
         raise InputError(f"{path}: not a readable GPX file: {str(error)[:200]}") from None
     points = (p for track in document.tracks for part in track.segments for p in part.points)
@@ -86,6 +94,32 @@ def _gpx(path: Path, text: str, zone: tzinfo | None) -> list[Fix]:
         raise InputError(f"{path}: {error}") from None
 
 
+def _kml(path: Path, text: str, zone: tzinfo | None) -> list[Fix]:
+    """Read tracks, or else single points with time stamps. A plain line has no times."""
+    try:
+        if "<!ENTITY" in text:
+            raise ValueError("it defines entities")
+        root = ElementTree.fromstring(text)
+        pairs = [
+            (when.text, place.text)
+            for track in root.iterfind(".//{*}Track")
+            for when, place in zip(
+                track.iterfind("{*}when"), track.iterfind("{*}coord"), strict=True
+            )
+        ] or [
+            (mark.findtext("{*}TimeStamp/{*}when"), mark.findtext("{*}Point/{*}coordinates"))
+            for mark in root.iterfind(".//{*}Placemark")
+        ]
+        fixes = []
+        for when, place in pairs:
+            if when and place and place.strip():
+                longitude, latitude = map(float, place.replace(",", " ").split()[:2])
+                fixes.append((unix_time(when.strip(), zone, None), latitude, longitude, nan))
+    except (ElementTree.ParseError, ValueError, OverflowError) as error:
+        raise InputError(f"{path}: not a readable KML track: {str(error)[:200]}") from None
+    return fixes
+
+
 def _nmea(path: Path, text: str) -> list[Fix]:
     import pynmea2
 
@@ -96,19 +130,57 @@ def _nmea(path: Path, text: str) -> list[Fix]:
     for sentence in sentences:
         with suppress(ValueError, TypeError):  # A garbled sentence, as on any serial line.
             fix = pynmea2.parse(sentence)
-            if fix.is_valid and fix.lat and fix.lon:
+            # The last field of NMEA 4.1 is V wherever a receiver has no integrity monitor.
+            if fix.status == "A" and fix.mode_indicator != "N" and fix.lat and fix.lon:
                 moment = datetime.combine(fix.datestamp, fix.timestamp, UTC)
                 course = nan if fix.true_course is None else float(fix.true_course)
                 fixes.append((moment.timestamp(), fix.latitude, fix.longitude, course))
     return fixes
 
 
+def _with_sides(names: tuple[str, ...], sides: str) -> tuple[str, ...]:
+    """Return headings such as "Latitude N/S" and "Longitude (°W)" beside the plain ones."""
+    words = [*sides.lower(), *(_SIDE_NAMES[side] for side in sides), " ".join(sides.lower())]
+    endings = [f"{unit} {word}" for unit in ("", " deg") for word in words]
+    return (*names, *(name + ending for name in names for ending in endings))
+
+
+def _degrees(table: Table, names: tuple[str, ...], sides: str) -> Callable[[list[str]], float]:
+    """Return a reader of a coordinate. Its hemisphere is in its cell, its heading or a column."""
+    column = table.find(*names) or table.require(*_with_sides(names, sides))
+    negative = {sides[1].lower(), _SIDE_NAMES[sides[1]]}
+    # "Latitude (S)" parses as a unit of seconds.
+    headed = set(column.words) | {column.unit}
+    flipped = bool(headed & negative) and sides[0].lower() not in headed
+    first = next(table.cells(), [])
+    letters = {*sides, *(_SIDE_NAMES[side].upper() for side in sides)}
+    lettered = [
+        one
+        for one, cell in zip(table.columns, first, strict=False)
+        if cell.strip().upper() in letters
+        and (
+            one.place == column.place + 1
+            or set(one.words) & {*names, "hemisphere", sides.lower()}
+            or one.name == " ".join(sides.lower())
+        )
+    ]
+
+    def read(cells: list[str]) -> float:
+        text = table.text(cells, column)
+        side = table.text(cells, lettered[0]) if lettered else ""
+        try:
+            if side or re.search(r"[NSW']|E(?![-+]?\d+$)|^E|\d[ :°]+\d", text, re.IGNORECASE):
+                return coordinate(text, sides, side)
+        except ValueError as error:
+            raise table.error(f"{column.heading}: {error}") from None
+        return table.number(cells, column) * (-1 if flipped else 1)
+
+    return read
+
+
 def _table(path: Path, text: str, zone: tzinfo | None) -> list[Fix]:
-    table = Table(path, ("latitude", "lat"), text)
-    latitude, longitude = (
-        table.require("latitude", "lat"),
-        table.require("longitude", "lon", "lng", "long"),
-    )
+    table = Table(path, _with_sides(_LATITUDE, "NS"), text)
+    latitude, longitude = _degrees(table, _LATITUDE, "NS"), _degrees(table, _LONGITUDE, "EW")
     date, time = table.find("date"), table.find(*_TIME)
     clocks = [column for column in (date, time) if column] or [table.require(*_TIME)]
     course = table.find("heading", "course", "track", "cog")
@@ -119,20 +191,13 @@ def _table(path: Path, text: str, zone: tzinfo | None) -> list[Fix]:
         parts = [table.text(cells, column) for column in clocks]
         return parts[-1] if len(parts[-1]) > 18 else " ".join(parts)
 
-    def degrees(cells: list[str], column: Column) -> float:
-        if sided := re.fullmatch(r"([\d.,]+)\s*°?\s*([NSEW])", table.text(cells, column)):
-            return table.number([sided[1]], column._replace(place=0)) * (
-                -1 if sided[2] in "SW" else 1
-            )
-        return table.number(cells, column)
-
     days_first = day_first(
         [cells[clocks[0].place] for cells in table.cells() if len(cells) > clocks[0].place]
     )
 
     def read(cells: list[str]) -> Fix:
         place, written, heading = (
-            (degrees(cells, latitude), degrees(cells, longitude)),
+            (latitude(cells), longitude(cells)),
             moment(cells),
             nan,
         )

@@ -25,24 +25,22 @@ def control(
     address: tuple[str, int],
     version: int,
     channels: int,
-    center_hz: float | None,
+    route_hz: list[int],
     gain_db: float | None,
 ) -> None:
-    """Connect, set what is given, and leave the port free again.
+    """Connect, tune to each frequency in turn, set any gain, and leave the port free again.
 
     Blocks. Raises `OSError` if the firmware does not answer, and `InputError` if it refuses.
     """
     tenths = None if gain_db is None else round(10 * nearest_gain_db(gain_db))
     with socket.create_connection(address, _TIMEOUT_S) as sock, sock.makefile("rb") as replies:
         if version == 2:
-            if center_hz:
-                _v2(sock, replies, {"set_frequency": {"frequency": round(center_hz)}})
+            for center_hz in route_hz:
+                _v2(sock, replies, {"set_frequency": {"frequency": center_hz}})
             if tenths is not None:
                 _v2(sock, replies, {"set_gain": {"gain": tenths / 10}})
             return
-        commands = [b"INIT"]
-        if center_hz:
-            commands.append(b"FREQ" + struct.pack("<Q", round(center_hz)))
+        commands = [b"INIT", *(b"FREQ" + struct.pack("<Q", center_hz) for center_hz in route_hz)]
         if tenths is not None:
             commands.append(b"GAIN" + struct.pack("<I", tenths) * min(channels, 31))
         for command in commands:

@@ -15,7 +15,7 @@ _NOTICE_S = 10.0  # For which a status tells of something that is over.
 _NEVER_READY_S = 30.0
 # A command takes effect behind the frames that are already on their way.
 _EFFECT_S, _EFFECT_FRAMES = 3.0, 6
-_SAME_HZ = 1e3
+_SAME_HZ, _DETOUR_HZ = 1e3, 10_000
 
 
 class Steering:
@@ -85,28 +85,29 @@ class Steering:
         if self._awaited and (overdue or self._shows(header)):
             self._awaited, self._waited_s, self._waited_frames = False, 0.0, 0
         elif overdue and self.settled and not calibrated and self._at_frequency(header):
-            # Either firmware calibrates after any change of frequency, however small.
-            self._nudge_hz, self._sent = 1 - self._nudge_hz, None
+            self._sent = None
         # Version 1 misses a retune that comes during a calibration, so that must be over.
         ready = header.version == 2 or not header.unusable
         stuck = time.monotonic() - self._ready_at > _NEVER_READY_S
         due = self._sent != self.wanted and time.monotonic() >= self._retry_at
         if due and (ready or stuck) and not (self._job or self._awaited):
-            self._send(header)
+            self._send(header, self._route(header, calibrated=calibrated))
 
     def _at_frequency(self, header: Header) -> bool:
         wanted_hz = self.wanted.center_hz
         return wanted_hz is not None and abs(header.center_hz - wanted_hz) <= _SAME_HZ
 
+    def _is_at(self, header: Header, center_hz: float) -> bool:
+        exact_hz = round(center_hz) + self._nudge_hz
+        rounding_hz = 1e-7 * exact_hz if header.version == 2 else 0  # It is in single precision.
+        return abs(header.center_hz - exact_hz) <= rounding_hz
+
     def _shows(self, header: Header) -> bool:
         """Say whether a frame has the tuning that was sent."""
         sent = self._sent or self.wanted
         center_hz, gain_db = sent.center_hz, sent.gain_db
-        if center_hz:
-            exact_hz = round(center_hz) + self._nudge_hz
-            # Version 2 gives the frequency in single precision.
-            if abs(header.center_hz - exact_hz) > (1e-7 * exact_hz if header.version == 2 else 0):
-                return False
+        if center_hz and not self._is_at(header, center_hz):
+            return False
         if gain_db is not None and not abs(header.gain_db - nearest_gain_db(gain_db)) < 0.05:
             return False
         return not header.unusable
@@ -133,13 +134,30 @@ class Steering:
             self._say(self.refusal, inf)
             self._retry_at = time.monotonic() + _RETRY_S
 
-    def _send(self, header: Header) -> None:
-        self._job = tuning, job = self.wanted, Future()
-        center_hz = tuning.center_hz and round(tuning.center_hz) + self._nudge_hz
+    def _route(self, header: Header, *, calibrated: bool) -> list[int]:
+        """Return the frequencies to send, such that heimdall calibrates if it retunes at all.
+
+        Both firmwares retune on any command, but calibrate only if they see a change: version 1
+        of a hertz, and version 2 of more than a kilohertz.
+        """
+        if not (center_hz := self.wanted.center_hz):
+            return []
+        if self._is_at(header, center_hz):
+            if calibrated:
+                return []
+            self._nudge_hz = 1 - self._nudge_hz if header.version == 1 else 0
+        target_hz = round(center_hz) + self._nudge_hz
+        if header.version == 2 and abs(header.center_hz - target_hz) < _DETOUR_HZ / 2:
+            return [target_hz + _DETOUR_HZ * (1 if target_hz < 1e9 else -1), target_hz]
+        return [target_hz]
+
+    def _send(self, header: Header, route_hz: list[int]) -> None:
+        tuning, job = self.wanted, Future[None]()
+        self._job = tuning, job
 
         def work() -> None:
             try:
-                control(self._address, header.version, header.channels, center_hz, tuning.gain_db)
+                control(self._address, header.version, header.channels, route_hz, tuning.gain_db)
                 job.set_result(None)
             except (OSError, ValueError) as error:
                 job.set_exception(error)

@@ -11,7 +11,11 @@ from receiver.files.text import read_text
 MAX_SEGMENTS = 4000
 GEOMETRY = ("GW", "GA", "GH", "GM", "GR", "GS", "GX")
 _PROGRAM = ("GE", "GN", "LD", "EK", "TL", "NT")
-_IGNORED = ("CM", "CE", "FR", "RP", "XQ", "NE", "NH", "PT", "PQ", "KH")
+# Comments, what to compute and print, and other programs' settings. None changes the antenna.
+_IGNORED = (
+    *("CM", "CE", "FR", "RP", "XQ", "NE", "NH", "LE", "LH", "CP", "KH"),
+    *("PT", "PQ", "PS", "PL", "WG", "Z0", "ZO", "MP"),
+)
 
 
 class Card(NamedTuple):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from functools import lru_cache
 from math import inf
 
 import msgspec
@@ -31,6 +32,9 @@ class AcquireRunner(Runner):
     name = "acquire"
 
     def __init__(self, links: Links, stop: Stop) -> None:
+        links.config.require_plausible(links.path)
+        self._array = links.config.array
+        self._implausibility = lru_cache(64)(lambda hertz: self._array.implausibility([hertz]))
         self._control = links.bind("control", zmq.REP, maxmsgsize=MAX_REQUEST_BYTES)
         self._tap = links.bind("iq", zmq.PUB, sndhwm=_QUEUE_BLOCKS, maxmsgsize=1024)
         self._source, self._stage = open_source(links.config), AcquireStage()
@@ -50,6 +54,8 @@ class AcquireRunner(Runner):
             block = self._source.read(TICK_S)
             if block:
                 iq.require_finite(block)
+                if doubt := self._implausibility(block.center_hz):
+                    raise iq.BadBlockError(doubt)
         except iq.BadBlockError as error:
             self._stage.reject()
             self._note("bad_samples", f"dropped a block from {self._source.name}: {error}")
@@ -101,6 +107,8 @@ class AcquireRunner(Runner):
             request = msgspec.msgpack.decode(content, type=Request)
             if request.check_alignment:
                 self._source.check_alignment()
+            if request.center_hz and (doubt := self._implausibility(request.center_hz)):
+                raise ValueError(doubt)
             if request.center_hz or request.gain_db is not None:
                 self._tuner.ask(Tuning(request.center_hz, request.gain_db))
         except (ValueError, RecursionError) as error:

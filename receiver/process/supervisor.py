@@ -40,6 +40,7 @@ class Supervisor:
     """A context in which a station runs. Call `poll` every few tenths of a second."""
 
     def __init__(self, config: Config, path: Path) -> None:
+        config.require_plausible(path)
         config.load_calibrations()
         clients = ["web"] * bool(config.web) + ["forward"] * bool(config.mqtt or config.tak)
         clients += ["beam"] * bool(config.beams)

@@ -1,7 +1,13 @@
 """Where samples come from."""
 
 from receiver.config import Config
-from receiver.config.source import FileSource, HeimdallSource, SimulatorSource, SoapySource
+from receiver.config.source import (
+    FileSource,
+    GnuRadioSource,
+    HeimdallSource,
+    SimulatorSource,
+    SoapySource,
+)
 from receiver.sources.base import Source
 
 
@@ -11,7 +17,7 @@ def open_source(config: Config) -> Source:
     if isinstance(spec, FileSource):
         from receiver.sources.replay import from_file
 
-        return from_file(spec, config.channels)
+        return from_file(spec, config.array)
     if isinstance(spec, SimulatorSource):
         from receiver.sources.simulator import Simulator
 
@@ -24,6 +30,10 @@ def open_source(config: Config) -> Source:
         from receiver.sources.soapy import Soapy
 
         return Soapy(spec, config)
+    if isinstance(spec, GnuRadioSource):
+        from receiver.sources.gnuradio import GnuRadio
+
+        return GnuRadio(spec, config.channels)
     from receiver.sources.stream import StreamSource
 
     return StreamSource(spec, config)

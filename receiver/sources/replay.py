@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from receiver.block import Block
+from receiver.config.array import Array
 from receiver.config.source import FileSource
-from receiver.files.formats import Raw, open_recording
+from receiver.files.formats import Raw, open_for_array
 from receiver.sources.base import Source
 
 
@@ -37,9 +38,9 @@ class Replay(Source):
         return block
 
 
-def from_file(spec: FileSource, channels: int) -> Replay:
+def from_file(spec: FileSource, array: Array) -> Replay:
     """Return a recording as a source. It keeps its own times, unless it has none or loops."""
-    recording = open_recording([spec.file], channels, Raw(spec.sample_rate_hz, spec.center_hz))
+    recording = open_for_array([spec.file], array, Raw(spec.sample_rate_hz, spec.center_hz))
 
     def blocks() -> Iterator[Block]:
         time_ns = time.time_ns()

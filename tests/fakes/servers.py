@@ -106,7 +106,7 @@ class Heimdall:
         self.script, self.commands, self.violations = deque(), [], []
         self.index = self.hops = 0
         self.calibrated, self.misses_retunes = True, 0
-        self._tracking = True
+        self._tracking, self._told_hz = True, self.center_hz
         self._right, self._wrong = (
             0.05 * Air(5, 16 * SAMPLES, RATE_HZ).add(wave(RING5, azimuth), 100e3).samples
             for azimuth in (77, 200)
@@ -126,10 +126,9 @@ class Heimdall:
 
     def retune(self, center_hz):
         """Retune behind the frames that are on their way, and calibrate unless it is missed."""
-        if center_hz == self.center_hz:
-            return
-        missed = self.misses_retunes > 0 or not self._tracking
-        self.misses_retunes -= missed
+        unseen = abs(center_hz - self._told_hz) <= (1000 if self.version == 2 else 0)
+        missed = unseen or self.misses_retunes > 0 or not self._tracking
+        self.misses_retunes, self._told_hz = self.misses_retunes - 1, center_hz
 
         def tuned():
             self.center_hz, self.calibrated = center_hz, not missed
@@ -145,6 +144,7 @@ class Heimdall:
         def tuned():
             self.center_hz, self.calibrated, self.hops = center_hz, False, self.hops + 1
 
+        self._told_hz = center_hz
         self.script.extend([{"retuning": 1}, tuned, {"retuning": 1}])
 
     def _frame(self):
@@ -168,8 +168,9 @@ class Heimdall:
 
     def _serve_data(self, client):
         due, expected = time.monotonic(), b"streaming"
-        if self.version == 1:
-            self.script.extendleft([{"state": 6}] * 2)
+        if self.version == 1:  # It has two buffers, however many clients have come and gone.
+            stale = {"state": 6}
+            self.script.extendleft([stale] * (2 - list(self.script)[:2].count(stale)))
         while True:
             if self.version == 1 and (request := client.recv(1024)) != expected:
                 self.violations += [request] * (request != b"q" and not self.data.stopping)

@@ -194,8 +194,9 @@ def test_a_config_from_krakensdr_doas_settings(tmp_path):
     (tmp_path / "settings.json").write_text(json.dumps(settings))
     assert gonio("init", "--from", "settings.json", cwd=tmp_path).returncode == 0
     config = load_config(tmp_path / "station.toml")
-    np.testing.assert_allclose(config.array.positions, RING5 * [1, -1, 1], atol=1e-9)
-    assert (config.station.name, config.station.heading_deg) == (settings["station_id"], 35)
+    turned = (RING5 @ [1, -1j, 0]) * np.exp(-1j * np.radians(5))
+    np.testing.assert_allclose(config.array.positions @ [1, 1j, 0], turned, atol=1e-9)
+    assert (config.station.name, config.station.heading_deg) == (settings["station_id"], 30)
     assert (config.source.center_hz, config.source.gain_db) == (416.588e6, 15.7)
     settings |= {"ant_arrangement": "ULA", "uniform_gain": "Auto", "location_source": "gpsd"}
     (tmp_path / "settings.json").write_text(json.dumps(settings))

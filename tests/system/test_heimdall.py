@@ -108,7 +108,7 @@ def test_nothing_from_an_earlier_client_or_tuning_is_passed_on(mock, write_confi
     for _ in range(2):
         with closing(open_source(config)) as source:
             assert_fit(blocks_until(source, lambda blocks: len(blocks) > 5), 446e6)
-    assert len(mock.commands) == {1: 8, 2: 4}[mock.version], "no retune was missed and repeated"
+    assert len(mock.commands) == {1: 7, 2: 3}[mock.version], "the frequency was sent once"
 
 
 def test_a_first_doctor_passes_and_leaves_the_firmware_alive(mock, write_config):
@@ -168,6 +168,8 @@ def test_status_tells_of_another_program_and_of_a_refusal_until_they_are_past(
         source.tune(Tuning(434e6))
         assert_fit(blocks_until(source, len), 434e6)
         assert source.trouble is None
+        source.tune(Tuning(434.0005e6))  # Too small a step for it to calibrate by itself.
+        assert_fit(blocks_until(source, lambda blocks: len(blocks) > 5), 434.0005e6)
         source.tune(Tuning(3e9))
         blocks_until(source, says(source, "out of range"))
         blocks_until(source, lambda _: source.trouble is None)

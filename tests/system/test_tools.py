@@ -154,3 +154,13 @@ def test_doctor_names_dead_and_clipped_channels_and_wide_spacing(write_config, t
     assert done.returncode == 1
     for words in ("channel 2 is dead", "clipped, in channel 4", "0.71 wavelengths"):
         assert words in done.stdout
+
+
+def test_a_recording_carries_its_array_and_a_small_retune_is_answered(write_config, tmp_path):
+    config = write_config(SIMULATOR + "[station]\nheading_deg = 100")
+    with LiveStation(config):
+        done = gonio("tune", config, 434.01e6)
+        assert "434.01" in done.stdout + done.stderr
+        assert gonio("record", config, "--output", tmp_path / "r", "--seconds", 0.5).returncode == 0
+    lines = gonio("estimate", tmp_path / "r.sigmf-meta", "--format=jsonl").stdout.splitlines()
+    assert {round(json.loads(line)["bearing_deg"]) for line in lines} == {23}

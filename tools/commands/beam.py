@@ -54,7 +54,7 @@ def beam(
     from receiver.block import Block
     from receiver.config import load_config
     from receiver.config.beam import Beam
-    from receiver.files.formats import Raw, open_recording
+    from receiver.files.formats import Raw, open_for_array
     from receiver.files.recorder import Recorder, file_names
     from receiver.wire import iq
 
@@ -74,7 +74,7 @@ def beam(
         decimate=decimate,
     )
     spec.check(settings.array.positions)
-    samples = open_recording(files, settings.channels, Raw(sample_rate, center, datatype, start))
+    samples = open_for_array(files, settings.array, Raw(sample_rate, center, datatype, start))
     for name in file_names(output):
         options.require_apart(
             name,

@@ -83,6 +83,9 @@ def ports(
         str | None,
         typer.Option(help="One element's impedance alone, for yamada and sato on rings."),
     ] = None,
+    symmetric: Annotated[
+        bool, typer.Option("--symmetric", help="Two like antennas, measured from port 1 alone.")
+    ] = False,
 ) -> None:
     """Calibrate from a network analyser's measurement of the array."""
     require_apart(output, touchstone, config)
@@ -92,7 +95,8 @@ def ports(
 
     settings, load = load_config(config), impedance(load_ohm, "--load-ohm")
     alone = None if isolated_ohm is None else impedance(isolated_ohm, "--isolated-ohm")
-    finish(calibrate_ports(touchstone, settings, method, load, alone), settings, output)
+    outcome = calibrate_ports(touchstone, settings, method, load, alone, symmetric=symmetric)
+    finish(outcome, settings, output)
 
 
 @app.command()

@@ -27,8 +27,11 @@ def doctor(
         float | None, typer.Option(metavar="DEG", help="Its compass bearing from the station.")
     ] = None,
     wait: Annotated[
-        float, typer.Option(metavar="S", help="How long to wait for samples.", callback=positive)
-    ] = 15.0,
+        float | None,
+        typer.Option(
+            metavar="S", help="For samples; else 15, or 60 while it aligns.", callback=positive
+        ),
+    ] = None,
 ) -> None:
     """Check a station's radio, channels, alignment, array and wiring."""
     if (frequency is None) != (bearing is None) or not isfinite(bearing or 0):

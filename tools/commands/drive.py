@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dsp.errors import InputError
+from receiver.files.places import read_place
 from receiver.process.lifecycle import stop_on_signals
 from tools.options import ConfigOption, Output, Seconds, frequency, positive, require_apart
 from tools.progress import progress
@@ -78,6 +79,7 @@ def drive(
 
     settings, zone = load_config(config), zone_named(time_zone) if time_zone else None
     trip = Trip(track or Path(), hertz, _place(transmitter), gps_error, clock_offset, zone)
+    settings.array.require_plausible([hertz], "--frequency")
     fixed_place(trip, settings)
     if live:
         _walk(recording[0], config, settings, hertz, seconds)
@@ -99,15 +101,10 @@ def drive(
 
 
 def _place(text: str | None) -> tuple[float, float] | None:
-    if text is None:
-        return None
     try:
-        latitude, longitude = map(float, text.split(","))
+        return None if text is None else read_place(text)
     except ValueError:
-        latitude = longitude = inf
-    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
-        raise InputError(f"--transmitter: {text!r} is not a place such as 48.137,11.575")
-    return latitude, longitude
+        raise InputError(f"--transmitter: {text!r} is not a place such as 48.137,11.575") from None
 
 
 def _hear(paths: list[Path], raw: "Raw", settings: "Config", hertz: float) -> "Heard":
@@ -115,12 +112,12 @@ def _hear(paths: list[Path], raw: "Raw", settings: "Config", hertz: float) -> "H
 
     from dsp.drive.points import Heard
     from receiver.calibrate.listen import listen, require_in_band
-    from receiver.files.formats import open_recording
+    from receiver.files.formats import open_for_array
     from receiver.files.responses import read_responses
 
     if paths[0].suffix.lower() == ".csv":
         return read_responses(paths[0], settings.channels)
-    samples = open_recording(paths, settings.channels, raw)
+    samples = open_for_array(paths, settings.array, raw)
     if not samples.dated:
         raise InputError(
             f"{paths[0]}: has no time to match the track with (core:datetime, or --start)"

@@ -34,15 +34,17 @@ def estimate(
     """Print the bearings in a recording, by the same code as live."""
     from receiver.block import Block
     from receiver.config import load_config
-    from receiver.files.formats import Raw, is_sigmf, open_recording
+    from receiver.files.foreign import require_known, start_of
+    from receiver.files.formats import Raw, is_sigmf, open_for_array
     from receiver.files.spatial import config_from_recording
 
     recording = files[0]
     if not (config or is_sigmf(recording)):
+        require_known(start_of(recording), recording)
         raise InputError(f"{recording}: does not describe its array, so it needs --config")
-    settings = load_config(config) if config else config_from_recording(recording)
+    settings = load_config(config) if config else config_from_recording(*files)
     applied = settings.load_calibrations(calibration) if config or calibration else []
-    samples = open_recording(files, settings.channels, Raw(sample_rate, center, datatype, start))
+    samples = open_for_array(files, settings.array, Raw(sample_rate, center, datatype, start))
 
     from dsp.channelise.integrator import MIN_SAMPLES
     from receiver.offline import Pipeline

@@ -33,7 +33,7 @@ def init(
     if settings:
         from receiver.files.kraken_settings import config_from_settings
 
-        text = config_from_settings(settings) + "\n" + text[text.index("[web]") :]
+        text = config_from_settings(settings) + text[text.index("# token =") :]
     if str(path) == "-":
         print(text, end="")
         return

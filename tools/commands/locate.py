@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dsp.errors import InputError
+from receiver.files.places import read_place
 from receiver.process.environment import one_line
 from receiver.process.lifecycle import Stop, stop_on_signals
 from tools import options
@@ -156,9 +157,8 @@ def _live(fleet: "Fleet", stop: Stop, seconds: float | None) -> Iterator[list["F
 def _place(text: str) -> tuple[str, tuple[float, float]]:
     name, _, numbers = text.rpartition("=")
     try:
-        latitude, longitude = map(float, numbers.split(","))
-        if name and abs(latitude) <= 90 and abs(longitude) <= 180:
-            return name, (latitude, longitude)
+        if name:
+            return name, read_place(numbers)
     except ValueError:
         pass
     raise InputError(f"--station: {text!r} is not NAME=LATITUDE,LONGITUDE")

@@ -48,6 +48,8 @@ def measure(
     from receiver.process.links import Links
 
     settings = load_config(config)
+    for hertz in frequencies or []:
+        settings.array.require_plausible([hertz], "--frequency")
     notebook, search = Notebook(output, settings), settings.search
     if recordings:
         for line in from_recordings(

@@ -30,17 +30,22 @@ def record(
         from receiver.sources.feed import open_feed
 
         links, log = Links(load_config(config), config), logging.getLogger("gonio")
+        array = links.config.array
         for path in file_names(output):
             require_new(path, force)
         with (
             open_feed(links) as feed,
-            Recorder(output, f"Station {links.config.station.name}") as recorder,
+            Recorder(
+                output, f"Station {links.config.station.name}", station=links.config
+            ) as recorder,
             progress("Recording", seconds) as advance,
         ):
             log.info("recording from %s", feed.name)
             heard = time.monotonic()
             for block in feed.blocks():
                 if block:
+                    if not recorder.samples and (doubt := array.implausibility([block.center_hz])):
+                        log.warning("warning: %s", doubt)
                     left = (seconds or inf) * block.sample_rate_hz - recorder.samples
                     recorder.write(block.part(0, max(1, round(min(left, block.length)))))
                     advance(block.length / block.sample_rate_hz)

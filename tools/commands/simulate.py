@@ -34,9 +34,10 @@ def simulate(
         raise InputError("simulate needs either --endpoint or --output, or else --sweep")
     with stop_on_signals() as stop:
         import zmq
+        from msgspec.structs import replace
 
         from receiver.block import Block
-        from receiver.config import load_config
+        from receiver.config import Config, load_config
         from receiver.config.endpoint import check_endpoint
         from receiver.files.recorder import Recorder
         from receiver.files.sweep import write_sweep
@@ -45,13 +46,18 @@ def simulate(
         from receiver.sources.replay import Replay
         from receiver.wire.sockets import is_private
 
-        simulation = load_scene(scene, load_config(config).array.positions if config else None)
+        station = load_config(config) if config else None
+        simulation = load_scene(scene, station.array.positions if station else None)
+        if array := simulation.scene.array:
+            station = replace(station, array=array) if station else Config(array)
+        if station and (doubt := station.array.implausibility([simulation.scene.center_hz])):
+            logging.getLogger("gonio").warning("warning: %s", doubt)
         if sweep:
             write_sweep(sweep, simulation.sweep())
         if output:
             seconds = seconds or simulation.scene.duration_s or _RECORDING_S
             with (
-                Recorder(output, f"Simulated from {scene.name}") as recorder,
+                Recorder(output, f"Simulated from {scene.name}", station=station) as recorder,
                 progress("Simulating", seconds) as advance,
             ):
                 for block in simulation.blocks(time.time_ns(), seconds):

@@ -88,6 +88,7 @@ def weights(
     for output in (plot, filters):
         options.require_apart(output, config, calibration, ports, model, sweep)
     settings = load_config(config)
+    settings.array.require_plausible(hertz, "--frequency")
     positions_m = settings.array.positions
     level = settings.estimator.elevation_range_deg[0] if elevation is None else elevation
     design: Design = options.checked(
