@@ -113,6 +113,11 @@ class Tak(Certified, frozen=True, kw_only=True):
         self.check_files(self.address.scheme == "tls")
 
     @property
+    def stale_s(self) -> float:
+        """How long an event stands."""
+        return max(5 * self.period_s, 10.0)
+
+    @property
     def address(self) -> Address:
         """Where events go."""
         return split_url(self.endpoint, {"udp": 0, "tcp": 0, "tls": 0})

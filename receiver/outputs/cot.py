@@ -31,7 +31,7 @@ def _event(
     root = Element("event", version="2.0", uid=legal(uid), type=kind, how="m-p")
     root.set("time", timestamp(now_ns))
     root.set("start", timestamp(min(time_ns, now_ns)))
-    root.set("stale", timestamp(now_ns + round(max(5 * spec.period_s, 10) * 1e9)))
+    root.set("stale", timestamp(now_ns + round(spec.stale_s * 1e9)))
     child(
         root,
         "point",
@@ -53,12 +53,25 @@ def station_event(name: str, place: Place, state: str, spec: Tak) -> bytes:
     return document(root)
 
 
+def line_uid(track: Track) -> str:
+    """Return what TAK calls a source's line of bearing."""
+    return f"gonio.{track.latest.station}.{track.number}"
+
+
+def delete_event(uid: str, spec: Tak) -> bytes:
+    """Return an order to remove a drawn line. ATAK keeps those after they have gone stale."""
+    root, detail = _event(f"{uid}.delete", "t-x-d-d", "", (0.0, 0.0), time.time_ns(), spec)
+    detail.clear()
+    child(detail, "link", uid=uid, relation="none", type="u-d-f")
+    child(detail, "__forcedelete")
+    return document(root)
+
+
 def bearing_event(track: Track, place: Place, spec: Tak) -> bytes:
     """Return a drawn line from the station along a source's bearing."""
     last = track.latest
     name = f"{last.frequency_hz / 1e6:.4f} MHz from {last.station}"
-    uid = f"gonio.{last.station}.{track.number}"
-    root, detail = _event(uid, "u-d-f", name, place, last.time_ns, spec)
+    root, detail = _event(line_uid(track), "u-d-f", name, place, last.time_ns, spec)
     for latitude, longitude in (place, destination(place, track.bearing_deg, spec.range_m)):
         child(detail, "link", point=f"{latitude:.7f},{longitude:.7f}")
     child(detail, "strokeColor", value=_ORANGE)
@@ -74,7 +87,8 @@ def fix_event(fix: Fix, spec: Tak) -> bytes:
     uid, error_m = f"gonio.fix.{fix.frequency_hz // 1e6:.0f}.{fix.emitter}", fix.semi_major_m or 0.0
     root, detail = _event(uid, "a-u-G", fix.name, fix.place, fix.time_ns, spec, error_m)
     shape = child(detail, "shape")
-    child(shape, "ellipse", major=error_m, minor=fix.semi_minor_m, angle=fix.major_bearing_deg)
+    axes_m = 2 * error_m, 2 * (fix.semi_minor_m or 0.0)  # ATAK takes them as whole axes.
+    child(shape, "ellipse", major=axes_m[0], minor=axes_m[1], angle=fix.major_bearing_deg)
     child(detail, "remarks", ", ".join([f"Heard by {', '.join(fix.stations)}", *fix.flags]))
     return document(root)
 

@@ -16,6 +16,7 @@ from receiver.messages import Bearing, Music, Spectrum, Status
 from receiver.outputs.markup import child, document
 
 _FLOOR_DB = -100.0
+_RASTER_HZ = 6250.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,14 @@ def no_reading(config: Config, status: Status | None, frequency_hz: float | None
     )
 
 
-def reading(bearing: Bearing, music: Music | None, spectrum: Spectrum | None) -> Reading:
+def channel_hz(frequency_hz: float) -> float:
+    """Return the nearest channel centre. DF Aggregator crosses only equal frequencies."""
+    return round(frequency_hz / _RASTER_HZ) * _RASTER_HZ
+
+
+def reading(
+    bearing: Bearing, frequency_hz: float, music: Music | None, spectrum: Spectrum | None
+) -> Reading:
     """Describe a bearing. The spectrum always peaks at it, since the app plots that too."""
     away = np.abs(difference(np.arange(360), bearing.azimuth_deg))
     levels = np.array(music.tenths_db if music else []) / 10
@@ -63,7 +71,7 @@ def reading(bearing: Bearing, music: Music | None, spectrum: Spectrum | None) ->
             power_db = spectrum.floor_db[point] + bearing.snr_db
     return Reading(
         bearing.station,
-        bearing.frequency_hz,
+        frequency_hz,
         bearing.latitude_deg or 0.0,
         bearing.longitude_deg or 0.0,
         round(bearing.bearing_deg + bearing.azimuth_deg, 2) % 360,

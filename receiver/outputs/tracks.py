@@ -30,6 +30,8 @@ class Track:
     heard_s: float
     """When its latest bearing arrived."""
     bearing_deg: float = 0.0
+    frequency_hz: float = 0.0
+    """The mean of its latest hundred or so."""
     count: int = 0
     music: Music | None = None
     history: deque[tuple[float, float]] = field(
@@ -69,6 +71,7 @@ class Track:
             self._rate += rate_gain * surprise
             self._covariance = angle * (1 - gain), both * (1 - gain), rate - rate_gain * both
         self.latest, self.heard_s, self.count = bearing, now_s, self.count + 1
+        self.frequency_hz += (bearing.frequency_hz - self.frequency_hz) / min(self.count, 100)
         if not self.history or now_s - self.history[-1][0] >= HISTORY_STEP_S:
             self.history.append((now_s, self.bearing_deg))
 

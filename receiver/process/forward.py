@@ -13,6 +13,7 @@ from receiver.process.lifecycle import Stop, notify
 from receiver.process.links import Links
 
 _TICK_S = 0.2
+_DELETIONS = 2  # Periods for which one is repeated, since an event can be lost on the way.
 
 
 class _TakFeed:
@@ -22,6 +23,8 @@ class _TakFeed:
         self._spec, self._sender, self._tracks = spec, cot.TakSender(spec), Tracks()
         self._status: Status | None = None
         self._sent_s = 0.0
+        self._drawn: dict[str, float] = {}
+        """When each line that may be on a map was last sent."""
 
     def take(self, messages: list[Bearing | Status]) -> None:
         now_s = time.monotonic()
@@ -38,9 +41,18 @@ class _TakFeed:
             latitude, longitude = track.latest.latitude_deg, track.latest.longitude_deg
             if track.heard_s > self._sent_s and latitude is not None and longitude is not None:
                 self._sender.send(cot.bearing_event(track, (latitude, longitude), self._spec))
+                self._drawn[cot.line_uid(track)] = now_s
+        for uid, drawn_s in list(self._drawn.items()):
+            overdue_s = now_s - drawn_s - self._spec.stale_s
+            if overdue_s > 0:
+                self._sender.send(cot.delete_event(uid, self._spec))
+            if overdue_s > _DELETIONS * self._spec.period_s:
+                del self._drawn[uid]
         self._sent_s = now_s
 
     def close(self) -> None:
+        for uid in self._drawn:
+            self._sender.send(cot.delete_event(uid, self._spec))
         self._sender.close()
 
 

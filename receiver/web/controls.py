@@ -8,7 +8,6 @@ import msgspec
 from aiohttp import web
 
 from dsp.errors import InputError
-from receiver.config.source import Frequency, Gain
 from receiver.files.units import hertz
 from receiver.process.control import retune
 from receiver.process.links import Links
@@ -19,7 +18,7 @@ T = TypeVar("T")
 
 class _Tune(msgspec.Struct, forbid_unknown_fields=True):
     center_hz: float | str | None = None
-    gain_db: Gain | None = None
+    gain_db: float | None = None
 
 
 class _Use(msgspec.Struct, forbid_unknown_fields=True):
@@ -44,8 +43,11 @@ class Controls:
                 raise InputError(
                     f"{typed:g} is no radio frequency; for megahertz, write {typed:g}M"
                 )
-            center_hz = typed and msgspec.convert(typed, Frequency)
-            return {"center_hz": retune(self._links, center_hz, asked.gain_db).center_hz}
+            if typed is not None and typed > 1e12:
+                raise InputError(f"{typed / 1e9:g} GHz is no radio frequency; check its unit")
+            if not -100 <= (asked.gain_db or 0) <= 150:
+                raise InputError(f"{asked.gain_db:g} dB is no gain that a radio has")
+            return {"center_hz": retune(self._links, typed, asked.gain_db).center_hz}
 
         return await self._change(work)
 

@@ -47,11 +47,11 @@ class Documents:
         wanted: list[float | None] = [*(asked or self._wanted_hz)[:_MOST_SIGNALS]]
         for frequency_hz in wanted or [None]:
             track = view.pick(frequency_hz)
-            readings.append(
-                kraken.reading(track.latest, track.music, view.spectrum)
-                if track
-                else kraken.no_reading(self._config, view.status, frequency_hz)
-            )
+            if track:
+                said_hz = frequency_hz or kraken.channel_hz(track.frequency_hz)
+                readings.append(kraken.reading(track.latest, said_hz, track.music, view.spectrum))
+            else:
+                readings.append(kraken.no_reading(self._config, view.status, frequency_hz))
         return readings
 
     async def _app(self, request: web.Request) -> web.Response:

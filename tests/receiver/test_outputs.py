@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from dsp.errors import InputError
 from receiver.config import load_config
-from receiver.outputs import kraken
+from receiver.config.outputs import Tak
+from receiver.locate.fix import Fix
+from receiver.outputs import cot, kraken
 from receiver.outputs.mqtt import station_level
 from receiver.outputs.tracks import Tracks
 from receiver.web.view import View
@@ -50,7 +52,7 @@ def test_the_signal_is_picked_by_frequency_or_else_by_strength():
 @given(st.text(max_size=20), st.floats(0, 359.9999), st.floats(0, 359.9999))
 def test_krakens_clients_decode_the_compass_bearing_whatever_the_name(name, azimuth, heading):
     truth = (heading - azimuth) % 360
-    reading = kraken.reading(bearing(name, TOWN, truth, azimuth_deg=azimuth), None, None)
+    reading = kraken.reading(bearing(name, TOWN, truth, azimuth_deg=azimuth), 433e6, None, None)
     (line,) = kraken.app_line(reading, "ring").splitlines()
     fields = line.split(",")
     assert len(fields) == 377
@@ -92,3 +94,17 @@ def test_a_config_that_would_be_unsafe_or_useless_is_refused(tmp_path, text, wor
         load_config(path)
     assert word in str(error.value)
     assert "secret" not in str(error.value)
+
+
+def test_stations_that_measure_one_channel_a_little_apart_name_one_frequency():
+    assert {kraken.channel_hz(446.00625e6 + error) for error in (-900, 0, 1400)} == {446.00625e6}
+
+
+def test_tak_gets_whole_axes_and_an_order_to_delete():
+    spec = Tak(endpoint="udp://127.0.0.1:6969")
+    known = dict.fromkeys(Fix.__struct_fields__, 1) | {"stations": ["a"], "flags": []}
+    fix = Fix(**known | {"semi_major_m": 50.0, "semi_minor_m": 20.0})
+    ellipse = ElementTree.fromstring(cot.fix_event(fix, spec)).find("detail/shape/ellipse")
+    assert (float(ellipse.get("major")), float(ellipse.get("minor"))) == (100, 40)
+    order = ElementTree.fromstring(cot.delete_event("gonio.roof.3", spec))
+    assert (order.get("type"), order.find("detail/link").get("uid")) == ("t-x-d-d", "gonio.roof.3")

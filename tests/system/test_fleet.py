@@ -141,8 +141,9 @@ def test_tak_gets_a_line_of_bearing_again_after_it_hangs_up(placed, tmp_path, sc
         table = (
             f'[tak]\nendpoint = "{scheme}://127.0.0.1:{server.getsockname()[1]}"\nperiod_s = 0.5\n'
         )
-        with LiveStation(placed('<"&>', TOWN, table + 'ca_file = "ca.pem"' * (scheme == "tls"))):
-            for _ in range(2):
+        config = placed('<"&>', TOWN, table + 'ca_file = "ca.pem"' * (scheme == "tls"))
+        with LiveStation(config) as station:
+            for last in (False, True):
                 connection, text = server.accept()[0], b""
                 connection.settimeout(30)
                 if scheme == "tls":
@@ -150,6 +151,12 @@ def test_tak_gets_a_line_of_bearing_again_after_it_hangs_up(placed, tmp_path, sc
                 with connection:
                     while text.count(b"</event>") < 6:
                         text += connection.recv(9999)
+                    if last:  # ATAK keeps a line for ever, unless it is told to delete it.
+                        station.process.terminate()
+                        while b"t-x-d-d" not in text:
+                            more = connection.recv(9999)
+                            assert more
+                            text += more
     events = [ElementTree.fromstring(part + b"</event>") for part in text.split(b"</event>")[:6]]
     assert '<"&>' in [event.find("detail/contact").get("callsign") for event in events]
     line = next(event for event in events if event.get("type") == "u-d-f")

@@ -96,6 +96,9 @@ def test_the_units_pass_verification(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0
     assert "gonio" not in done.stderr
+    for unit in folder.glob("*.service"):
+        lines = unit.read_text().splitlines()
+        assert {"RestartPreventExitStatus=2", f"SyslogIdentifier={unit.stem}"} <= set(lines)
 
 
 def test_a_stage_tells_systemd_that_it_is_ready_alive_and_stopping(write_config, start, tmp_path):

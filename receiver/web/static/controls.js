@@ -43,7 +43,9 @@ export function setUpControls(current) {
     event.preventDefault();
     const [centre, gain] = ["centre", "gain"].map((id) => $(id).value.trim().replace(",", "."));
     if (Number.isNaN(Number(gain))) return say("The gain is not a number.", "bad");
-    const body = { center_hz: /^[\d.]+$/.test(centre) ? `${centre}M` : centre || null, gain_db: gain ? Number(gain) : null };
+    // A bare number is in megahertz, unless it is so large that it can only be hertz.
+    const megahertz = /^[\d.]+$/.test(centre) && Number(centre) < 1e6;
+    const body = { center_hz: megahertz ? `${centre}M` : centre || null, gain_db: gain ? Number(gain) : null };
     change("api/tune", body, (reply) => `Running at ${reply.center_hz / 1e6} MHz.`);
   };
   $("switch").onsubmit = (event) => {
