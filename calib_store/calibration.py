@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.coupling.model import SectorModel
+from dsp.array.model import SectorModel
 from dsp.coupling.noise import NoiseModel
 from dsp.errors import InputError
 from dsp.geometry import aperture_m

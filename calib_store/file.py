@@ -17,7 +17,7 @@ import numpy as np
 
 from calib_store.atomic import write_atomically
 from calib_store.calibration import Calibration
-from dsp.coupling.model import SectorModel
+from dsp.array.model import SectorModel
 from dsp.coupling.noise import NoiseModel
 from dsp.errors import InputError
 

@@ -16,7 +16,15 @@ import msgspec
 import zmq
 
 from dsp.errors import InputError
-from receiver.messages import Alignment, BeaconState, Bearing, Message, Music, Spectrum, Status
+from receiver.model.messages import (
+    Alignment,
+    BeaconState,
+    Bearing,
+    Message,
+    Music,
+    Spectrum,
+    Status,
+)
 from receiver.wire.curve import as_client, read_keys
 from receiver.wire.sockets import connect, open_socket
 

@@ -11,4 +11,4 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "long: long statistics, which only `make qualify` runs")
-    import receiver.offline  # noqa: F401  Compiles the kernels once, before the workers start.
+    import receiver.pipeline.offline  # noqa: F401  Compiles the kernels once, before the workers start.

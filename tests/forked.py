@@ -12,7 +12,7 @@ from pathlib import Path
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
-    ["tools.cli", "receiver.offline", "receiver.calibrate.sweep", "scipy.signal", "skrf"]
+    ["tools.cli", "receiver.pipeline.offline", "receiver.calibrate.sweep", "scipy.signal", "skrf"]
 )
 
 

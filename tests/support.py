@@ -14,11 +14,11 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
-from receiver.block import Block
 from receiver.calibrate.sweep import Options, calibrate_sweep
 from receiver.client import Bearing
 from receiver.config import Config, load_config
-from receiver.offline import Pipeline
+from receiver.model.block import Block
+from receiver.pipeline.offline import Pipeline
 from receiver.wire.sockets import free_port
 from tests import forked
 

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from dsp.errors import InputError
-from receiver.process.environment import one_line, prepare
+from receiver.text.environment import one_line, prepare
 from tools.commands import (
     beam,
     calibrate,

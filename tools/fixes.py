@@ -11,10 +11,10 @@ from typing import Self
 from rich.live import Live
 
 from calib_store.atomic import write_atomically
-from receiver.locate import maps
 from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
-from receiver.process.environment import one_line
+from receiver.outputs import maps
+from receiver.text.environment import one_line
 from tools.lines import TIME, Column, LinePrinter
 from tools.options import Format
 from tools.watch import rich_table

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from receiver.messages import Bearing
+from receiver.model.messages import Bearing
 from tools.options import Format
 
 Column = tuple[str, int, Callable[[Any], str]]

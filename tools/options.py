@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from dsp.errors import InputError
-from receiver.files.units import hertz
+from receiver.text.units import hertz
 
 T = TypeVar("T")
 

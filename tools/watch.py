@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from receiver.client import Bearing, Client, Status
-from receiver.process.environment import one_line
+from receiver.text.environment import one_line
 from tools.lines import TIME, Column, LinePrinter
 from tools.options import Format
 

@@ -6,9 +6,9 @@ from math import ceil
 
 import numpy as np
 
-from dsp.coupling.all_round import all_round, is_one_matrix
-from dsp.coupling.model import SectorModel
-from dsp.doa.manifold import Search
+from dsp.array.all_round import all_round, is_one_matrix
+from dsp.array.manifold import Search
+from dsp.array.model import SectorModel
 from dsp.geometry import steering
 from dsp.linalg import power
 from dsp.types import Complexes, Matrices, Reals

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.array.model import SectorModel, chebyshev
 from dsp.coupling.entries import fit_entries
-from dsp.coupling.model import SectorModel, chebyshev
 from dsp.coupling.rational import Orders, Targets, choose_orders, fit_rational
 from dsp.coupling.sweep import served_hz
 from dsp.errors import InputError

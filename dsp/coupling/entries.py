@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.coupling.model import chebyshev
+from dsp.array.model import chebyshev
 from dsp.types import Complexes, Reals
 
 _HIGHEST, _POLES = 40, (0, 2, 4, 8, 12)

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from dsp.coupling.model import SectorModel, chebyshev
-from dsp.coupling.solve import solve
+from dsp.array.model import SectorModel, chebyshev
+from dsp.array.solve import solve
 from dsp.coupling.sweep import Sweep
 from dsp.geometry import beyond, steering
 from dsp.linalg import power

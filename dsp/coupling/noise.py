@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.coupling.model import SectorModel
+from dsp.array.model import SectorModel
 from dsp.types import Matrices, Reals
 
 BOLTZMANN_J_K = 1.380649e-23

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.coupling.model import chebyshev
+from dsp.array.model import chebyshev
 from dsp.types import Complexes, Integers, Matrices, Reals
 
 _MAX_ORDER = 14

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.array.manifold import Search
 from dsp.coupling.band import Filters, across_band
 from dsp.coupling.fit import Size, tile
 from dsp.coupling.methods import FROM_PATTERNS
 from dsp.coupling.methods.inputs import Patterns
 from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import Score, folds, score, with_errors
-from dsp.doa.manifold import Search
 from dsp.errors import InputError
 from dsp.types import Complexes, Matrices, Reals
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.array.manifold import Search
+from dsp.array.model import SectorModel
 from dsp.coupling.fit import Fitter, Size
-from dsp.coupling.model import SectorModel
 from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import CrossValidation, Score, score, search_for, with_errors
-from dsp.doa.manifold import Search
 from dsp.types import Integers
 
 MIN_AZIMUTHS = 3

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.array.manifold import Search
 from dsp.coupling.sweep import Sweep
-from dsp.doa.manifold import Search
 from dsp.geometry import aperture_m, equal_distances, line_axis_deg, steering, wrap
 from dsp.types import Integers, Matrices, Reals
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.array.manifold import Manifold, Search
+from dsp.array.model import SectorModel
 from dsp.coupling.fit import Fitter, Size
-from dsp.coupling.model import SectorModel
 from dsp.coupling.sweep import Sweep
-from dsp.doa.manifold import Manifold, Search
 from dsp.doa.refine import Nulls, refine
 from dsp.doa.scan import scan
 from dsp.geometry import difference

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dsp.array.manifold import Manifold
 from dsp.doa.echoes import with_echoes
-from dsp.doa.manifold import Manifold
 from dsp.doa.scan import scan
 from dsp.doa.sighting import Sightings
 from dsp.geometry import steering

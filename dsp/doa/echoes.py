@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.doa.manifold import Manifold
+from dsp.array.manifold import Manifold
 from dsp.doa.scan import Peaks
 from dsp.doa.waves import Fitter, Waves
 from dsp.types import Integers, Mask, Reals, Signals

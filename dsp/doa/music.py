@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.doa.manifold import Search
+from dsp.array.manifold import Search
 from dsp.doa.refine import refine
 from dsp.doa.sighting import Sightings
 from dsp.doa.spectra import Method, peak

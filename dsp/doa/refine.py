@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.doa.manifold import Search
+from dsp.array.manifold import Search
 from dsp.geometry import steering, wrap
 from dsp.types import Matrices, Reals
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.doa.manifold import Manifold
+from dsp.array.manifold import Manifold
 from dsp.jit import kernel
 from dsp.types import Integers, Mask, Matrices, Reals
 

@@ -6,10 +6,10 @@ from math import exp, log
 
 import numpy as np
 
-from dsp.coupling.all_round import all_round
+from dsp.array.all_round import all_round
+from dsp.array.manifold import Manifold
 from dsp.detect.count import count_sources
 from dsp.doa.correct import correct
-from dsp.doa.manifold import Manifold
 from dsp.doa.sighting import Sightings
 from dsp.doa.subarrays import Subarrays
 from dsp.linalg import adjoint, eigen, transform, whitener

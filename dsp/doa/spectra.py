@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from dsp.doa.manifold import Search
+from dsp.array.manifold import Search
 from dsp.doa.refine import Nulls, refine
 from dsp.doa.sighting import Sightings
 from dsp.geometry import SPEED_OF_LIGHT_M_S, difference, uniform_line, wrap

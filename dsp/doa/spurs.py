@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsp.array.manifold import Manifold
 from dsp.doa.echoes import most_waves
-from dsp.doa.manifold import Manifold
 from dsp.doa.scan import scan
 from dsp.doa.waves import Fitter
 from dsp.types import Complexes, Mask, Signals

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.doa.manifold import Search
+from dsp.array.manifold import Search
 from dsp.types import Integers, Matrices
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.doa.manifold import Manifold
+from dsp.array.manifold import Manifold
 from dsp.geometry import difference, steering, wrap
 from dsp.linalg import adjoint, power
 from dsp.types import Complexes, Integers, Matrices, Reals

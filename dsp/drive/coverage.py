@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.doa.manifold import Search
+from dsp.array.manifold import Search
 from dsp.geometry import steering
 from dsp.types import Complexes
 

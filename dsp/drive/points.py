@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.array.manifold import Search
 from dsp.coupling.fit import Fitter, Size
 from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import score
-from dsp.doa.manifold import Search
 from dsp.drive.clock import Offset, estimate_offset, is_uneven
 from dsp.drive.path import Path
 from dsp.errors import InputError

@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from calib_store import Calibration
+from dsp.array.manifold import Search
 from dsp.coupling.fit import Fitter, Size
 from dsp.coupling.methods import FROM_PATTERNS, FROM_PORTS
 from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import Score, score, search_for
-from dsp.doa.manifold import Search
 from dsp.drive.points import Drive
 from dsp.errors import InputError
 from receiver.calibrate.outcome import Outcome

@@ -16,7 +16,7 @@ from receiver.calibrate.outcome import Outcome, hashes
 from receiver.calibrate.sweep import Options, fit_sweep
 from receiver.config import Config
 from receiver.files.track import read_track
-from receiver.geodesy import Place, bearing_and_range
+from receiver.model.geodesy import Place, bearing_and_range
 
 
 @dataclass(frozen=True)

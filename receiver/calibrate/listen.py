@@ -9,8 +9,8 @@ from dsp.channelise.integrator import Integration, Integrator
 from dsp.detect.detector import Detector
 from dsp.errors import BadSamplesError, InputError
 from dsp.types import Complexes
-from receiver.block import Block
 from receiver.config import Config
+from receiver.model.block import Block
 
 _SLACK_HZ, _CRYSTAL = 3e3, 1e-5
 

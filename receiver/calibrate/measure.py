@@ -11,7 +11,7 @@ import numpy as np
 from dsp.coupling.sweep import Sweep
 from dsp.errors import InputError
 from dsp.geometry import difference, wrap
-from receiver.block import Block
+from receiver.acquire.sources.feed import Feed
 from receiver.calibrate.listen import listen, mean_response, require_in_band
 from receiver.config import Config
 from receiver.files.formats import open_for_array
@@ -23,7 +23,7 @@ from receiver.files.sweep import (
     write_sweep,
 )
 from receiver.files.table import Table
-from receiver.sources.feed import Feed
+from receiver.model.block import Block
 
 _LEAST_SNR = 3.0
 _STEADY = 0.99

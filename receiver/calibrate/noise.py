@@ -12,9 +12,9 @@ from dsp.coupling.noise import BOLTZMANN_J_K, NoiseModel, isotropic
 from dsp.errors import InputError
 from dsp.linalg import unpack
 from dsp.types import Matrices, Reals
-from receiver.block import Block
 from receiver.calibrate.outcome import hashes
 from receiver.files.recording import Recording
+from receiver.model.block import Block
 
 _BINS, _INTEGRATION_SAMPLES, _MOST_SAMPLES = 256, 1 << 18, 1 << 23
 _LEAST_CELLS = 2000

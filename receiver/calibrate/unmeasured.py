@@ -17,9 +17,9 @@ from dsp.errors import InputError
 from receiver.calibrate.outcome import Outcome, counted, describe_filters, hashes
 from receiver.calibrate.sweep import Options, fit_sweep
 from receiver.config import Config
+from receiver.files.nec.model import load_model
+from receiver.files.nec.solver import solve_model
 from receiver.files.touchstone import read_touchstone
-from receiver.nec.model import load_model
-from receiver.nec.solver import solve_model
 
 _ONE_MATRIX_MISFIT = 1e-6
 _MODEL_MISFIT = 0.02  # What a real antenna is taken to differ from its model by.

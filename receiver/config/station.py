@@ -8,7 +8,7 @@ from msgspec import Meta, Struct, convert, field, to_builtins
 
 from calib_store import Calibration, load
 from calib_store.store import Store
-from dsp.doa.manifold import Search
+from dsp.array.manifold import Search
 from dsp.doa.spectra import Method
 from dsp.doa.subarrays import Subarrays
 from dsp.geometry import uniform_line
@@ -28,7 +28,7 @@ from receiver.config.source import (
     Source,
     ZmqSource,
 )
-from receiver.files.toml import load_toml
+from receiver.text.toml import load_toml
 
 Azimuth = Annotated[float, Meta(ge=-360, le=720)]
 

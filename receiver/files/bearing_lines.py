@@ -15,8 +15,8 @@ from typing import Any
 import msgspec
 
 from dsp.errors import InputError
-from receiver.files.foreign import START_BYTES, require_known
-from receiver.messages import Bearing
+from receiver.model.messages import Bearing
+from receiver.text.foreign import START_BYTES, require_known
 
 _LONGEST_LINE, _TITLE_LINES = 1 << 20, 50
 # Other programs' logs need only what places a line on the map.

@@ -12,7 +12,7 @@ import msgspec
 
 from dsp.errors import InputError
 from receiver.config.station import Log
-from receiver.messages import Bearing
+from receiver.model.messages import Bearing
 
 _QUEUE_INTEGRATIONS = 600
 _LONGEST_LINE_BYTES = 1 << 16

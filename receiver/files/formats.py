@@ -9,9 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dsp.errors import InputError
-from receiver.block import Block, is_clipped
 from receiver.config.array import Array
-from receiver.files.foreign import require_known, start_of
 from receiver.files.heimdall_frames import HeimdallFile
 from receiver.files.recording import Recording
 from receiver.files.sigmf_meta import (
@@ -23,7 +21,9 @@ from receiver.files.sigmf_meta import (
     part_type,
 )
 from receiver.files.wav import is_wav, read_wav
-from receiver.heimdall.frames import V1_MAGIC
+from receiver.model.block import Block, is_clipped
+from receiver.text.foreign import require_known, start_of
+from receiver.wire.heimdall.frames import V1_MAGIC
 
 _MAX_MAT_BYTES = 1 << 30
 _RAW_TYPES = {

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from dsp.errors import InputError
-from receiver.block import Block, is_clipped
-from receiver.heimdall.frames import V1_HEADER, Header, parse_v1
-from receiver.heimdall.trust import Trust
+from receiver.model.block import Block, is_clipped
+from receiver.wire.heimdall.frames import V1_HEADER, Header, parse_v1
+from receiver.wire.heimdall.trust import Trust
 from receiver.wire.iq import BadBlockError
 
 

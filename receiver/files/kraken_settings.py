@@ -9,8 +9,8 @@ import msgspec
 from dsp.errors import InputError
 from receiver.config import Config
 from receiver.config.outputs import Web
-from receiver.files.text import read_text
-from receiver.tuning import beside
+from receiver.model.tuning import beside
+from receiver.text.decoding import read_text
 
 _RATE_HZ = 2.4e6
 

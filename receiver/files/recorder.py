@@ -10,9 +10,9 @@ import numpy as np
 
 from calib_store.atomic import write_atomically
 from dsp.errors import InputError
-from receiver.block import Block
 from receiver.config import Config
 from receiver.files.spatial import describe_station
+from receiver.model.block import Block
 
 _EXTENSIONS = {"gonio": "1.1.0", "spatial": "1.1.0"}
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.types import Samples
-from receiver.block import Block, is_clipped, to_complex
 from receiver.files.sigmf_meta import Dataset, datasets, parse_time
 from receiver.files.wav import PACKED_24
+from receiver.model.block import Block, is_clipped, to_complex
 
 _BLOCK_BYTES = 1280 << 10  # Stays in the cache between the read and the filter bank.
 

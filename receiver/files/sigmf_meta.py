@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from dsp.errors import InputError
-from receiver.files.text import decode_text, read_text
+from receiver.text.decoding import decode_text, read_text
 
 T = TypeVar("T")
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]

@@ -12,7 +12,7 @@ from dsp.errors import InputError
 from dsp.geometry import wrap
 from dsp.types import Complexes, Reals
 from receiver.files.table import Column, Table
-from receiver.files.units import SCALES, hertz
+from receiver.text.units import SCALES, hertz
 
 FREQUENCY = ("frequency", "freq", "f")
 _PARTS = {

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from dsp.errors import InputError
-from receiver.files.text import read_text
-from receiver.process.environment import one_line
+from receiver.text.decoding import read_text
+from receiver.text.environment import one_line
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.types import Matrices, Reals
-from receiver.files.text import read_text
+from receiver.text.decoding import read_text
 
 _ONE_WAY, _NOISE, _ZERO = 0.1, 1e-3, 1e-7
 

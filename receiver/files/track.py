@@ -15,8 +15,8 @@ from dsp.errors import InputError
 from dsp.types import Reals
 from receiver.files.places import coordinate
 from receiver.files.table import MAX_BYTES, MissingValueError, Table
-from receiver.files.text import read_text
 from receiver.files.times import day_first, in_zone, unix_time
+from receiver.text.decoding import read_text
 
 Fix = tuple[float, float, float, float]
 """Unix time, latitude, longitude, and course or NaN."""

@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from dsp.locate.earth import offset
-from receiver.messages import VERSION
+from receiver.model.messages import VERSION
 
 
 class Fix(Struct, kw_only=True):

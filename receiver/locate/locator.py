@@ -12,7 +12,6 @@ from dsp.locate.earth import place
 from dsp.locate.lines import Lines
 from dsp.types import Reals
 from receiver.config.outputs import Locate
-from receiver.geodesy import Place
 from receiver.locate.fix import Fix
 from receiver.locate.windows import (
     BANDWIDTH,
@@ -26,7 +25,8 @@ from receiver.locate.windows import (
     TIME,
     Windows,
 )
-from receiver.messages import Bearing, Status
+from receiver.model.geodesy import Place
+from receiver.model.messages import Bearing, Status
 
 _PASSED_ON = ("mirror", "ambiguous", "poor_fit", "outside_calibration", "clipped", "noise_only")
 _LEAST_SIGMA_DEG = 1e-3

@@ -7,7 +7,7 @@ from pathlib import Path
 from receiver.files.bearing_lines import read_bearings
 from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
-from receiver.messages import Bearing
+from receiver.model.messages import Bearing
 
 _DISORDER_NS = 10**9
 

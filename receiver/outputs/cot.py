@@ -11,12 +11,12 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from receiver.config.outputs import Tak
-from receiver.geodesy import Place, destination
 from receiver.locate.fix import Fix
+from receiver.model.geodesy import Place, destination
 from receiver.outputs.markup import child, document, legal, timestamp
 from receiver.outputs.tls import client_context
 from receiver.outputs.tracks import Track
-from receiver.process.environment import one_line
+from receiver.text.environment import one_line
 
 _UNKNOWN = 9999999.0
 _ORANGE = -32736  # ARGB, as a signed number.

@@ -12,7 +12,7 @@ import numpy as np
 
 from dsp.geometry import difference
 from receiver.config import Config
-from receiver.messages import Bearing, Music, Spectrum, Status
+from receiver.model.messages import Bearing, Music, Spectrum, Status
 from receiver.outputs.markup import child, document
 
 _FLOOR_DB = -100.0

@@ -17,10 +17,10 @@ import msgspec
 
 from dsp.errors import InputError
 from receiver.config.outputs import Mqtt, broker_address
-from receiver.files.text import read_text
-from receiver.messages import Bearing, Status
+from receiver.model.messages import Bearing, Status
 from receiver.outputs.tls import client_context
-from receiver.process.environment import one_line
+from receiver.text.decoding import read_text
+from receiver.text.environment import one_line
 
 _KEEPALIVE_S, _LONGEST_DELAY_S = 10, 8
 _UNSENT, _UNREAD = 5000, 100_000

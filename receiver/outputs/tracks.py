@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
 
-from receiver.messages import Bearing, Music
+from receiver.model.messages import Bearing, Music
 
 FORGET_S = 120.0
 HISTORY_S, HISTORY_STEP_S = 300.0, 0.5

@@ -9,13 +9,13 @@ from typing import Self
 
 import pytest
 
+from receiver.acquire.scene import load_scene
+from receiver.check.verify import Known, judge
 from receiver.client import Bearing, Status
 from receiver.config import load_config
-from receiver.process import STAGES
-from receiver.scene import load_scene
+from receiver.station import STAGES
 from receiver.testing import sender
 from receiver.testing.station import LiveStation
-from receiver.verify import Known, judge
 from receiver.wire.sockets import free_port
 
 FAULTS = (*(f"{what}_{stage}" for what in ("kill", "hang") for stage in STAGES), *sender.FAULTS)

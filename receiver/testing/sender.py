@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import zmq
 
-from receiver.block import Block
-from receiver.scene import Simulation
-from receiver.sender import open_sender
-from receiver.sources.replay import Replay
+from receiver.acquire.scene import Simulation
+from receiver.acquire.sender import open_sender
+from receiver.acquire.sources.replay import Replay
+from receiver.model.block import Block
 from receiver.wire import iq
 
 FAULTS = ("gap", "bad_block", "not_finite", "clipping", "pause", "sender_restart")

@@ -10,10 +10,10 @@ from typing import Self
 
 import psutil
 
+from receiver.check.verify import Known
 from receiver.client import Bearing, Status
 from receiver.config import load_config
-from receiver.process.links import Links
-from receiver.verify import Known
+from receiver.link.links import Links
 
 _START_S = 300.0
 
@@ -63,7 +63,7 @@ class LiveStation:
                 words = child.cmdline()
             except psutil.Error:
                 continue
-            if "receiver.process.stage" in words:
+            if "receiver.station.stage" in words:
                 found[words[-2]] = child
         return found
 

@@ -11,7 +11,7 @@ import zmq
 from zmq.utils import z85
 
 from dsp.errors import InputError
-from receiver.files.text import read_text
+from receiver.text.decoding import read_text
 from receiver.wire.sockets import Socket, open_socket
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from receiver.block import Block, is_clipped, to_complex
+from receiver.model.block import Block, is_clipped, to_complex
 
 TOPIC = b"iq"
 MAX_PAYLOAD_BYTES = 128 << 20

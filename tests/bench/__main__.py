@@ -1,6 +1,6 @@
 import argparse
 
-from receiver.process.environment import prepare
+from receiver.text.environment import prepare
 from tests.bench import results
 
 parser = argparse.ArgumentParser(prog="python -m tests.bench")

@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 import psutil
 
-from receiver.block import Block
+from receiver.acquire.scene import load_scene
+from receiver.acquire.sender import open_sender
 from receiver.client import Bearing, Client, Status
-from receiver.scene import load_scene
-from receiver.sender import open_sender
+from receiver.model.block import Block
 from receiver.wire import iq
 from tests.bench import load
 from tests.bench.meter import UNIT, cpu_s, floor_s

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from functools import partial
 
 from receiver.config import load_config
-from receiver.process import STAGES
-from receiver.process.control import Remote, Request
-from receiver.process.links import Links
+from receiver.link.control import Remote, Request
+from receiver.link.links import Links
+from receiver.station import STAGES
 from receiver.testing.rig import FAULTS, Rig
 from receiver.testing.station import LiveStation
 from tests.fakes.radio import World

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dsp.types import Carrier
 from receiver.config import Config, load_config
-from receiver.offline import Pipeline
+from receiver.pipeline.offline import Pipeline
 from tests.hard import INTEGRATION_S
 from tests.support import CENTER_HZ, RING5, Air, off_by, ring, station, wave
 
@@ -155,7 +155,7 @@ def test_settings_that_cannot_work_are_refused(table, words):
 
 
 def test_threads_follow_the_load(monkeypatch):
-    from receiver.process.threads import Governor
+    from receiver.station.threads import Governor
 
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2})
     governor, counts = Governor(0), []

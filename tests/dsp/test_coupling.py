@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dsp.array.manifold import Search
 from dsp.coupling.fit import Fitter, Size
 from dsp.coupling.select import select
 from dsp.coupling.sweep import Sweep
-from dsp.doa.manifold import Search
 from tests.support import RING5, Air, wave
 
 CIRCLE = np.arange(0.0, 360.0, 10.0)

@@ -6,8 +6,8 @@ import pytest
 from dsp.channelise.integrator import Integrator
 from dsp.detect.count import count_sources
 from dsp.detect.detector import Detector
-from receiver.block import Block
-from receiver.offline import Pipeline
+from receiver.model.block import Block
+from receiver.pipeline.offline import Pipeline
 from tests.support import CENTER_HZ, RATE_HZ, Air, off_by, ring, station
 
 

@@ -10,7 +10,7 @@ from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
-from receiver.process.environment import prepare
+from receiver.text.environment import prepare
 
 prepare()
 os.environ.setdefault("GONIO_EFFORT", "5")

@@ -10,7 +10,7 @@ import pytest
 from receiver.calibrate.sweep import calibrate_sweep
 from receiver.config import load_config
 from receiver.files.recording import Recording
-from receiver.offline import Pipeline
+from receiver.pipeline.offline import Pipeline
 from tests.evidence import evidence
 from tests.support import (
     ARRAYS,

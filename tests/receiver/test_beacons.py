@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from receiver.config.station import Beacon
-from receiver.messages import Status
-from receiver.stages.beacons import Beacons
+from receiver.model.messages import Status
+from receiver.pipeline.beacons import Beacons
 from tests.support import ARRAYS, calibrated, read_table, row_by_row
 
 HERTZ, AZIMUTHS, _, ROWS = read_table(ARRAYS / "roof5" / "truth.csv")

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from calib_store import save
-from receiver.beam.stage import BeamStage
 from receiver.config.beam import Beam
+from receiver.pipeline.beam import BeamStage
 from tests.support import (
     ARRAYS,
     CENTER_HZ,

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.errors import InputError
+from receiver.acquire.scene import load_scene
 from receiver.config import load_config, pack_config, unpack_config
 from receiver.files.sweep import read_sweep, write_sweep
-from receiver.scene import load_scene
 from tests.support import ARRAYS, RING5, ROOT, mangled, read_table
 
 RING = '[array]\nshape = "ring"\nelements = 5\nradius_m = 0.2\n'

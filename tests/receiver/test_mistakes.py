@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from receiver.block import is_clipped
 from receiver.config import load_config
 from receiver.files.places import coordinate
 from receiver.files.track import read_track
+from receiver.model.block import is_clipped
 from tests.support import CENTER_HZ, ROOT, Air, assert_refused, gonio, off_by, wave
 
 CASES = ROOT / "tests" / "data" / "cases"

@@ -14,7 +14,7 @@ from receiver.locate.fix import Fix
 from receiver.outputs import cot, kraken
 from receiver.outputs.mqtt import station_level
 from receiver.outputs.tracks import Tracks
-from receiver.web.view import View
+from receiver.outputs.web.view import View
 from tests.fleet import TOWN, bearing
 from tests.support import ARRAYS, off_by, rms
 

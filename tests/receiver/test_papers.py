@@ -17,8 +17,8 @@ from receiver.calibrate.noise import from_field, from_recordings
 from receiver.calibrate.sweep import Options, calibrate_sweep, fit_sweep
 from receiver.calibrate.unmeasured import calibrate_model, calibrate_ports
 from receiver.config import load_config
+from receiver.files.nec.solver import solve_model
 from receiver.files.sweep import write_sweep
-from receiver.nec.solver import solve_model
 from tests.evidence import evidence
 from tests.support import (
     ARRAYS,

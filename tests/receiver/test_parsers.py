@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.errors import InputError
+from receiver.acquire.gpsd import Navigator
+from receiver.check.verify import load_plan
 from receiver.config import load_config
 from receiver.config.station import Gpsd, Log, Station
 from receiver.files.bearing_log import BearingLog
 from receiver.files.recording import Recording
 from receiver.files.sweep import read_sweep
-from receiver.gpsd import Navigator
-from receiver.verify import load_plan
-from receiver.wire import internal
+from receiver.station import internal
 from receiver.wire.curve import read_keys, write_keys
 from receiver.wire.iq import BadBlockError
 from tests.support import ROOT, Air, mangled

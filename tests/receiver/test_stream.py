@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from receiver.offline import Pipeline
-from receiver.stages.acquire import AcquireStage
+from receiver.pipeline.acquire import AcquireStage
+from receiver.pipeline.offline import Pipeline
 from receiver.wire import iq
 from tests.support import Air, station
 

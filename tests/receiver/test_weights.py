@@ -9,8 +9,8 @@ from numpy.polynomial.chebyshev import chebval
 
 from dsp.beam.pattern import lobes
 from dsp.beam.taper import riblet
-from receiver.nec.radiation import radiation
-from receiver.nec.solver import Solver
+from receiver.files.nec.radiation import radiation
+from receiver.files.nec.solver import Solver
 from tests.evidence import evidence
 from tests.support import ROOT, assert_refused, gonio, off_by, wave
 from tests.wires import HERTZ, Wires, induced_emf, line, write_array, write_table

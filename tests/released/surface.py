@@ -15,12 +15,12 @@ import typer
 
 import calib_store
 from receiver import client
+from receiver.acquire.scene import Scene
+from receiver.check.verify import Plan
 from receiver.config import Config
+from receiver.files.nec.model import Model
 from receiver.locate.fix import Fix
-from receiver.nec.model import Model
-from receiver.scene import Scene
 from receiver.testing.rig import Rig
-from receiver.verify import Plan
 from tools.cli import app
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from dsp.doa.wiring import judge, wirings
+from receiver.acquire.radio.host import dongle_needs
 from receiver.config.source import SoapySource
-from receiver.radio.host import dongle_needs
 from tests.support import ARRAYS, CENTER_HZ, RING5, Air, calibrated, gonio, read_table, wave
 
 

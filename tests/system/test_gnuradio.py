@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import zmq
 
+from receiver.acquire.sources.gnuradio import GnuRadio
 from receiver.config.source import GnuRadioSource
-from receiver.sources.gnuradio import GnuRadio
 from receiver.wire.iq import BadBlockError
 from tests.support import Air, endpoint
 

@@ -11,12 +11,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from receiver.acquire import steering
+from receiver.acquire.sources import open_source
 from receiver.config import load_config
-from receiver.heimdall import frames, steering
-from receiver.heimdall.connection import Connection
-from receiver.sources import open_source
+from receiver.model.tuning import Tuning
 from receiver.testing.station import LiveStation
-from receiver.tuning import Tuning
+from receiver.wire.heimdall import frames
+from receiver.wire.heimdall.connection import Connection
 from receiver.wire.iq import MAX_PAYLOAD_BYTES, BadBlockError
 from tests.fakes.servers import SAMPLES, UNUSABLE, Heimdall, v1_header, v2_header
 from tests.support import CENTER_HZ, RING5, assert_refused, assert_resumes, gonio, wave

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 import pytest
 
+from receiver.acquire.sources import open_source
 from receiver.client import Bearing
 from receiver.config import load_config
-from receiver.sources import open_source
 from receiver.testing.station import LiveStation
 from tests.fakes.radio import NOISE_SOURCE, OFFSET_HZ, World
 from tests.support import (

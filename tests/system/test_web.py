@@ -214,7 +214,7 @@ def test_a_listener_that_faces_the_network_wants_the_token_even_from_loopback():
     from aiohttp.test_utils import make_mocked_request
 
     from receiver.config.outputs import Web
-    from receiver.web.access import guard
+    from receiver.outputs.web.access import guard
 
     async def ask(headers):
         async def handler(_):

@@ -50,12 +50,12 @@ def beam(
     """Turn a recording into one steered channel."""
     import numpy as np
 
-    from receiver.beam.stage import BeamStage, gain_advice
-    from receiver.block import Block
     from receiver.config import load_config
     from receiver.config.beam import Beam
     from receiver.files.formats import Raw, open_for_array
     from receiver.files.recorder import Recorder, file_names
+    from receiver.model.block import Block
+    from receiver.pipeline.beam import BeamStage, gain_advice
     from receiver.wire import iq
 
     settings, log = load_config(config), logging.getLogger("gonio")

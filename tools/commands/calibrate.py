@@ -164,7 +164,7 @@ def compare(
     from calib_store.atomic import write_atomically
     from receiver.calibrate import compare as methods
     from receiver.config import load_config
-    from receiver.process.environment import one_line
+    from receiver.text.environment import one_line
     from tools.report.page import render
 
     with progress("Fitting", None) as advance:

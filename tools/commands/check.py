@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
-from receiver.process.environment import one_line
+from receiver.text.environment import one_line
 from tools import options
 from tools.options import ConfigArgument, Key, ServerKey, positive
 
@@ -36,9 +36,9 @@ def doctor(
     """Check a station's radio, channels, alignment, array and wiring."""
     if (frequency is None) != (bearing is None) or not isfinite(bearing or 0):
         raise InputError("the wiring check needs both --frequency and --bearing")
+    from receiver.check.doctor import Transmitter, examine
     from receiver.config import load_config
-    from receiver.doctor import Transmitter, examine
-    from receiver.process.links import Links
+    from receiver.link.links import Links
 
     settings, known, failed = load_config(config), None, False
     if frequency and bearing is not None:
@@ -61,11 +61,11 @@ def verify(
 ) -> None:
     """Check a live station against a plan of known emitters. Exits with 1 if any check fails."""
     from calib_store.atomic import write_atomically
-    from receiver import verify as checks
+    from receiver.check import verify as checks
     from receiver.client import Client
     from receiver.config import load_config
-    from receiver.process.control import retune
-    from receiver.process.links import Links
+    from receiver.link.control import retune
+    from receiver.link.links import Links
 
     steps, started = checks.load_plan(plan), time.monotonic()
     links = Links(load_config(config), config) if config else None

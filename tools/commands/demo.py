@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from receiver.process.lifecycle import stop_on_signals
+from receiver.link.lifecycle import stop_on_signals
 from tools.options import Format, Seconds
 
 if TYPE_CHECKING:
-    from receiver.demo import Demo
+    from receiver.check.demo import Demo
 
 
 def demo(
@@ -29,8 +29,8 @@ def demo(
         tempfile.TemporaryDirectory(prefix="gonio-demo-") as folder,
         ExitStack() as stack,
     ):
-        from receiver.demo import Demo
-        from receiver.process.supervisor import Supervisor
+        from receiver.check.demo import Demo
+        from receiver.station.supervisor import Supervisor
         from tools.outcome import report
 
         print("Calibrating five coupled dipoles from a simulated sweep.", file=sys.stderr)
@@ -82,8 +82,8 @@ def _bearings(town: "Demo") -> Iterator[Callable[[float], None]]:
 @contextmanager
 def _fixes(town: "Demo") -> Iterator[Callable[[float], None]]:
     from receiver.config.outputs import Locate
-    from receiver.locate.live import Fleet
     from receiver.locate.locator import Locator
+    from receiver.outputs.subscriptions import Fleet
     from tools.fixes import FIX_COLUMNS, FixPrinter
 
     miss = ("error m", 7, lambda fix: f"{town.miss_m(fix):.1f}" if fix.place else "-")

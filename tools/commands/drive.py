@@ -12,16 +12,16 @@ import typer
 
 from dsp.errors import InputError
 from receiver.files.places import read_place
-from receiver.process.lifecycle import stop_on_signals
+from receiver.link.lifecycle import stop_on_signals
 from tools.options import ConfigOption, Output, Seconds, frequency, positive, require_apart
 from tools.progress import progress
 from tools.recordings import Center, Datatype, Files, Rate, Start
 
 if TYPE_CHECKING:
     from dsp.drive.points import Heard
-    from receiver.block import Block
     from receiver.config import Config
     from receiver.files.formats import Raw
+    from receiver.model.block import Block
 
 _REMINDER_S = 2.0
 
@@ -143,10 +143,10 @@ def _walk(
     path: Path, config: Path, settings: "Config", hertz: float, seconds: float | None
 ) -> None:
     from dsp.drive.coverage import Coverage
+    from receiver.acquire.sources.feed import open_feed
     from receiver.calibrate.listen import Point, listen, require_in_band
     from receiver.files.responses import append_responses
-    from receiver.process.links import Links
-    from receiver.sources.feed import open_feed
+    from receiver.link.links import Links
 
     log, coverage = logging.getLogger("gonio"), Coverage(settings.search, hertz)
     with stop_on_signals() as stop, open_feed(Links(settings, config)) as feed:

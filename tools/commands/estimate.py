@@ -32,11 +32,11 @@ def estimate(
     ] = None,
 ) -> None:
     """Print the bearings in a recording, by the same code as live."""
-    from receiver.block import Block
     from receiver.config import load_config
-    from receiver.files.foreign import require_known, start_of
     from receiver.files.formats import Raw, is_sigmf, open_for_array
     from receiver.files.spatial import config_from_recording
+    from receiver.model.block import Block
+    from receiver.text.foreign import require_known, start_of
 
     recording = files[0]
     if not (config or is_sigmf(recording)):
@@ -47,7 +47,7 @@ def estimate(
     samples = open_for_array(files, settings.array, Raw(sample_rate, center, datatype, start))
 
     from dsp.channelise.integrator import MIN_SAMPLES
-    from receiver.offline import Pipeline
+    from receiver.pipeline.offline import Pipeline
     from tools.lines import LinePrinter
 
     pipeline, printer = Pipeline(settings, applied), None

@@ -15,14 +15,14 @@ import typer
 
 from dsp.errors import InputError
 from receiver.files.places import read_place
-from receiver.process.environment import one_line
-from receiver.process.lifecycle import Stop, stop_on_signals
+from receiver.link.lifecycle import Stop, stop_on_signals
+from receiver.text.environment import one_line
 from tools import options
 from tools.options import Format, Key, Seconds
 
 if TYPE_CHECKING:
     from receiver.locate.fix import Fix
-    from receiver.locate.live import Fleet
+    from receiver.outputs.subscriptions import Fleet
 
 
 class Form(StrEnum):
@@ -85,10 +85,10 @@ def locate(
 ) -> None:
     """Give each emitter a position, from several stations or from one that moves."""
     from receiver.config.outputs import Locate, Mqtt, Tak
-    from receiver.locate.live import Fleet
     from receiver.locate.locator import Locator
     from receiver.locate.logs import replay
     from receiver.outputs.cot import TakSender, fix_event
+    from receiver.outputs.subscriptions import Fleet
     from tools.fixes import FixPrinter, MapFiles
 
     logs = [Path(source) for source in sources if "://" not in source]

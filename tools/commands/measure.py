@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dsp.errors import InputError
-from receiver.process.environment import one_line
+from receiver.text.environment import one_line
 from tools.options import ConfigOption, frequency, positive, require_apart
 
 if TYPE_CHECKING:
     from receiver.calibrate.measure import Notebook
-    from receiver.process.links import Links
+    from receiver.link.links import Links
 
 
 def measure(
@@ -45,7 +45,7 @@ def measure(
     from dsp.coupling.symmetry import plan_azimuths
     from receiver.calibrate.measure import Notebook, from_recordings
     from receiver.config import load_config
-    from receiver.process.links import Links
+    from receiver.link.links import Links
 
     settings = load_config(config)
     for hertz in frequencies or []:
@@ -73,9 +73,9 @@ def _guide(
     azimuths: list[float],
     seconds: float,
 ) -> None:
+    from receiver.acquire.sources.feed import open_feed
     from receiver.calibrate.measure import NotHeardError, fresh_samples
-    from receiver.process.control import Remote, Request, retune
-    from receiver.sources.feed import open_feed
+    from receiver.link.control import Remote, Request, retune
 
     station, elevation = links.config.station, links.config.estimator.elevation_range_deg[0]
     # Walking is slower than turning a dial, so every frequency is done at each place.

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from receiver.process.lifecycle import stop_on_signals
+from receiver.link.lifecycle import stop_on_signals
 from tools.options import Format, FormatOption, Key, Seconds, ServerKey
 
 

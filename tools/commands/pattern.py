@@ -10,7 +10,7 @@ from tools.options import require_apart
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from receiver.nec.radiation import Radiation
+    from receiver.files.nec.radiation import Radiation
 
 
 def pattern(
@@ -22,8 +22,8 @@ def pattern(
     import numpy as np
 
     from receiver.config import load_config
-    from receiver.nec.radiation import radiation
-    from receiver.nec.solver import Solver
+    from receiver.files.nec.radiation import radiation
+    from receiver.files.nec.solver import Solver
     from tools.report.beams import save
 
     require_apart(plot, model, config)
@@ -50,7 +50,7 @@ def _figure(results: dict[float, "Radiation"], wave: str) -> "Figure":
     import numpy as np
     from matplotlib.figure import Figure
 
-    from receiver.nec.radiation import ZENITH_DEG, decibels
+    from receiver.files.nec.radiation import ZENITH_DEG, decibels
 
     hertz = list(results)[len(results) // 2]
     one, figure = results[hertz], Figure((11, 4), layout="constrained")

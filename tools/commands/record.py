@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from receiver.process.environment import one_line
-from receiver.process.lifecycle import stop_on_signals
+from receiver.link.lifecycle import stop_on_signals
+from receiver.text.environment import one_line
 from tools.options import ConfigArgument, Force, Seconds, require_new
 from tools.progress import progress
 
@@ -24,10 +24,10 @@ def record(
 ) -> None:
     """Record aligned samples: the station's if it is running, or else its source's."""
     with stop_on_signals() as stop:
+        from receiver.acquire.sources.feed import open_feed
         from receiver.config import load_config
         from receiver.files.recorder import Recorder, file_names
-        from receiver.process.links import Links
-        from receiver.sources.feed import open_feed
+        from receiver.link.links import Links
 
         links, log = Links(load_config(config), config), logging.getLogger("gonio")
         array = links.config.array

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
-from receiver.process.lifecycle import stop_on_signals
+from receiver.link.lifecycle import stop_on_signals
 from tools.options import Seconds
 from tools.progress import progress
 
@@ -36,14 +36,14 @@ def simulate(
         import zmq
         from msgspec.structs import replace
 
-        from receiver.block import Block
+        from receiver.acquire.scene import load_scene
+        from receiver.acquire.sender import open_sender, stream
+        from receiver.acquire.sources.replay import Replay
         from receiver.config import Config, load_config
         from receiver.config.endpoint import check_endpoint
         from receiver.files.recorder import Recorder
         from receiver.files.sweep import write_sweep
-        from receiver.scene import load_scene
-        from receiver.sender import open_sender, stream
-        from receiver.sources.replay import Replay
+        from receiver.model.block import Block
         from receiver.wire.sockets import is_private
 
         station = load_config(config) if config else None

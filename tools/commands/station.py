@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
-from receiver.process.lifecycle import stop_on_signals
+from receiver.link.lifecycle import stop_on_signals
 from tools import options
 from tools.options import ConfigArgument, Seconds
 
@@ -28,7 +28,7 @@ def run(config: ConfigArgument, seconds: Seconds = None) -> None:
     """Run a station, until Ctrl-C or SIGTERM."""
     with stop_on_signals() as stop:
         from receiver.config import load_config
-        from receiver.process.supervisor import Supervisor
+        from receiver.station.supervisor import Supervisor
 
         settings = load_config(config)
         with Supervisor(settings, config) as supervisor:
@@ -48,7 +48,7 @@ def stage(
     """Run one stage of a station, for systemd or on another host."""
     with stop_on_signals() as stop:
         from receiver.config import load_config
-        from receiver.process.stage import run_stage
+        from receiver.station.stage import run_stage
 
         run_stage(name.value, load_config(config), config, stop)
 
@@ -65,8 +65,8 @@ def tune(
     if frequency is None and gain is None:
         raise InputError("tune needs a frequency in hertz, or --gain")
     from receiver.config import load_config
-    from receiver.process.control import retune
-    from receiver.process.links import Links
+    from receiver.link.control import retune
+    from receiver.link.links import Links
 
     status = retune(Links(load_config(config), config), frequency, gain)
     print(f"Running at {(status.center_hz or 0) / 1e6:.9g} MHz")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
-from receiver.process.environment import one_line
+from receiver.text.environment import one_line
 from tools.options import ConfigOption, Force, require_new
 
 Identity = Annotated[str, typer.Argument(metavar="ID", help="A calibration's id, or its start.")]

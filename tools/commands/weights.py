@@ -59,12 +59,12 @@ def weights(
     from dsp.beam.transmit import NETWORKS
     from dsp.beam.weights import Design
     from dsp.coupling.methods.inputs import Ports
-    from receiver.beam import study
-    from receiver.beam.stage import gain_advice, model_for
+    from receiver.calibrate import beams as study
     from receiver.config import load_config
     from receiver.config.beam import Beam
+    from receiver.files.nec.solver import Solver
     from receiver.files.sweep import read_sweep
-    from receiver.nec.solver import Solver
+    from receiver.pipeline.beam import gain_advice, model_for
     from tools.report import beams
 
     hertz, log = _frequencies(frequency), logging.getLogger("gonio")

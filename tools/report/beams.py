@@ -11,8 +11,8 @@ from calib_store.atomic import write_atomically
 from dsp.beam.pattern import correlation, lobes
 from dsp.errors import InputError
 from dsp.types import Complexes
-from receiver.beam.study import Study
-from receiver.process.environment import one_line
+from receiver.calibrate.beams import Study
+from receiver.text.environment import one_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

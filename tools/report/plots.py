@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dsp.coupling.model import SectorModel
+from dsp.array.model import SectorModel
 from dsp.geometry import difference, steering
 from dsp.types import Complexes, Reals
 from receiver.calibrate.compare import Comparison

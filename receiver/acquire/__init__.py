@@ -1,0 +1,1 @@
+"""Where samples and positions come from: radios, streams, files and the simulator."""

@@ -1,0 +1,55 @@
+"""What every source does."""
+
+from abc import ABC, abstractmethod
+
+from dsp.errors import InputError
+from receiver.model.block import Block
+from receiver.model.messages import Alignment
+from receiver.model.tuning import Tuning
+
+
+class Source(ABC):
+    """Gives blocks that are fit for bearings, and never waits for long."""
+
+    live = True
+    """False if the source can wait for a slow station, so that nothing need be dropped."""
+
+    name: str
+    """What to call it in a status."""
+
+    trouble: tuple[str, str] | None = None
+    """A state and a reason, while the source knows that something is wrong."""
+
+    settled = True
+    """Whether the blocks now given have the tuning that was last asked for."""
+
+    refusal = ""
+    """Why the last tuning that was asked for did not come about."""
+
+    @property
+    def giving(self) -> bool:
+        """False while the source knows that it has no blocks to give."""
+        return self.trouble is None or self.trouble[0] == "running"
+
+    @abstractmethod
+    def read(self, timeout_s: float) -> Block | None:
+        """Return the next block, or None if there is none yet.
+
+        Raises `BadBlockError` for a block to drop, and `EOFError` after the last one. A jump
+        forward in `first_sample` counts as a loss, so after a pause that is no loss, the count
+        starts again from zero.
+        """
+
+    def tune(self, tuning: Tuning) -> None:
+        """Begin to retune, or raise `InputError`."""
+        raise InputError(f"the source, {self.name}, cannot be tuned")
+
+    def check_alignment(self) -> None:  # noqa: B027
+        """Bring the next check of the alignment forward, if the source makes any."""
+
+    def alignment(self) -> Alignment | None:
+        """Return the state of the channels' alignment, if the source has a hand in it."""
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever the source holds."""

@@ -1,0 +1,52 @@
+"""The `zmq` source."""
+
+import time
+
+import zmq
+
+from receiver.acquire.sources.base import Source
+from receiver.config import Config
+from receiver.config.source import ZmqSource
+from receiver.model.block import Block
+from receiver.wire import iq
+from receiver.wire.curve import as_client, read_keys
+from receiver.wire.sockets import Socket, connect, open_socket
+
+_QUEUE_BLOCKS = 64
+_SILENCE_S = 3.0
+
+
+class StreamSource(Source):
+    """Subscribes to an IQ stream."""
+
+    def __init__(self, spec: ZmqSource, config: Config) -> None:
+        self.name, self._channels = spec.endpoint, config.channels
+        self._keys = None
+        if spec.server_key and config.security:
+            self._keys = read_keys(config.security.key, secret=True), read_keys(spec.server_key)
+        self._socket: Socket | None = None
+        self._heard = 0.0
+
+    def read(self, timeout_s: float) -> Block | None:
+        if self._socket is None:
+            # Past this size ZeroMQ hangs up before it allocates. Below it, we count the block.
+            limit = 4 * iq.MAX_PAYLOAD_BYTES
+            self._socket = open_socket(
+                zmq.SUB, subscribe=iq.TOPIC, rcvhwm=_QUEUE_BLOCKS, maxmsgsize=limit
+            )
+            if self._keys:
+                as_client(self._socket, *self._keys)
+            connect(self._socket, self.name)
+            self._heard = time.monotonic()
+        if self._socket.poll(round(1000 * timeout_s)):
+            self._heard = time.monotonic()
+            return iq.decode(self._socket.recv_multipart(copy=False), self._channels)
+        if time.monotonic() - self._heard > _SILENCE_S:
+            # ZeroMQ never reconnects after it has hung up on a sender.
+            self.close()
+        return None
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None

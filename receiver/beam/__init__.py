@@ -1,1 +1,0 @@
-"""Beams from recordings and from a running station, and weights for other hardware."""

@@ -1,0 +1,1 @@
+"""Commands that try a station out: doctor, verify and the demo."""

@@ -1,0 +1,1 @@
+"""Blocks, messages and the other values that the packages above share."""

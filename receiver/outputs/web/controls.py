@@ -1,0 +1,101 @@
+"""The routes that change a station."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import msgspec
+from aiohttp import web
+
+from dsp.errors import InputError
+from receiver.link.control import retune
+from receiver.link.links import Links
+from receiver.outputs.web.replies import as_json
+from receiver.text.units import hertz
+
+T = TypeVar("T")
+
+
+class _Tune(msgspec.Struct, forbid_unknown_fields=True):
+    center_hz: float | str | None = None
+    gain_db: float | None = None
+
+
+class _Use(msgspec.Struct, forbid_unknown_fields=True):
+    id: str
+
+
+class Controls:
+    """Slow work runs in a thread, one change at a time."""
+
+    def __init__(self, links: Links) -> None:
+        self._links, self._config, self._busy = links, links.config, asyncio.Lock()
+
+    async def tune(self, request: web.Request) -> web.Response:
+        """Retune, and answer once bearings flow again."""
+        asked = await _body(request, _Tune)
+
+        def work() -> dict[str, Any]:
+            typed = hertz(asked.center_hz) if isinstance(asked.center_hz, str) else asked.center_hz
+            if typed is None and asked.gain_db is None:
+                raise InputError("give center_hz or gain_db")
+            if typed is not None and typed < 1e4:
+                raise InputError(
+                    f"{typed:g} is no radio frequency; for megahertz, write {typed:g}M"
+                )
+            if typed is not None and typed > 1e12:
+                raise InputError(f"{typed / 1e9:g} GHz is no radio frequency; check its unit")
+            if not -100 <= (asked.gain_db or 0) <= 150:
+                raise InputError(f"{asked.gain_db:g} dB is no gain that a radio has")
+            return {"center_hz": retune(self._links, typed, asked.gain_db).center_hz}
+
+        return await self._change(work)
+
+    async def calibrations(self, _: web.Request) -> web.Response:
+        """List those that the station could switch to."""
+        return as_json(await asyncio.to_thread(self._choices))
+
+    async def use(self, request: web.Request) -> web.Response:
+        """Put one of the store's calibrations in use."""
+        asked = await _body(request, _Use)
+
+        def work() -> dict[str, Any]:
+            if self._config.calibration.file:
+                raise InputError("the config names a calibration file, so the store is not used")
+            self._config.use_calibration(self._config.store.find(asked.id))
+            return {"calibrations": self._config.store.active()}
+
+        return await self._change(work)
+
+    def _choices(self) -> list[dict[str, Any]]:
+        store, choices = self._config.store, []
+        for identity in [] if self._config.calibration.file else store.ids():
+            try:
+                found = store.get(identity)
+                found.require_geometry(self._config.array.positions, identity)
+            except InputError:
+                continue
+            error_deg = found.held_out_deg.get("after")
+            choices.append(
+                {"id": identity, "description": found.description, "error_deg": error_deg}
+            )
+        return choices
+
+    async def _change(self, work: Callable[[], dict[str, Any]]) -> web.Response:
+        if self._busy.locked():
+            raise web.HTTPConflict(text="Another change is under way.\n")
+        async with self._busy:
+            try:
+                return as_json(await asyncio.to_thread(work))
+            except ValueError as error:
+                cause = str(error).removeprefix(f"{self._links.path}: ")
+                raise web.HTTPBadRequest(text=f"{cause}\n") from None
+            except OSError as error:
+                raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+
+
+async def _body(request: web.Request, kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(await request.read(), type=kind)
+    except (ValueError, RecursionError) as error:
+        raise web.HTTPBadRequest(text=f"{error}\n") from None

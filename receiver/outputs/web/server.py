@@ -1,0 +1,129 @@
+"""The web process."""
+
+import asyncio
+import errno
+import logging
+import os
+import time
+from contextlib import AsyncExitStack
+from importlib.resources import files
+
+from aiohttp import web
+
+from dsp.errors import InputError
+from receiver.config.outputs import Web, listen_address
+from receiver.config.source import Tunable
+from receiver.link.lifecycle import Stop, notify
+from receiver.link.links import Links
+from receiver.model.messages import Message
+from receiver.outputs.web import access
+from receiver.outputs.web.controls import Controls
+from receiver.outputs.web.documents import Documents
+from receiver.outputs.web.fleet import MapFeed
+from receiver.outputs.web.replies import as_json
+from receiver.outputs.web.streams import Streams
+from receiver.outputs.web.view import View
+
+_TICK_S = 0.05
+_MOST_AT_ONCE = 2000
+_NICENESS = 10  # When the machine is full, the page waits and the samples do not.
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+
+
+def serve(links: Links, stop: Stop) -> None:
+    """Serve until stopped."""
+    if not links.config.web:
+        raise InputError(f"{links.path}: has no [web] table")
+    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # A bad request is its sender's affair.
+    asyncio.run(_serve(links, links.config.web, stop))
+
+
+async def _serve(links: Links, spec: Web, stop: Stop) -> None:
+    config, view, feed = links.config, View(), MapFeed(links)
+    wanted_hz = spec.signal_hz if isinstance(spec.signal_hz, list) else [spec.signal_hz]
+    documents, streams = Documents(config, wanted_hz, view, feed), Streams(view, feed)
+    controls = Controls(links)
+    routes = [
+        *_page_routes(links, spec),
+        *documents.routes(),
+        web.get("/api/stream", streams.output),
+        web.get("/page/view", streams.page),
+        web.get("/api/calibrations", controls.calibrations),
+        web.post("/api/calibration", controls.use),
+        web.post("/api/tune", controls.tune),
+    ]
+    async with AsyncExitStack() as stack:
+        client = stack.enter_context(links.client("bearing", "status", "spectrum"))
+        await _listen(stack, links, spec, spec.listen, routes, tokens=True)
+        if spec.kraken_listen:
+            await _listen(
+                stack, links, spec, spec.kraken_listen, documents.kraken_routes(), tokens=False
+            )
+        os.nice(_NICENESS)
+        notify("READY=1")
+        while not stop and feed.thread.is_alive():
+            messages: list[Message] = []
+            while len(messages) < _MOST_AT_ONCE and (message := client.receive(0)):
+                messages.append(message)
+            view.take(messages, time.monotonic())
+            streams.offer(messages)
+            notify("WATCHDOG=1")
+            await asyncio.sleep(_TICK_S)
+        notify("STOPPING=1")
+
+
+def _page_routes(links: Links, spec: Web) -> list[web.RouteDef]:
+    content = {one.name: one.read_bytes() for one in (files(__package__) / "static").iterdir()}
+
+    async def static(request: web.Request) -> web.Response:
+        name = request.match_info.get("name", "index.html")
+        if name not in content:
+            raise web.HTTPNotFound
+        kind = _TYPES[name.rpartition(".")[2]]
+        return web.Response(body=content[name], content_type=kind, charset="utf-8")
+
+    async def about(_: web.Request) -> web.Response:
+        return as_json(
+            {
+                "station": links.config.station.name,
+                "run": run,
+                "controls": bool(spec.token),
+                "tunable": isinstance(links.config.source, Tunable),
+                "tiles": spec.tiles,
+                "tiles_credit": spec.tiles_credit,
+            }
+        )
+
+    run = os.urandom(4).hex()  # Tells the page that the sources' numbers have started again.
+    return [
+        web.get("/", static, name="page"),
+        web.get("/static/{name}", static, name="static"),
+        web.get("/page/about", about),
+    ]
+
+
+async def _listen(
+    stack: AsyncExitStack,
+    links: Links,
+    spec: Web,
+    listen: str,
+    routes: list[web.RouteDef],
+    *,
+    tokens: bool,
+) -> None:
+    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(access.headers(spec))
+
+    app = web.Application(
+        middlewares=[access.guard(spec, listen, tokens=tokens)], client_max_size=4096
+    )
+    app.add_routes(routes)
+    app.on_response_prepare.append(add_headers)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
+    await runner.setup()
+    stack.push_async_callback(runner.cleanup)
+    try:
+        await web.TCPSite(runner, *listen_address(listen)[1:3]).start()
+    except OSError as error:
+        cause = "the port is already in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise InputError(f"{links.path}: [web]: cannot listen on {listen}: {cause}") from None

@@ -1,0 +1,124 @@
+"""What the web process knows of its station."""
+
+from collections import deque
+from typing import Any
+
+import msgspec
+
+from receiver.model.messages import Bearing, Message, Spectrum, Status
+from receiver.outputs.tracks import HISTORY_S, Track, Tracks
+
+SILENT_S = 3.5
+_WATERFALL_ROWS = 150
+_RIVAL_DB, _HOLD_S = 3.0, 5.0
+_SLACK_HZ = 5e3
+
+
+class View:
+    """Times here are those of arrival, so that a wrong clock cannot make old data look fresh."""
+
+    def __init__(self) -> None:
+        self.tracks = Tracks()
+        self.status: Status | None = None
+        self.spectrum: Spectrum | None = None
+        self.status_s = self._spectrum_s = 0.0
+        self.rows: deque[bytes] = deque(maxlen=_WATERFALL_ROWS)
+        """The latest spectra as JSON, each with the signals that it shows."""
+        self.row_count = 0
+        self._strongest: Track | None = None
+
+    def take(self, messages: list[Message], now_s: float) -> None:
+        """Note what has arrived."""
+        self.tracks.take([one for one in messages if isinstance(one, Bearing)], now_s)
+        for message in messages:
+            if isinstance(message, Status):
+                self.status, self.status_s = message, now_s
+                self.tracks.forget(now_s)
+            elif isinstance(message, Spectrum):
+                self._add_row(message, now_s)
+
+    def health(self, now_s: float) -> tuple[str, str]:
+        """Return the station's state and its reason."""
+        if self.status is None:
+            return "starting", "no word from the station yet"
+        if now_s - self.status_s > SILENT_S:
+            return "silent", f"no word from the station for {now_s - self.status_s:.0f} s"
+        return self.status.state, self.status.reason
+
+    def signals(self, now_s: float) -> list[dict[str, Any]]:
+        """Return each source's latest bearing, with its identity, age and smoothed bearing."""
+        return [
+            {
+                "id": track.number,
+                "age_s": round(now_s - track.heard_s, 2),
+                "count": track.count,
+                "smoothed_deg": round(track.bearing_deg, 3) % 360,
+                **msgspec.structs.asdict(track.latest),
+            }
+            for track in self.tracks
+        ]
+
+    def history(self, now_s: float) -> dict[int, list[tuple[float, float]]]:
+        """Return each source's ages and smoothed bearings."""
+        return {
+            track.number: [
+                (round(now_s - heard_s, 1), round(bearing, 2))
+                for heard_s, bearing in track.history
+                if now_s - heard_s < HISTORY_S
+            ]
+            for track in self.tracks
+        }
+
+    def pick(self, frequency_hz: float | None) -> Track | None:
+        """Return the strongest recent source on a frequency, or in the whole band.
+
+        In the whole band the choice is held, or two equal signals would take turns.
+        """
+        tracks = [
+            track
+            for track in self.tracks
+            if frequency_hz is None
+            or abs(track.latest.frequency_hz - frequency_hz)
+            <= track.latest.bandwidth_hz / 2 + _SLACK_HZ
+        ]
+        if not tracks:
+            return None
+        newest_s = max(track.heard_s for track in tracks)
+        if frequency_hz is not None:
+            inside = [
+                t
+                for t in tracks
+                if 2 * abs(t.latest.frequency_hz - frequency_hz) <= t.latest.bandwidth_hz
+            ]
+            newest_s = max(track.heard_s for track in inside or tracks)
+            recent = [track for track in inside or tracks if newest_s - track.heard_s < 0.3]
+            return max(recent, key=lambda track: track.latest.snr_db)
+        self._strongest = max(
+            (track for track in tracks if newest_s - track.heard_s < _HOLD_S),
+            key=lambda track: track.latest.snr_db + _RIVAL_DB * (track is self._strongest),
+        )
+        return self._strongest
+
+    def _add_row(self, spectrum: Spectrum, now_s: float) -> None:
+        for music in spectrum.music:
+            self.tracks.attach(music)
+        heard = sorted(
+            (
+                track
+                for track in self.tracks
+                if track.heard_s > self._spectrum_s or track.heard_s == now_s
+            ),
+            key=lambda track: -track.latest.bandwidth_hz,
+        )
+        row = {
+            "start_hz": spectrum.start_hz,
+            "step_hz": spectrum.step_hz,
+            "power_db": spectrum.power_db,
+            "floor_db": spectrum.floor_db,
+            "marks": [
+                (track.latest.frequency_hz, track.latest.bandwidth_hz, round(track.bearing_deg))
+                for track in heard
+            ],
+        }
+        self.rows.append(msgspec.json.encode(row))
+        self.spectrum, self._spectrum_s, self.row_count = spectrum, now_s, self.row_count + 1

@@ -1,0 +1,132 @@
+"""The acquisition process."""
+
+import time
+from collections.abc import Iterable
+from functools import lru_cache
+from math import inf
+
+import msgspec
+import zmq
+
+from receiver.acquire.sources import open_source
+from receiver.acquire.sources.tuner import Tuner
+from receiver.link.control import MAX_REQUEST_BYTES, Reply, Request
+from receiver.link.lifecycle import Stop
+from receiver.link.links import Links
+from receiver.model.block import Block
+from receiver.model.messages import Status
+from receiver.model.tuning import Tuning
+from receiver.pipeline.acquire import AcquireStage
+from receiver.station.internal import Mark
+from receiver.station.runner import TICK_S, Runner
+from receiver.wire import iq
+from receiver.wire.sockets import private_path
+
+_QUEUE_BLOCKS = 64  # Up to 90 MB, and 0.9 s of five channels at 2.4 MS/s.
+_PAUSE_S = 1.0
+
+
+class AcquireRunner(Runner):
+    """Reads the source, and drops what the DSP stage has no room for."""
+
+    name = "acquire"
+
+    def __init__(self, links: Links, stop: Stop) -> None:
+        links.config.require_plausible(links.path)
+        self._array = links.config.array
+        self._implausibility = lru_cache(64)(lambda hertz: self._array.implausibility([hertz]))
+        self._control = links.bind("control", zmq.REP, maxmsgsize=MAX_REQUEST_BYTES)
+        self._tap = links.bind("iq", zmq.PUB, sndhwm=_QUEUE_BLOCKS, maxmsgsize=1024)
+        self._source, self._stage = open_source(links.config), AcquireStage()
+        self._tuner = Tuner(links.config, self._source, private_path(links.path, "tuning"))
+        super().__init__(links.connect("dsp", zmq.PUSH, sndhwm=_QUEUE_BLOCKS, immediate=1), stop)
+        self._started = self._flowing = False
+        self._pause_at = 0.0
+        self._mishap: tuple[str, str] | None = None
+
+    def step(self) -> None:
+        if self._control.poll(0):
+            self._answer(self._control.recv_multipart()[-1])
+        if not self._started:  # A recording's first samples must not be lost to start-up.
+            self._started = bool(self.outbox.poll(round(1000 * TICK_S), zmq.POLLOUT))
+            return
+        try:
+            block = self._source.read(TICK_S)
+            if block:
+                iq.require_finite(block)
+                if doubt := self._implausibility(block.center_hz):
+                    raise iq.BadBlockError(doubt)
+        except iq.BadBlockError as error:
+            self._stage.reject()
+            self._note("bad_samples", f"dropped a block from {self._source.name}: {error}")
+        except EOFError:
+            self._forward(self._stage.flush())
+            self.pass_status(Status())
+            self.finish()
+        else:
+            self._take(block)
+
+    def report(self, status: Status) -> None:
+        self._describe(status)
+        self._mishap = None
+
+    def close(self) -> None:
+        if self.stop or self.finished:
+            self._tuner.close()
+        self._source.close()
+        self._control.close()
+        self._tap.close(linger=1000 if self.finished else 0)
+        super().close()
+
+    def _take(self, block: Block | None) -> None:
+        trouble = self._source.trouble
+        if trouble and trouble[0] == "running":
+            self.warn_once(*trouble)
+        elif trouble and trouble[0] not in ("starting", "aligning"):
+            self.warn(*trouble)
+        if block:
+            self._flowing = True
+            self._pause_at = time.monotonic() + _PAUSE_S + 2 * block.length / block.sample_rate_hz
+            self._forward(self._stage.process(block))
+            self._tuner.passed(block)
+        elif self._flowing and (time.monotonic() > self._pause_at or not self._source.giving):
+            self._flowing = False
+            self._forward(self._stage.flush())
+            self.send(Mark(final=False))
+
+    def _describe(self, status: Status) -> None:
+        self._stage.report(status)
+        waiting = "waiting", f"no samples from {self._source.name}"
+        usual = ("running", "") if self._flowing else waiting
+        status.state, status.reason = self._mishap or self._source.trouble or usual
+        status.alignment = self._source.alignment()
+
+    def _answer(self, content: bytes) -> None:
+        refusal = ""
+        try:
+            request = msgspec.msgpack.decode(content, type=Request)
+            if request.check_alignment:
+                self._source.check_alignment()
+            if request.center_hz and (doubt := self._implausibility(request.center_hz)):
+                raise ValueError(doubt)
+            if request.center_hz or request.gain_db is not None:
+                self._tuner.ask(Tuning(request.center_hz, request.gain_db))
+        except (ValueError, RecursionError) as error:
+            refusal = str(error)
+        reply = Reply(Status(), self._tuner.settled, refusal or self._source.refusal)
+        self._describe(reply.status)
+        self._control.send(msgspec.msgpack.encode(reply))
+
+    def _forward(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            frames = iq.encode(block)
+            self._tap.send_multipart(frames, copy=False)
+            # Waiting less than a block lasts rides out a burst without falling behind.
+            patience_s = 0.5 * block.length / block.sample_rate_hz if self._source.live else inf
+            if not self.send_frames(frames, patience_s) and not self.stop:
+                self._stage.lost_blocks += 1
+                self._note("overloaded", "the dsp stage does not keep up; blocks are dropped")
+
+    def _note(self, state: str, reason: str) -> None:
+        self._mishap = state, reason
+        self.warn(state, reason)

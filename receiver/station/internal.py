@@ -1,0 +1,61 @@
+"""Messages between stages. Both ends run one release, so this format may change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from dsp.doa.sighting import Sightings
+from receiver.model.block import Block
+from receiver.model.messages import Message, Spectrum, Status
+from receiver.pipeline.frame import Frame
+from receiver.wire import iq
+
+
+@dataclass(frozen=True)
+class Mark:
+    """The samples have stopped, for a while or for good."""
+
+    final: bool
+
+
+Item = Block | Frame | Mark | Message
+
+_MESSAGES: dict[bytes, type[Status | Spectrum]] = {kind.topic: kind for kind in (Status, Spectrum)}
+
+
+def encode(item: Item) -> list[Any]:
+    """Return an item's frames. A published message has the same frames here as outside."""
+    if isinstance(item, Block):
+        return iq.encode(item)
+    if isinstance(item, Mark):
+        return [b"mark", b"final" if item.final else b"pause"]
+    if isinstance(item, Frame):
+        arrays = [
+            (one.dtype.str, one.shape, one.tobytes()) for one in vars(item.sightings).values()
+        ]
+        body = item.origin_ns, item.sample_rate_hz, item.calibration, item.distortion, arrays
+        return [b"frame", msgspec.msgpack.encode(body)]
+    return [item.topic, msgspec.msgpack.encode(item)]
+
+
+def decode(frames: Sequence[Any], channels: int) -> Item:
+    """Undo `encode`, or raise `BadBlockError`."""
+    topic = bytes(frames[0])
+    if topic == iq.TOPIC:
+        return iq.decode(frames, channels, checked=True)
+    try:
+        if topic == b"mark":
+            return Mark(bytes(frames[1]) == b"final")
+        if topic != b"frame":
+            return msgspec.msgpack.decode(frames[1], type=_MESSAGES[topic])
+        origin_ns, rate_hz, calibration, distortion, arrays = msgspec.msgpack.decode(frames[1])
+        columns = (np.frombuffer(data, kind).reshape(shape) for kind, shape, data in arrays)
+        sightings = Sightings(*columns)
+    except (LookupError, TypeError, ValueError) as error:
+        raise iq.BadBlockError(f"bad message from the stage before: {error}") from None
+    if sightings.basis.shape[1:] != (channels, channels):
+        raise iq.BadBlockError("the stage before is configured for another array")
+    return Frame(origin_ns, rate_hz, calibration, distortion, sightings)

@@ -1,0 +1,168 @@
+"""The DSP and estimator processes, which each take items from the stage before."""
+
+import time
+from abc import abstractmethod
+from collections.abc import Iterable
+
+import zmq
+
+from receiver.acquire.gpsd import GpsdClient
+from receiver.files.bearing_log import BearingLog
+from receiver.link.control import Remote, Request
+from receiver.link.lifecycle import Stop
+from receiver.link.links import Links
+from receiver.model.block import Block
+from receiver.model.messages import Spectrum, Status
+from receiver.pipeline.estimate import EstimateStage
+from receiver.pipeline.frame import Frame
+from receiver.station import internal
+from receiver.station.calibrations import CalibrationWatch
+from receiver.station.internal import Item, Mark
+from receiver.station.runner import TICK_S, Runner
+from receiver.station.threads import Governor
+from receiver.wire.iq import BadBlockError
+from receiver.wire.sockets import Socket
+
+_INBOX_ITEMS = 4
+_OUTBOX_FRAMES = 16
+_CLIENT_QUEUE = 4000  # Messages held for a slow client; after that it misses some.
+_MAX_ITEM_BYTES = 64 << 20
+
+
+class _Relay(Runner):
+    def __init__(self, links: Links, outbox: Socket, stop: Stop) -> None:
+        super().__init__(outbox, stop)
+        config = links.config
+        self._channels = (
+            config.channels if self.name == "dsp" else len(config.estimated.positions_m)
+        )
+        self._inbox = links.bind(
+            self.name, zmq.PULL, rcvhwm=_INBOX_ITEMS, maxmsgsize=_MAX_ITEM_BYTES
+        )
+
+    @abstractmethod
+    def handle(self, item: Item) -> None:
+        """Deal with anything but a status."""
+
+    def step(self) -> None:
+        if not self._inbox.poll(round(1000 * TICK_S)):
+            return
+        try:
+            item = internal.decode(self._inbox.recv_multipart(copy=False), self._channels)
+        except BadBlockError as error:
+            self.warn("bad", f"dropped a message: {error}")
+            return
+        self.heard = True
+        if isinstance(item, Status):
+            self.pass_status(item)
+            return
+        self.handle(item)
+        if isinstance(item, Mark) and item.final:
+            self.finish()
+
+    def close(self) -> None:
+        self._inbox.close()
+        super().close()
+
+
+class DspRunner(_Relay):
+    """Turns blocks into frames."""
+
+    name, before = "dsp", "acquire"
+
+    def __init__(self, links: Links, stop: Stop) -> None:
+        from receiver.pipeline.dsp import DspStage  # Only this process pays for numba.
+
+        self._calibrations = CalibrationWatch(links.config)
+        self._stage = DspStage(links.config, self._calibrations.current, spectra=True)
+        outbox = links.connect("estimate", zmq.PUSH, sndhwm=_OUTBOX_FRAMES, immediate=1)
+        super().__init__(links, outbox, stop)
+        self._lost = 0
+        self._started = False
+        auto = links.config.detector.threads == "auto"
+        self._governor = Governor(time.monotonic()) if auto else None
+
+    def step(self) -> None:
+        if self._started:
+            super().step()
+        else:
+            self._started = bool(self.outbox.poll(round(1000 * TICK_S), zmq.POLLOUT))
+
+    def handle(self, item: Item) -> None:
+        if isinstance(item, Block):
+            start_s = time.monotonic()
+            results = list(self._stage.process(item))
+            if self._governor:
+                self._governor.worked(start_s, time.monotonic())
+                self._stage.threads = self._governor.threads
+            self._forward(results)
+        elif isinstance(item, Mark):
+            self._forward(self._stage.flush())
+
+    def report(self, status: Status) -> None:
+        if self._calibrations.changed():
+            self._stage.use(self._calibrations.current)
+        if error := self._calibrations.error:
+            self.warn("calibration", error)
+            status.reason = status.reason or error
+        self._stage.report(status)
+        status.lost_integrations, status.threads = self._lost, self._stage.threads
+
+    def _forward(self, results: Iterable[Frame | Spectrum]) -> None:
+        for result in results:
+            if not self.send(result, TICK_S / 2) and isinstance(result, Frame) and not self.stop:
+                self._lost += 1
+                self.warn("overloaded", "the estimator does not keep up; integrations are dropped")
+        if self._stage.fault:
+            self.warn("fault", f"no bearings: {self._stage.fault}")
+
+
+class EstimateRunner(_Relay):
+    """Turns frames into bearings, and publishes."""
+
+    name, before = "estimate", "dsp"
+
+    def __init__(self, links: Links, stop: Stop) -> None:
+        config, self._stage = links.config, EstimateStage(links.config)
+        outbox = links.bind("publish", zmq.PUB, sndhwm=_CLIENT_QUEUE, maxmsgsize=1024)
+        super().__init__(links, outbox, stop)
+        self._gpsd = GpsdClient(config.gpsd, config.station) if config.gpsd else None
+        self._log = BearingLog(config.log) if config.log else None
+        self._remote = Remote(links) if self._stage.slips else None
+
+    def step(self) -> None:
+        if self._gpsd:
+            self._stage.pose = self._gpsd.pose()
+        super().step()
+
+    def handle(self, item: Item) -> None:
+        if isinstance(item, Frame):
+            bearings = self._stage.process(item)
+            for bearing in bearings:
+                self.send(bearing)
+            if self._log and bearings:
+                self._log.add(bearings)
+            if self._remote and self._stage.slips and self._stage.slips.wants_check():
+                self._remote.tell(Request(check_alignment=True))
+        elif isinstance(item, Spectrum):
+            item.music = self._stage.spectra.drain()
+            self.send(item)
+
+    def report(self, status: Status) -> None:
+        self._stage.report(status)
+        if self._gpsd and status.heading_deg is None and status.state == "running":
+            status.state, status.reason = "no_heading", self._gpsd.reason
+        if status.drift:
+            self.warn_once(status.drift, status.drift_reason)
+        if self._log:
+            status.unlogged_bearings = self._log.unlogged
+            if self._log.error:
+                self.warn("log", self._log.error)
+
+    def finish(self) -> None:
+        self.finished = True
+
+    def close(self) -> None:
+        for helper in filter(None, [self._gpsd, self._log, self._remote]):
+            helper.close()
+        super().close()

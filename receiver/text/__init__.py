@@ -1,0 +1,1 @@
+"""Text that users write and read: encodings, TOML, units and log lines."""
