@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.types import Samples
+
 _PIECE = 2048
 _LEAST_AT_RAIL = 8
 _PILE_UP = 3.0
@@ -36,3 +38,13 @@ def rail(parts: NDArray[Any]) -> float | None:
         return None
     at_rail, at_next = len(near) - len(below), np.count_nonzero(below == below.max())
     return float(top) if at_rail >= _LEAST_AT_RAIL + _PILE_UP * at_next else None
+
+
+def distortion(clipped: Samples) -> float:
+    """Return how much of the power a false signal from this clipping may have.
+
+    The rule lies above the distortion of clipped Gaussian noise, and of a carrier clipped square.
+    """
+    full_scale = rail(np.stack([clipped.real, clipped.imag])) or 1.0
+    power = float(np.mean(np.abs(clipped / full_scale) ** 2, axis=1).max()) / 2
+    return float(10 ** (-min(6 + 3 / max(power, 1e-6), 30) / 10))

@@ -1,6 +1,7 @@
 """Names for the arrays that pass between modules. Docstrings give the shapes."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Annotated, Any
 
 import numpy as np
@@ -34,9 +35,20 @@ class Carrier(Struct, frozen=True):
     bandwidth_hz: Annotated[float, Meta(gt=0, le=1e5)] = 5e3
 
 
+class Kind(IntEnum):
+    """How a detection was made."""
+
+    STEADY = 0
+    BURST = 1
+    APART = 2
+    """Measured by other means than the rest, and never joined to them."""
+    IMAGE = 3
+    DC = 4
+
+
 @dataclass(frozen=True)
 class Signals:
-    """The signals of one integration, one in each row of every array."""
+    """The detections of one integration, one in each row of every array."""
 
     frequency_hz: Reals
     edges_hz: Reals
@@ -51,10 +63,8 @@ class Signals:
     noise: Matrices
     """The noise covariance, up to a scale."""
     sources: Integers
-    column: Integers
-    """Numbers the spans of the band, from below. Bursts in one span share a number."""
-    cluster: Integers
-    """Signals that touch share a number. One source may show in several. -1 touches none."""
+    kind: Integers
+    """A `Kind`."""
     sub_bands: dict[int, tuple[Reals, Reals, Matrices]]
     """For each wide signal: its sub-bands' frequencies, shares of the cells, and covariances."""
 

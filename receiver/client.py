@@ -24,14 +24,27 @@ from receiver.model.messages import (
     Music,
     Spectrum,
     Status,
+    Transmission,
+    Withheld,
 )
 from receiver.wire.curve import as_client, read_keys
 from receiver.wire.sockets import connect, open_socket
 
-__all__ = ["Alignment", "BeaconState", "Bearing", "Client", "Music", "Spectrum", "Status"]
+__all__ = [
+    "Alignment",
+    "BeaconState",
+    "Bearing",
+    "Client",
+    "Music",
+    "Spectrum",
+    "Status",
+    "Transmission",
+    "Withheld",
+]
 
 _DECODERS: dict[bytes, msgspec.msgpack.Decoder[Any]] = {
-    kind.topic: msgspec.msgpack.Decoder(kind) for kind in (Bearing, Status, Spectrum)
+    kind.topic: msgspec.msgpack.Decoder(kind)
+    for kind in (Bearing, Transmission, Withheld, Status, Spectrum)
 }
 _MAX_MESSAGE_BYTES = 16 << 20
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -57,7 +70,7 @@ class Client:
         self._endpoint = endpoint
         names = [topic.encode() for topic in topics]
         if not set(names) <= set(_DECODERS):
-            raise ValueError("the topics are bearing, status and spectrum")
+            raise ValueError("the topics are bearing, transmission, withheld, status and spectrum")
         self._socket = open_socket(zmq.SUB, maxmsgsize=_MAX_MESSAGE_BYTES)
         self._events = self._socket.get_monitor_socket(_REFUSALS)
         self._poller = zmq.Poller()
@@ -114,7 +127,7 @@ class Client:
         deadline = None if seconds is None else time.monotonic() + seconds
         while deadline is None or _left_ms(deadline):
             message = self.receive(None if deadline is None else _left_ms(deadline) / 1000)
-            if isinstance(message, Bearing):
+            if type(message) is Bearing:
                 yield message
 
 

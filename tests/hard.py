@@ -163,6 +163,8 @@ def vices(seed, folder):
             {{offset_hz = {places_hz[4]}, snr_db = {air.rng.uniform(-5, 30)}, in_phase = true}},
         ]
         """
+    spurs = (f"[[spur]]\noffset_hz = {one}\n" for one in places_hz[3:])
+    (folder / "station.spurs.toml").write_text("".join(spurs))
     loud = ("fm", "noise", "tone")[seed % 3]
     kinds = (
         f'kind = "{loud}"\nsnr_db = 46',

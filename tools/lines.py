@@ -8,15 +8,16 @@ from typing import Any
 
 import msgspec
 
-from receiver.model.messages import Bearing
-from tools.options import Format
+from receiver.model.messages import Bearing, Emitter, Transmission
+from receiver.text.environment import one_line
+from tools.options import By, Format
 
 Column = tuple[str, int, Callable[[Any], str]]
 """A heading, a width, and what a message shows under it."""
 
 
-def _clock(bearing: Bearing) -> str:
-    moment = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=bearing.time_ns // 1000)
+def _clock(time_ns: int) -> str:
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=time_ns // 1000)
     return f"{moment:%H:%M:%S.%f}"[:-3]
 
 
@@ -27,10 +28,13 @@ def angle(degrees: float) -> str:
 
 def _notes(bearing: Bearing) -> str:
     mirror = f"or azimuth {angle(bearing.mirror_azimuth_deg or 0)} (mirror)"
-    return ", ".join(mirror if flag == "mirror" else flag for flag in bearing.flags)
+    notes = [f"withheld: {bearing.withheld}"] * bool(bearing.withheld)
+    notes += [mirror if flag == "mirror" else flag for flag in bearing.flags]
+    notes += ["still on"] * (isinstance(bearing, Transmission) and not bearing.ended)
+    return one_line(", ".join(filter(None, [*notes, bearing.channel])))
 
 
-TIME: Column = ("time UTC", 12, _clock)
+TIME: Column = ("time UTC", 12, lambda b: _clock(b.time_ns))
 SIGNAL: list[Column] = [
     ("MHz", 11, lambda b: f"{b.frequency_hz / 1e6:.4f}"),
     ("kHz", 7, lambda b: f"{b.bandwidth_hz / 1e3:.1f}"),
@@ -42,7 +46,36 @@ SIGMA: Column = ("sigma", 5, lambda b: f"{b.sigma_deg:.2f}")
 SECTOR: Column = ("sector", 6, lambda b: "-" if b.sector is None else str(b.sector))
 NOTES: Column = ("notes", 0, _notes)
 ELEVATION: Column = ("elev", 4, lambda b: f"{b.elevation_deg:.1f}")
-COLUMNS = [TIME, *SIGNAL, SIGMA, ELEVATION, SECTOR, NOTES]
+EMITTER: Column = ("emitter", 7, lambda b: str(b.emitter or "-"))
+COLUMNS = [TIME, *SIGNAL, SIGMA, ELEVATION, SECTOR, EMITTER, NOTES]
+_ON_AIR: Column = ("on air s", 8, lambda b: f"{b.on_air_s:.3f}")
+LAYOUTS: dict[By, tuple[list[Column], type[Bearing]]] = {
+    By.BEARING: (COLUMNS, Bearing),
+    By.TRANSMISSION: (
+        [
+            ("began UTC", 12, lambda b: _clock(b.time_ns - round(b.duration_s * 5e8))),
+            ("seconds", 8, lambda b: f"{b.duration_s:.3f}"),
+            *SIGNAL,
+            SIGMA,
+            EMITTER,
+            NOTES,
+        ],
+        Transmission,
+    ),
+    By.EMITTER: (
+        [
+            EMITTER,
+            *SIGNAL[:-1],
+            SIGMA,
+            ("first UTC", 12, lambda b: _clock(b.first_ns)),
+            ("last UTC", 12, lambda b: _clock(b.last_ns)),
+            _ON_AIR,
+            ("times", 5, lambda b: str(b.transmissions)),
+            NOTES,
+        ],
+        Emitter,
+    ),
+}
 
 
 def _as_text(value: object) -> object:

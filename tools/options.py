@@ -22,6 +22,14 @@ class Format(StrEnum):
     CSV = "csv"
 
 
+class By(StrEnum):
+    """What a line is about."""
+
+    BEARING = "bearing"
+    TRANSMISSION = "transmission"
+    EMITTER = "emitter"
+
+
 def positive(value: float | None) -> float | None:
     """Refuse a number that is not above zero."""
     if value is not None and not 0 < value < inf:
@@ -32,6 +40,8 @@ def positive(value: float | None) -> float | None:
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's config.")]
 ConfigOption = Annotated[Path, typer.Option("--config", help="The station's config.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print bearings.")]
+ByOption = Annotated[By, typer.Option("--by", help="What each line is about.")]
+All = Annotated[bool, typer.Option("--all", help="Also show what is withheld, and why.")]
 Seconds = Annotated[float | None, typer.Option(help="Stop after this long.", callback=positive)]
 Key = Annotated[Path | None, typer.Option(help="This client's .key_secret file.")]
 ServerKey = Annotated[Path | None, typer.Option(help="The station's .key file.")]

@@ -11,10 +11,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from receiver.client import Bearing, Client, Status
+from receiver.client import Bearing, Client, Status, Withheld
+from receiver.pipeline.summary import Roll, Summary
 from receiver.text.environment import one_line
-from tools.lines import TIME, Column, LinePrinter
-from tools.options import Format
+from tools.lines import LAYOUTS, TIME, Column, LinePrinter
+from tools.options import By, Format
 
 _STALE_S, _FORGET_S = 1.0, 10.0
 _SILENT_S = 3.0
@@ -38,32 +39,33 @@ def rich_table(columns: Sequence[Column], rows: Sequence[tuple[object, str]]) ->
 class Board:
     """The latest bearing of each source, and the latest status."""
 
-    def __init__(self, endpoint: str, columns: Sequence[Column]) -> None:
+    def __init__(self, endpoint: str, columns: Sequence[Column], roll: Roll | None) -> None:
         self._endpoint, self._columns = endpoint, [one for one in columns if one is not TIME]
-        self._rows: list[tuple[float, Bearing]] = []
+        self._roll = roll
+        self._rows: dict[object, tuple[float, Bearing]] = {}
         self._status: Status | None = None
         self._status_at = 0.0
 
     def take(self, message: Bearing | Status) -> None:
-        """Note a message. A bearing replaces older ones on its frequency."""
+        """Note a message. A bearing replaces the last of its emitter."""
         now = time.monotonic()
         if isinstance(message, Status):
             self._status, self._status_at = message, now
-            return
-        self._rows = [
-            (seen, old)
-            for seen, old in self._rows
-            if abs(old.time_ns - message.time_ns) < 0.5e9 * max(old.duration_s, message.duration_s)
-            or 2 * abs(old.frequency_hz - message.frequency_hz)
-            > max(old.bandwidth_hz, message.bandwidth_hz)
-        ] + [(now, message)]
+        elif self._roll:
+            self._roll.add(message)
+        else:  # What has no emitter is told apart by its channel.
+            channel = 0 if message.emitter else round(message.frequency_hz / 12_500)
+            self._rows[message.emitter, channel, "echo" in message.flags] = now, message
 
     def render(self) -> Group:
         """Return the table, with the station's health above it."""
         now = time.monotonic()
-        self._rows = [row for row in self._rows if now - row[0] < _FORGET_S]
-        rows = sorted(self._rows, key=lambda row: (row[1].frequency_hz, row[1].azimuth_deg))
+        self._rows = {key: row for key, row in self._rows.items() if now - row[0] < _FORGET_S}
+        rows = sorted(
+            self._rows.values(), key=lambda row: (row[1].frequency_hz, row[1].azimuth_deg)
+        )
         styled = [(one, "dim" * (now - seen > _STALE_S + one.duration_s)) for seen, one in rows]
+        styled += [(one, "") for one in self._roll.emitters()] if self._roll else []
         return Group(self._headline(now), rich_table(self._columns, styled))
 
     def _headline(self, now: float) -> Text:
@@ -81,7 +83,7 @@ class Board:
 
 @contextmanager
 def watch(
-    client: Client, endpoint: str, form: Format, columns: Sequence[Column]
+    client: Client, endpoint: str, form: Format, columns: Sequence[Column], by: By = By.BEARING
 ) -> Iterator[Callable[[float], None]]:
     """Yield a function that shows what arrives in the next so many seconds."""
 
@@ -91,13 +93,18 @@ def watch(
             if isinstance(message := client.receive(left_s), Bearing | Status):
                 yield message
 
-    if form is not Format.TABLE or not sys.stdout.isatty():
-        printer, state = LinePrinter(form, columns), "running"
+    roll = Roll() if by is By.EMITTER else None
+    if form is not Format.TABLE or not sys.stdout.isatty() or by is By.TRANSMISSION:
+        printer, state = LinePrinter(form, columns, LAYOUTS[by][1]), "running"
 
         def print_lines(seconds: float) -> None:
             nonlocal state
             for message in arrivals(seconds):
-                if isinstance(message, Bearing):
+                if isinstance(message, Bearing) and roll:
+                    roll.add(message)
+                elif isinstance(message, Withheld) and by is By.TRANSMISSION:
+                    printer.show([Summary(message).transmission(ended=True)])
+                elif isinstance(message, Bearing):
                     printer.show([message])
                 elif message.state not in (state, "starting"):
                     state = message.state
@@ -105,8 +112,9 @@ def watch(
                     log.info("%s", one_line(": ".join(parts)))
 
         yield print_lines
+        printer.show(roll.emitters() if roll else [])
         return
-    board, drawn_at = Board(endpoint, columns), 0.0
+    board, drawn_at = Board(endpoint, columns, roll), 0.0
     with Live(board.render(), auto_refresh=False) as live:
 
         def redraw(seconds: float) -> None:

@@ -8,7 +8,7 @@ import pyfftw
 from dsp.channelise.kernels import BATCH_FRAMES, TAPS
 from dsp.jit import kernel
 from dsp.lanes import WIDTH
-from dsp.types import Complexes, Integers, Planes, Reals
+from dsp.types import Complexes, Integers, Mask, Planes, Reals
 
 _MOST_BYTES = 256 << 20
 _TOKEN_FRAMES = BATCH_FRAMES  # Less than an integration is of no use.
@@ -33,28 +33,46 @@ def _gather(words: Any, frames: Integers, low: int, target: Any) -> None:
         _fetch(words, frames[n], low, low + target.shape[2], target[n])
 
 
-@kernel("u4[:,:,:,:,::1] i8 i8 in1 f4[:,:,::1]")
-def _outer(words: Any, first: int, low: int, weights: Reals, planes: Planes) -> None:
-    channels, _, frames = planes.shape
+@kernel("u4[:,:,:,:,::1] i8 b1[:,::1] i8[:,::1] in1 f4[:,:,::1]")
+def _outer(words: Any, origin: int, on: Mask, spans: Integers, usable: Reals, sums: Planes) -> None:
+    channels = len(sums)
     bits, rows = np.empty((2, channels, _TILE), np.uint32), np.empty((channels, _TILE), np.uint32)
     real, imag = bits[0].view(np.float32), bits[1].view(np.float32)
-    for frame in range(frames):
-        for start in range(0, len(weights), _TILE):
-            used = weights[start : start + _TILE]
-            _fetch(words, first + frame, low + start, low + start + len(used), rows)
-            for i in range(channels):
-                row = rows[i]
-                for k in range(len(used)):
-                    bits[0, i, k] = row[k] & np.uint32(0xFFFF0000)
-                    bits[1, i, k] = row[k] << np.uint32(16)
-            for i in range(channels):
-                for j in range(i, channels):
-                    re = im = np.float32(0)
+    for n in range(len(spans)):
+        for frame in range(on.shape[1]):
+            for low in range(spans[n, 0], spans[n, 1] * on[n, frame], _TILE):
+                used = usable[low : min(low + _TILE, spans[n, 1])]
+                _fetch(words, origin + frame, low, low + len(used), rows)
+                for i in range(channels):
+                    row = rows[i]
                     for k in range(len(used)):
-                        re += used[k] * (real[i, k] * real[j, k] + imag[i, k] * imag[j, k])
-                        im += used[k] * (imag[i, k] * real[j, k] - real[i, k] * imag[j, k])
-                    planes[i, j, frame] += re
-                    planes[j, i, frame] += im if j > i else 0
+                        bits[0, i, k] = row[k] & np.uint32(0xFFFF0000)
+                        bits[1, i, k] = row[k] << np.uint32(16)
+                for i in range(channels):
+                    for j in range(i, channels):
+                        re = im = np.float32(0)
+                        for k in range(len(used)):
+                            re += used[k] * (real[i, k] * real[j, k] + imag[i, k] * imag[j, k])
+                            im += used[k] * (imag[i, k] * real[j, k] - real[i, k] * imag[j, k])
+                        sums[i, j, n] += re
+                        sums[j, i, n] += im if j > i else 0
+
+
+@kernel("u4[:,:,:,:,::1] i8 i8 c8[:,::1] c8[:,:,::1]")
+def _beams(words: Any, first: int, low: int, weights: Complexes, beams: Complexes) -> None:
+    count, frames, bins = beams.shape
+    rows, bits = np.empty((weights.shape[1], bins), np.uint32), np.empty(2 * bins, np.uint32)
+    cells = bits.view(np.complex64)
+    for frame in range(frames):
+        _fetch(words, first + frame, low, low + bins, rows)
+        for i in range(len(rows)):
+            for k in range(bins):
+                bits[2 * k] = rows[i, k] & np.uint32(0xFFFF0000)
+                bits[2 * k + 1] = rows[i, k] << np.uint32(16)
+            for n in range(count):
+                beam, weight = beams[n, frame], weights[n, i]
+                for k in range(bins):
+                    beam[k] += weight * cells[k]
 
 
 class Cells:
@@ -73,17 +91,36 @@ class Cells:
         """In the order in which they are made. One stream is written faster than rows."""
         self.power: Reals = pyfftw.zeros_aligned((frames, bins), np.float32, n=64)
         """(frames, bins): the power of all the channels together."""
+        self.centre_bins = bins // 2 + np.arange(-1, 2)
+        self.centre = np.zeros((channels, frames, 3), np.complex64)
+        """The cells that a DC offset reaches, in full precision."""
 
     def sample(self, frame: Any) -> Any:
         """Return the sample at which a frame's share of the time starts."""
         return (frame + (TAPS - 1) / 2) * self.power.shape[1]
 
-    def planes(self, first: int, last: int, low: int, weights: Reals) -> Planes:
-        """Return each frame's outer products, summed with weights over the bins from `low` on."""
+    def sums(self, origin: int, on: Mask, spans: Integers, usable: Reals) -> Planes:
+        """Sum outer products over each span of bins, in the frames from `origin` that are on."""
         channels = self.words.shape[2]
-        planes = np.zeros((channels, channels, last - first), np.float32)
-        _outer(self.words, first, low, weights, planes)
-        return planes
+        sums = np.zeros((channels, channels, len(spans)), np.float32)
+        _outer(self.words, origin, on, spans, usable, sums)
+        return sums
+
+    def beams(self, first: int, last: int, low: int, high: int, weights: Complexes) -> Complexes:
+        """Return (beams, frames, bins): the channels' sums with each row of weights."""
+        beams = np.zeros((len(weights), last - first, high - low), np.complex64)
+        _beams(self.words, first, low, np.ascontiguousarray(weights, np.complex64), beams)
+        return beams
+
+    def replace_centre(self, frames: Integers, values: Complexes) -> None:
+        """Overwrite the centre bins of some frames with (frames, channels, bins)."""
+        rows, bins = frames[:, None] % self.frames, self.centre_bins
+        parts = (values.astype(np.complex64, order="C").view(np.uint32) + 0x8000) >> 16
+        words = (parts[..., ::2] << 16 | parts[..., 1::2]).swapaxes(1, 2)
+        self.words[rows // BATCH_FRAMES, bins // WIDTH, :, rows % BATCH_FRAMES, bins % WIDTH] = (
+            words
+        )
+        self.power[rows, bins] = np.sum(np.abs(values) ** 2, axis=1)
 
     def values(self, frames: Integers, low: int, high: int) -> Complexes:
         """Return (frames, channels, bins)."""

@@ -37,6 +37,11 @@ class Integration:
         """The frame after its last."""
         return self.first + self.frames
 
+    @property
+    def kept(self) -> bool:
+        """Whether all of its cells fit in memory."""
+        return self.frames <= self.cells.frames
+
     @cached_property
     def edges(self) -> Reals:
         """The samples at which it starts and ends, counted from the run's start."""
@@ -58,11 +63,13 @@ class _Worker:
 
     def add(self, frames: list[Samples], first: int) -> "_Worker":
         words, power = self._cells.words, self._cells.power
+        centre, bins = self._cells.centre.view(np.float32), power.shape[1]
         for n in range(0, len(frames) - TAPS + 1, BATCH_FRAMES):
             spectra = self._bank.transform(frames[n : n + DEPTH])
             row = (first + n) % len(power)
             rows = power[row : row + BATCH_FRAMES]
             correlate(spectra, self.tiles, words[row // BATCH_FRAMES], rows)
+            centre[:, row : row + BATCH_FRAMES] = spectra[:, :, bins - 2 : bins + 4]
         return self
 
 

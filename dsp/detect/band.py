@@ -1,9 +1,7 @@
-"""Forms each signal's covariance from its own cells, and counts its sources."""
+"""Forms each detection's covariance from its own cells, and counts its sources."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,73 +9,38 @@ from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
 from dsp.detect.count import count_sources
 from dsp.detect.floor import NoiseFloor
-from dsp.detect.segment import GAP_BINS
 from dsp.jit import kernel
 from dsp.linalg import adjoint, eigen, transform, unpack, whitener
-from dsp.types import Integers, Mask, Matrices, Planes, Reals, Signals
+from dsp.thresholds import CHANNEL_BINS, SECOND_SOURCE
+from dsp.types import Integers, Kind, Mask, Matrices, Planes, Reals, Signals
 
 _SUB_BAND = 0.005  # Share of the radio frequency over which an array's response stands still.
-_MAX_SUB_BANDS = 32
-_GUARDED_BINS = 7
+_MOST_SUB_BANDS, _LEAST_SUB_BAND_BINS = 32, 8
 
 
-def over(values: Reals, spans: Integers) -> Reals:
-    """Sum the last axis over each span."""
-    last = spans[-1, 1] == values.shape[-1]
-    return np.add.reduceat(values, spans.ravel()[: -1 if last else None], axis=-1)[..., ::2]
-
-
-@kernel("in3 i8[:,::1] in1 f8[::1] f8[::1] f4[:,:,::1] f8[:,::1]")
+@kernel("in3 i8[:,::1] in1 f8[::1] b1")
 def _sum(
-    planes: Planes,
-    spans: Integers,
-    usable: Reals,
-    weight: Reals,
-    hertz: Reals,
-    sums: Planes,
-    table: Reals,
-) -> None:
-    """Write each span's sums, and in two rows of the table its centre and its usable bins."""
+    planes: Planes, spans: Integers, usable: Reals, weight: Reals, guarded: bool
+) -> tuple[Planes, Reals]:
+    """Return each span's sums, and in two rows its centre of weight and its usable bins."""
+    sums = np.empty((len(planes), len(planes), len(spans)), np.float32)
+    table = np.empty((2, len(spans)))
     for n in range(len(spans)):
         low, high = spans[n, 0], spans[n, 1]
         total = moment = 0.0
         for k in range(low, high):
-            total, moment = total + weight[k], moment + weight[k] * hertz[k]
-        if high - low >= _GUARDED_BINS:  # The bin at a border holds some of both signals.
+            total, moment = total + weight[k], moment + weight[k] * k
+        if guarded and high - low > CHANNEL_BINS:  # The bin at a border holds both signals.
             low += n > 0 and low - spans[n - 1, 1] <= 1
             high -= n + 1 < len(spans) and spans[n + 1, 0] - high <= 1
         table[0, n], table[1, n] = moment / total, usable[low:high].sum()
         for i in range(len(planes)):
             for j in range(len(planes)):
-                row, part = planes[i, j, low:high], np.float32(0)
-                for k in range(len(row)):
-                    part += row[k]
+                part = np.float32(0)
+                for value in planes[i, j, low:high]:
+                    part += value
                 sums[i, j, n] = part
-
-
-@kernel("i8[:,::1]")
-def clusters(spans: Integers) -> Integers:
-    """Give spans that touch one number. They are in the order of their lower ends."""
-    cluster, reach = np.zeros(len(spans), np.int64), spans[0, 1]
-    for n in range(1, len(spans)):
-        cluster[n] = cluster[n - 1] + (spans[n, 0] - reach > GAP_BINS)
-        reach = max(reach, spans[n, 1])
-    return cluster
-
-
-class Patch(NamedTuple):
-    """Some frames of a span of bins."""
-
-    column: int
-    low: int
-    high: int
-    centre: float
-    frames: Integers
-    start: float
-    end: float
-    """With `start`, its time in frames, to a part of one."""
-    planes: Planes
-    """Each frame's sums, as `Band.planes` is scaled."""
+    return sums, table
 
 
 @dataclass(frozen=True)
@@ -94,21 +57,26 @@ class Band:
     power: Reals
     """The trace of `planes`."""
     weights: Reals
-    """One over the noise in each bin of the power map; zero where it is unusable."""
+    """One over the noise in each bin of the spectrogram; zero where it is unusable."""
+    origin: int
+    """The oldest frame whose cells are at hand."""
 
     @property
-    def snapshots(self) -> float:
-        """Independent samples in each bin."""
-        return self.integration.frames / OVERLAP
+    def step_hz(self) -> float:
+        """The width of a bin."""
+        return float(self.hertz[1] - self.hertz[0])
 
-    def spans(self, signals: Signals) -> Integers:
-        """Return the bins at which signals start and end."""
-        places = (signals.edges_hz - self.hertz[0]) / (self.hertz[1] - self.hertz[0])
-        return (places + 1).astype(int)
+    def bins(self, frequency_hz: Reals) -> Reals:
+        """Return places in the band, on a scale where bin `k` runs from `k` to `k + 1`."""
+        return (frequency_hz - self.hertz[0]) / self.step_hz + 0.5
 
-    def frames(self, signals: Signals) -> Reals:
-        """Return the frames at which they start and end."""
-        return (signals.samples - self.integration.cells.sample(0)) / len(self.hertz)
+    def frequency_hz(self, bins: Reals | Integers) -> Reals:
+        """Undo `bins`."""
+        return self.hertz[0] + (bins - 0.5) * self.step_hz
+
+    def frames(self, samples: Reals) -> Reals:
+        """Return times as frames."""
+        return (samples - self.integration.cells.sample(0)) / len(self.hertz)
 
     def decompose(self, sums: Planes) -> tuple[Reals, Matrices]:
         """Return the eigenvalues and eigenvectors of whitened sums."""
@@ -116,112 +84,87 @@ class Band:
 
     def count(self, values: Reals, snapshots: Reals) -> Integers:
         """Return how many sources each row of eigenvalues shows."""
-        return count_sources(values, snapshots, 1.5 if self.floor.known else 3.0)
-
-    def by_frame(self, frames: Integers, low: int, high: int) -> Planes:
-        """Return the sums over a span in each of some rising frames."""
-        integration, first = self.integration, frames[0]
-        planes = integration.cells.planes(first, frames[-1] + 1, low, self.usable[low:high])
-        return planes[..., frames - first] / np.float32(self.scale * integration.frames)
+        return count_sources(values, snapshots, SECOND_SOURCE * (1 if self.floor.known else 2))
 
     def steady(self, spans: Integers, excess: Reals) -> Signals:
         """Describe spans over the whole integration. `excess` is the signal power in each bin."""
-        sums = np.empty((*self.planes.shape[:2], len(spans)), np.float32)
-        table = np.empty((4, len(spans)))
-        _sum(self.planes, spans, self.usable, excess, self.hertz, sums, table)
-        table[2], table[3] = self.integration.edges
-        return self._describe(
-            spans,
-            np.arange(len(spans)),
-            table[0],
-            table[2:].T,
-            table[1],
-            self.snapshots,
-            sums,
-            lambda _, bands: over(self.planes, bands),
-            excess,
+        sums, (centre, bins) = _sum(self.planes, spans, self.usable, excess, True)
+        samples = self.integration.edges[None].repeat(len(spans), axis=0)
+        snapshots = bins * self.integration.frames / OVERLAP
+        signals = self._describe(spans, centre, samples, snapshots, sums, Kind.STEADY)
+        return self._with_sub_bands(signals, spans, None, excess)
+
+    def bursts(self, table: Reals, on: Mask) -> Signals:
+        """Describe what `dsp.detect.keying.tiles` found."""
+        spans, total = table[:, :2].astype(int), np.append(0, np.cumsum(self.usable))
+        snapshots = (total[spans[:, 1]] - total[spans[:, 0]]) * on.sum(axis=1) / OVERLAP
+        samples, sums = self.integration.cells.sample(table[:, 2:4]), self._cells(spans, on)
+        signals = self._describe(spans, table[:, 4], samples, snapshots, sums, Kind.BURST)
+        return self._with_sub_bands(signals, spans, on, self.usable + np.float64(1e-30))
+
+    def single(
+        self, covariance: Matrices, noise: Matrices, span: Integers, snapshots: float, kind: Kind
+    ) -> Signals:
+        """Describe one source that lasts throughout, and was measured apart from the rest."""
+        white = whitener(noise)
+        values, vectors = eigen(transform(white, covariance[None]))
+        return Signals(
+            frequency_hz=self.frequency_hz(span.mean(keepdims=True)),
+            edges_hz=self.frequency_hz(span[None]),
+            samples=self.integration.edges[None],
+            snapshots=np.array([snapshots]),
+            values=values,
+            basis=adjoint(vectors) @ white,
+            noise=noise[None],
+            sources=np.array([1]),
+            kind=np.array([kind]),
+            sub_bands={},
         )
 
-    def patches(self, patches: Sequence[Patch]) -> Signals:
-        """Describe signals that last only for some frames."""
-
-        def sub_bands(index: int, bands: Integers) -> Planes:
-            parts = [self.by_frame(patches[index].frames, *band).sum(axis=2) for band in bands]
-            return np.stack(parts, axis=2)
-
-        table = np.array([(one.centre, one.start, one.end, len(one.frames)) for one in patches])
-        return self._describe(
-            np.array([(one.low, one.high) for one in patches]),
-            np.array([one.column for one in patches]),
-            self.hertz[0] + table[:, 0] * (self.hertz[1] - self.hertz[0]),
-            self.integration.cells.sample(table[:, 1:3]),
-            np.array([self.usable[one.low : one.high].sum(dtype=float) for one in patches]),
-            table[:, 3] / OVERLAP,
-            np.stack([one.planes.sum(axis=2) for one in patches], axis=2),
-            sub_bands,
-            self.usable + 1e-30,
-        )
+    def _cells(self, spans: Integers, on: Mask) -> Planes:
+        sums = self.integration.cells.sums(self.origin, on, spans, self.usable)
+        return sums / np.float32(self.scale * self.integration.frames)
 
     def _describe(
         self,
         spans: Integers,
-        column: Integers,
-        frequency_hz: Reals,
+        centre: Reals,
         samples: Reals,
-        cells: Reals,
-        each: Reals | float,
+        snapshots: Reals,
         sums: Planes,
-        sub_bands: Callable[[int, Integers], Planes],
-        weight: Reals,
+        kind: Kind,
     ) -> Signals:
-        """`cells` counts each span's usable bins, and `each` the snapshots in a bin."""
-        snapshots, (values, vectors) = np.maximum(cells * each, 2), self.decompose(sums)
-        sources = self.count(values, snapshots)
-        edges_hz = self.hertz[0] + (spans - 0.5) * (self.hertz[1] - self.hertz[0])
-        parts = (edges_hz[:, 1] - edges_hz[:, 0]) / (_SUB_BAND * frequency_hz)
-        parts = np.minimum(parts, cells / 8)
-        wide: dict[int, tuple[Reals, Reals, Matrices]] = {}
-        for index in ((parts > 1) & (sources > 0)).nonzero()[0].tolist():
-            # Over a wide signal the response turns, which looks like a further source.
-            first, last = spans[index]
-            cuts = np.linspace(first, last, min(ceil(parts[index]), _MAX_SUB_BANDS) + 1)
-            bands = np.stack([cuts[:-1], cuts[1:]], axis=1).round().astype(int)
-            share = over(self.usable, bands) / cells[index]
-            pieces = sub_bands(index, bands)
-            own = self.decompose(pieces)[0]
-            counts = self.count(own, np.maximum(share * snapshots[index], 2))
-            sources[index] = max(1, ceil(np.median(counts[own[:, 0] > 0.1 * own[:, 0].max()])))
-            centres_hz = over(weight * self.hertz, bands) / over(weight, bands)
-            wide[index] = centres_hz, share, unpack(pieces)
+        snapshots, (values, vectors) = np.maximum(snapshots, 2), self.decompose(sums)
         return Signals(
-            frequency_hz=frequency_hz,
-            edges_hz=edges_hz,
+            frequency_hz=self.frequency_hz(centre + 0.5),
+            edges_hz=self.frequency_hz(spans),
             samples=samples,
             snapshots=snapshots,
             values=values,
             basis=adjoint(vectors) @ self.floor.whitener,
             noise=self.floor.shape[None].repeat(len(spans), axis=0),
-            sources=sources,
-            column=column,
-            cluster=clusters(spans),
-            sub_bands=wide,
-        )
-
-    def wave(self, filled: Mask) -> Signals:
-        """Describe a faint signal that fills the band, against which the rest were found."""
-        covariance = unpack((self.planes @ filled.astype(np.float32))[..., None])
-        white, hertz = whitener(self.floor.expected), self.hertz
-        values, vectors = eigen(transform(white, covariance))
-        return Signals(
-            frequency_hz=hertz[[len(hertz) // 2]],
-            edges_hz=np.array([[hertz[0], 2 * hertz[-1] - hertz[-2]]]),
-            samples=self.integration.edges[None],
-            snapshots=np.array([filled.sum() * self.snapshots]),
-            values=values,
-            basis=adjoint(vectors) @ white,
-            noise=self.floor.expected[None],
-            sources=np.array([1]),
-            column=np.array([-1]),
-            cluster=np.array([-1]),
+            sources=self.count(values, snapshots),
+            kind=np.full(len(spans), kind),
             sub_bands={},
         )
+
+    def _with_sub_bands(
+        self, signals: Signals, spans: Integers, on: Mask | None, weight: Reals
+    ) -> Signals:
+        """Count again where a signal is so wide that its response turns, like a further source."""
+        bins = spans[:, 1] - spans[:, 0]
+        parts = bins * self.step_hz / (_SUB_BAND * signals.frequency_hz)
+        parts = np.minimum(parts, bins / _LEAST_SUB_BAND_BINS)
+        for row in ((parts > 1) & (signals.sources > 0)).nonzero()[0].tolist():
+            cuts = np.linspace(
+                spans[row, 0], spans[row, 1], min(ceil(parts[row]), _MOST_SUB_BANDS) + 1
+            )
+            bands = np.stack([cuts[:-1], cuts[1:]], axis=1).round().astype(int)
+            pieces, (centre, used) = _sum(self.planes, bands, self.usable, weight, False)
+            if on is not None:
+                pieces = self._cells(bands, on[[row] * len(bands)])
+            own, share = self.decompose(pieces)[0], used / used.sum()
+            counts = self.count(own, np.maximum(share * signals.snapshots[row], 2))
+            signals.sources[row] = max(1, ceil(np.median(counts[own[:, 0] > own[:, 0].mean() / 2])))
+            signals.sub_bands[row] = self.frequency_hz(centre + 0.5), share, unpack(pieces)
+        return signals

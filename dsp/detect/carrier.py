@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.band import Band
-from dsp.detect.coherence import MIN_COHERENCE
 from dsp.linalg import adjoint, eigen, transform
-from dsp.types import Carrier, Matrices, Reals, Signals
+from dsp.thresholds import MIN_COHERENCE
+from dsp.types import Carrier, Kind, Matrices, Reals, Signals
 
 _LEAST_INTEGRATIONS = 4
 _MOST_BYTES = 32 << 20
@@ -29,7 +29,7 @@ class Follower:
         step_hz, frames = hertz[1] - hertz[0], integration.frames
         away_hz = np.abs(hertz - carrier.frequency_hz)
         bins = np.flatnonzero(away_hz <= (carrier.bandwidth_hz + step_hz) / 2)
-        if not len(bins) or frames > integration.cells.frames:
+        if not len(bins) or not integration.kept:
             return signals
         free = band.usable[bins] > 0
         if signals:
@@ -105,7 +105,6 @@ class Follower:
             basis=adjoint(vectors) @ band.floor.whitener,
             noise=band.floor.shape[None],
             sources=sources,
-            column=np.array([-1]),
-            cluster=np.array([-1]),
+            kind=np.array([Kind.APART]),
             sub_bands={},
         )

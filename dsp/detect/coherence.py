@@ -10,15 +10,12 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from dsp.jit import kernel
+from dsp.thresholds import FALSE_ALARM, MIN_COHERENCE
 from dsp.types import Mask, Planes, Reals
-
-MIN_COHERENCE = 0.03
-"""About -15 dB per channel. Crosstalk inside a receiver can reach this."""
 
 POOL = 4
 _WIDEST = 256
 _SKIRT_BINS = 2
-_FALSE_ALARM = 1e-8  # Nominal and lenient: counting the sources confirms each detection.
 
 
 @kernel("in3 in1 f4[:,:,::1]")
@@ -64,7 +61,7 @@ def coherence(planes: Planes) -> Reals:
 
 @cache
 def _threshold(pairs: int) -> float:
-    return float(gammainccinv(pairs, _FALSE_ALARM))
+    return float(gammainccinv(pairs, FALSE_ALARM))
 
 
 @kernel("in3 b1[::1] f8 f8")

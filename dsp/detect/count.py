@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import betainccinv
 
 from dsp.jit import kernel
+from dsp.thresholds import DYNAMIC_RANGE, FALSE_ALARM
 from dsp.types import Integers, Reals
 
-_FALSE_ALARM = 1e-9
-_DYNAMIC_RANGE = 1e-3  # Below this, an eigenvalue may be the loudest source's own spread.
 _STEP, _STEPS = 1.02, 1400  # Thresholds are tabled for snapshots that grow by this factor.
 
 
@@ -26,7 +25,7 @@ def _thresholds(channels: int, snapshots: float) -> Reals:
     index = np.arange(channels - 1)
     rows, columns = np.sqrt(channels - index), np.sqrt(np.maximum(snapshots - index, 1))
     mean = (rows + columns) * (rows + columns - 1.771 * np.cbrt(1 / rows + 1 / columns))
-    least = betainccinv(mean, (rows * columns) ** 2 - mean, _FALSE_ALARM)
+    least = betainccinv(mean, (rows * columns) ** 2 - mean, FALSE_ALARM / 10)
     return np.where(4 * np.maximum(index, 1) < snapshots, np.nan_to_num(least, nan=1), 1)
 
 
@@ -54,7 +53,7 @@ def _count(
 
 
 def count_sources(
-    values: Reals, snapshots: Reals, tolerance: float, dynamic_range: float = _DYNAMIC_RANGE
+    values: Reals, snapshots: Reals, tolerance: float, dynamic_range: float = DYNAMIC_RANGE
 ) -> Integers:
     """Return the number of eigenvalues, of (signals, channels), that stand above the rest.
 

@@ -1,4 +1,4 @@
-"""Finds the signals of an integration."""
+"""From an integration's cells to detections, each with its covariance."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,41 +8,40 @@ import numpy as np
 from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
 from dsp.detect.band import Band
-from dsp.detect.bursts import Bursts
 from dsp.detect.carrier import Follower
+from dsp.detect.cfar import free_weights, transients
 from dsp.detect.coherence import POOL, occupied
+from dsp.detect.dc import remove_dc
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.images import Images
-from dsp.detect.join import join
+from dsp.detect.keying import tiles
+from dsp.detect.ledger import Ledger
 from dsp.detect.scale import mask, mean_planes, to_unit_trace
 from dsp.detect.segment import segment
 from dsp.errors import BadSamplesError
-from dsp.types import Carrier, Integers, Mask, Matrices, Reals, Signals
-
-_STOP_BAND = 0.01  # Of the typical floor. Where the floor falls below this, clicks show through.
-_SKIRT_HZ = 50e3
+from dsp.linalg import unpack
+from dsp.thresholds import FLOOR_ERROR, STOP_BAND, TAIL_FRAMES
+from dsp.types import Carrier, Complexes, Integers, Kind, Mask, Reals, Signals
 
 
 class Detector:
     """Detection at one tuning."""
+
+    band: Band
+    """The last integration that was fit to use."""
 
     def __init__(
         self,
         channels: int,
         center_hz: float,
         sample_rate_hz: float,
-        ignored_hz: tuple[float, float] | None = None,
-        noise: Matrices | None = None,
-        deaf_hz: Sequence[tuple[float, float]] = (),
+        ignored_hz: Sequence[tuple[float, float]] = (),
         carriers: Sequence[Carrier] = (),
     ) -> None:
-        """`ignored_hz` is a cabled pilot's band, and `deaf_hz` are others to leave out."""
-        self._deaf_hz, self._followers = deaf_hz, [Follower(one) for one in carriers]
-        self.floor = NoiseFloor(channels, noise)
-        self._center_hz, self._rate_hz = center_hz, sample_rate_hz
-        self._ignored_hz = ignored_hz
-        self._images = Images()
-        self._bursts = Bursts(self._images)
+        """`ignored_hz` are bands to leave out."""
+        self.floor, self.ledger = NoiseFloor(channels), Ledger()
+        self._center_hz, self._rate_hz, self._ignored_hz = center_hz, sample_rate_hz, ignored_hz
+        self._images, self._followers = Images(), [Follower(one) for one in carriers]
         self._usable = lru_cache(2)(self._find_usable)
 
     @property
@@ -52,61 +51,107 @@ class Detector:
         return np.maximum(trace.astype(float) * scale - added, 0)
 
     def detect(self, integration: Integration, usable_share: float) -> Signals | None:
-        """Return the signals found, if any. Raises `BadSamplesError`."""
-        frames = integration.frames
-        snapshots = frames / OVERLAP
-        planes, scale = mean_planes(integration, frames)
+        """Return the detections, if any. Raises `BadSamplesError`."""
+        offsets = remove_dc(integration) if integration.kept else None
+        floor, snapshots = self.floor, integration.frames / OVERLAP
+        planes, scale = mean_planes(integration, integration.frames)
         channels, _, bins = planes.shape
-        usable, hertz = self._usable(bins, usable_share)
-        plain = self.floor.as_expected(planes)
-        unit = self.floor.whiten(plain, usable, scale, integration)
-        if self.floor.upset:  # One source would look like several.
+        usable, hertz = self._usable(bins, usable_share, integration.kept)
+        plain = floor.as_expected(planes)
+        unit = floor.whiten(plain, usable, scale, integration)
+        if floor.upset:  # One source would look like several.
             raise BadSamplesError("a channel's gain jumped")
-        trace = to_unit_trace(unit, _STOP_BAND * self.floor.typical / scale)
-        self._white = trace, scale / channels, _STOP_BAND * self.floor.typical
+        least = STOP_BAND * floor.typical
+        trace = to_unit_trace(unit, least / scale)
+        self._white = trace, scale / channels, least
         found = occupied(unit, usable, snapshots)
-        if self.floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
+        if floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
             found &= occupied(plain / plain.trace(), usable, snapshots)
         rows = np.empty((3, bins), np.float32)
-        mask(planes, usable, self.floor.level, self.floor.gain, rows)
-        band = Band(integration, planes, scale, rows[0], self.floor, hertz, rows[1], rows[2])
-        spans: Integers = np.empty((0, 2), np.int64)
-        signals = None
+        mask(planes, usable, floor.level, floor.gain, rows)
+        origin = self.ledger.open(integration)
+        band = Band(integration, planes, scale, rows[0], floor, hertz, rows[1], rows[2], origin)
+        self.band, spans, excess = band, np.empty((0, 2), np.int64), np.ones(bins)
         if found.any():
-            spans, excess = segment(unit, trace, found, snapshots)
-            spans = join(band, spans)
-            signals = band.steady(spans, excess)
-        signals = self._bursts.find(band, spans, signals, found)
-        signals = signals and self._images.without(band, signals)
+            noise = (floor.level + least) * (channels / scale)
+            spans, excess = segment(unit, (trace / noise).astype(np.float32), found, snapshots)
+        signals = _total(self._timed(band, spans, excess, found))
         for follower in self._followers:
             signals = follower.take(band, signals)
-        if self.floor.wave is not None:
-            wave = band.wave(self.floor.wave)
-            signals = signals + wave if signals else wave
-        return self._without_pilot(signals)
+        return _total([signals, self._background(band), self._offset(band, offsets)])
 
     def finish(self) -> Signals | None:
-        """End a run, and return what was held back: unfinished bursts, and carriers."""
-        held = [self._bursts.finish(), *(one.finish() for one in self._followers)]
-        parts = [part for part in held if part]
-        return self._without_pilot(sum(parts[1:], parts[0])) if parts else None
+        """End a run, and return the named carriers that its last samples show."""
+        return _total([one.finish() for one in self._followers])
 
-    def _without_pilot(self, signals: Signals | None) -> Signals | None:
-        """Drop a cabled pilot's skirts, which are beside it and the same in every channel."""
-        if not (signals and (ignored_hz := self._ignored_hz)):
-            return signals
-        shares = np.abs(signals.basis.sum(axis=2)) ** 2
-        alike = shares[:, 0] > 0.9 * shares.sum(axis=1)
-        near = np.abs(signals.frequency_hz - np.clip(signals.frequency_hz, *ignored_hz)) < _SKIRT_HZ
-        return signals.where(~(alike & near))
+    def _timed(
+        self, band: Band, spans: Integers, excess: Reals, found: Mask
+    ) -> list[Signals | None]:
+        """Return the steady signals and the bursts, those in transients too."""
+        integration, parts = band.integration, []
+        steady = np.ones(len(spans), bool)
+        if integration.kept:
+            power, times = integration.cells.power, (integration.first, integration.end)
+            least = FLOOR_ERROR * self.floor.gain * self.floor.typical
+            weights, hit = free_weights(band.power, found, band.scale, least), self.ledger.held()
+            transients(power, *times, weights, self.floor.channels, hit)
+            every = _with(spans, hit) if hit.any() else spans
+            since = self.ledger.since(every)
+            table, on, whole = tiles(
+                power, every, since, band.origin, *times, band.weights, len(band.planes)
+            )
+            steady = whole[np.searchsorted(every[:, 0], spans[:, 0])]
+            # The tail of a burst that has been reported is no new burst.
+            fresh = (table[:, 3] > times[0] + TAIL_FRAMES) | (table[:, 2] < times[0])
+            if fresh.any():
+                bursts = band.bursts(table[fresh], on[fresh])
+                parts.append(self._images.mark(band, bursts, on[fresh]))
+        if steady.any():
+            parts.append(self._images.mark(band, band.steady(spans[steady], excess), None))
+        return [part.where(part.sources > 0) for part in parts]
 
-    def _find_usable(self, bins: int, share: float) -> tuple[Mask, Reals]:
+    def _background(self, band: Band) -> Signals | None:
+        """Return a faint signal that fills the band, against which the rest were found."""
+        if (filled := self.floor.filled) is None:
+            return None
+        covariance = unpack((band.planes @ filled.astype(np.float32))[..., None])[0]
+        span, snapshots = np.array([0, len(filled)]), filled.sum() * band.integration.frames
+        return band.single(covariance, self.floor.expected, span, snapshots / OVERLAP, Kind.APART)
+
+    def _offset(self, band: Band, offsets: Complexes | None) -> Signals | None:
+        """Return the line at the very centre, if there is one. It may be a carrier, or DC."""
+        middle = len(band.hertz) // 2
+        if offsets is None or not band.usable[middle]:
+            return None
+        noise, frames = self.floor.level[middle] * self.floor.shape, band.integration.frames
+        if np.sum(np.abs(offsets) ** 2) < max(noise.trace().real, band.power[middle] * band.scale):
+            return None
+        covariance = (np.outer(offsets, offsets.conj()) + noise) / band.scale
+        span = np.array([middle, middle + 1])
+        return band.single(covariance, self.floor.shape, span, frames / OVERLAP, Kind.DC)
+
+    def _find_usable(self, bins: int, share: float, centre: bool) -> tuple[Mask, Reals]:
         offset = np.arange(bins) / bins - 0.5
         hertz, step_hz = self._center_hz + offset * self._rate_hz, self._rate_hz / bins
-        # Leave out the DC spike, and the bin that is both edges of the band at once.
-        usable = (np.abs(offset) < share / 2) & (np.abs(offset) > 1.5 / bins) & (hertz > step_hz)
-        for low, high in filter(None, [self._ignored_hz, *self._deaf_hz]):
+        # The first bin is both edges of the band at once.
+        usable = (np.abs(offset) < share / 2) & (hertz > step_hz)
+        usable[bins // 2 - 1 : bins // 2 + 2] &= centre
+        for low, high in self._ignored_hz:
             usable &= (hertz < low - 3 * step_hz) | (hertz > high + 3 * step_hz)
         if not usable.reshape(-1, POOL).all(axis=1).any():
             raise BadSamplesError("no part of the band is usable")
         return usable, hertz
+
+
+def _with(spans: Integers, hit: Mask) -> Integers:
+    """Return the spans, and in order among them the runs of other bins that are hit."""
+    for low, high in spans.tolist():
+        hit[low:high] = False
+    runs = np.diff(hit, prepend=False, append=False).nonzero()[0].reshape(-1, 2)
+    every = np.concatenate([spans, runs])
+    return every[np.argsort(every[:, 0])]
+
+
+def _total(parts: Sequence[Signals | None]) -> Signals | None:
+    some = [part for part in parts if part]
+    return sum(some[1:], some[0]) if some else None

@@ -4,9 +4,10 @@ import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
-from dsp.detect.coherence import MIN_COHERENCE, POOL, coherence, pool
-from dsp.detect.power import series
+from dsp.detect.coherence import POOL, coherence, pool
+from dsp.detect.keying import series
 from dsp.linalg import pack, transform, unpack, whitener
+from dsp.thresholds import FLOOR_ERROR, GAIN_JUMP, MIN_COHERENCE, SIGMAS
 from dsp.types import Mask, Matrices, Planes, Reals
 
 _QUIET_SHARE = 0.03
@@ -15,7 +16,6 @@ _NOISE_SPREAD, _NOISE_STEP = 5.0, 4.0
 _COLOURED_SHARE = 0.25  # Correlated noise is everywhere; in a corner of the band it is a signal.
 _WAVE_SNR = 0.1
 _LEARN_EVERY = 10
-_STEADY, _UPSET = 0.1, 1.6
 _LEVEL_MEMORY = 0.5
 _LEVEL_POINTS = 128
 
@@ -27,13 +27,13 @@ def _diffuse(values: Reals) -> bool:
     )
 
 
-def _flashed(integration: Integration, quiet: Mask) -> bool:
+def _has_transient(integration: Integration, quiet: Mask) -> bool:
     """Say whether a few frames lift the quiet groups of bins, as a loud key click does."""
-    if (frames := integration.frames) > integration.cells.frames:
+    if not integration.kept:
         return False
     weights = np.repeat(quiet, POOL) / (integration.total.trace() + np.float32(1e-30))
-    power = np.empty(frames, np.float32)
-    series(integration.cells.power, integration.end - frames, 0, len(weights), weights, power, 0)
+    times = integration.first, integration.end
+    power = series(integration.cells.power, *times, 0, len(weights), weights)
     low, usual, high = np.quantile(power, [0.1, 0.5, 0.9])
     return bool(power.mean() - usual > MIN_COHERENCE / 2 * usual + (high - low) / 4)
 
@@ -41,21 +41,20 @@ def _flashed(integration: Integration, quiet: Mask) -> bool:
 class NoiseFloor:
     """Learns the noise from the least coherent parts of the band."""
 
-    def __init__(self, channels: int, expected: Matrices | None) -> None:
-        """With a stored covariance as `expected`, the floor learns only how the noise differs."""
+    def __init__(self, channels: int) -> None:
         self._own: Matrices = np.eye(channels, dtype=complex)
         self._whitener = self._own
-        self.expected = self.shape = self._own if expected is None else expected
+        self.expected = self.shape = self._own
         """`shape` is the noise covariance, with a mean diagonal near one."""
         self.whitener = self._first = whitener(self.expected)
-        self._stored = self.known = expected is not None
+        self._stored = self.known = False
         """Whether any noise has been seen. Until then the channels are taken as equal."""
         self.coloured = False
         """Whether the noise is correlated between channels."""
         self.upset = False
         """Whether the channels' gains have just jumped against one another."""
-        self.wave: Mask | None = None
-        """Bins filled by one faint wave, which `shape` then includes."""
+        self.filled: Mask | None = None
+        """Bins filled by one faint signal, which `shape` then includes."""
         self.level: Reals = np.empty(0)
         """Noise power per channel in each bin."""
         self.typical = 0.0
@@ -67,6 +66,15 @@ class NoiseFloor:
         self._quiet: Mask | None = None
         self._quiet_power: Reals | None = None
         self._age = 0
+
+    def expect(self, noise: Matrices | None) -> None:
+        """Take a stored covariance, or none. The floor then learns only how the noise differs."""
+        if noise is None and not self._stored:
+            return
+        self._stored, self.known = noise is not None, self.known or noise is not None
+        self._own, self._quiet = np.eye(len(self._own), dtype=complex), None
+        self.expected = self._own if noise is None else noise
+        self._first = whitener(self.expected)
 
     def as_expected(self, planes: Planes) -> Planes:
         """Return the planes through the map that would make the expected noise white."""
@@ -88,7 +96,10 @@ class NoiseFloor:
             before = self._own.diagonal().real
             self._learn_shape(planes, usable / planes.trace(), integration)
             change = self._own.diagonal().real / before
-            self.upset = plain and bool(change.max() > _UPSET * change.min())
+            if plain and self._quiet is not None and not self.coloured:
+                # Only noise shows a gain, and in a narrow band there is little of it to measure.
+                chance = SIGMAS * np.sqrt(2 / (POOL * self._quiet.sum() * integration.frames))
+                self.upset = bool(change.max() > GAIN_JUMP * np.exp(chance) * change.min())
             self._whitener = whitener(self._own)
             self.whitener = self._whitener @ self._first
             self.shape = transform(np.linalg.inv(self._first), self._own)
@@ -115,7 +126,7 @@ class NoiseFloor:
         power = (diagonal @ self._quiet_bins).astype(float) * scale
         if self._quiet_power is None:
             self._quiet_power = power
-        return bool(np.abs(power / self._quiet_power - 1).max() < _STEADY)
+        return bool(np.abs(power / self._quiet_power - 1).max() < FLOOR_ERROR)
 
     def _learn_shape(self, planes: Planes, weights: Reals, integration: Integration) -> None:
         """`weights` bring each bin to unit trace, or are zero."""
@@ -130,18 +141,20 @@ class NoiseFloor:
         values = np.linalg.eigvalsh(background / np.sqrt(np.outer(gains, gains)))
         channels, cells = len(values), POOL * snapshots * quiet.sum()
         mean_square = np.sum((values - 1) ** 2) / (channels * (channels - 1))
-        had_wave = self.wave is not None
-        self.wave = self._quiet = None
+        had_wave = self.filled is not None
+        self.filled = self._quiet = None
         if mean_square < max(MIN_COHERENCE**2, 8 / cells):
             self._own, self.coloured = np.diag(gains).astype(complex), False
         elif (
-            _diffuse(values) and quiet.mean() > _COLOURED_SHARE and not _flashed(integration, quiet)
+            _diffuse(values)
+            and quiet.mean() > _COLOURED_SHARE
+            and not _has_transient(integration, quiet)
         ):
             self._own, self.coloured = background, True
             rest, span = values[:-1], values[-1] - values[0]
             one_wave = np.ptp(rest) < 0.25 * span
             if one_wave and values[-1] > rest.mean() * (1 + channels * _WAVE_SNR):
-                self.wave = np.repeat(quiet, POOL)
+                self.filled = np.repeat(quiet, POOL)
         else:  # Signals fill the band. Keep what was known of the noise.
             if had_wave:
                 self._own, self.coloured = np.diag(self._own.diagonal()), False

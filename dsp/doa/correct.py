@@ -39,13 +39,13 @@ def correct(
         sector_deg[use] = model.sectors[chosen, :2]
     for signal, (band_hz, share, pieces) in signals.sub_bands.items():
         for index in np.flatnonzero(row == signal):
-            # Each sub-band gets its own filter, and is then turned so that this source looks
+            # Each sub-band gets its own filter, and is then focused, so that this source looks
             # as it does at the centre (Wang and Kaveh, 1985).
             direction = peaks.azimuth_deg[index], peaks.elevation_deg[index]
-            turn = steering(
+            focusing = steering(
                 positions_m, spacing[index] * (frequency_hz[index] - band_hz), *direction
             )
-            matrix = turn[..., None] * np.eye(len(positions_m))
+            matrix = focusing[..., None] * np.eye(len(positions_m))
             if model and sector[index] >= 0:
                 matrix = matrix @ np.linalg.inv(model.coupling(sector[index], band_hz))
             white = whitener(np.tensordot(share, transform(matrix, signals.noise[signal]), 1))
@@ -53,13 +53,9 @@ def correct(
             basis[index] = adjoint(vectors) @ white
     return Sightings(
         signal=row,
-        column=signals.column[row],
-        cluster=signals.cluster[row],
         sources=count[row],
         frequency_hz=frequency_hz,
         steering_hz=frequency_hz * spacing,
-        edges_hz=signals.edges_hz[row],
-        samples=signals.samples[row],
         snapshots=signals.snapshots[row],
         values=values,
         basis=basis,

@@ -13,7 +13,6 @@ from dsp.types import Mask, Reals
 
 _UNIFORM_DEG = 360 / np.sqrt(12)
 _POOR_FIT, _POOR_FIT_UNCALIBRATED = 0.01, 0.25
-_NO_WAVE = 0.3
 _COVERAGE_SLACK_DEG = 1.0
 
 
@@ -24,6 +23,7 @@ class Estimates:
     azimuth_deg: Reals
     elevation_deg: Reals
     sigma_deg: Reals
+    sigma_noise_deg: Reals
     cautious_sigma_deg: Reals
     """The same if all of the misfit is an error, and none of it the antenna's nature."""
     snr: Reals
@@ -33,8 +33,8 @@ class Estimates:
     poor_fit: Mask
     unmeasured: Mask
     """A calibration was applied, but it was not measured in this direction."""
-    believed: Mask
-    """False for a peak that is out of range, or is no wave at all."""
+    spare: Mask
+    """A further peak of a signal that fits far worse than its best: scatter, and no source."""
 
 
 def music(sightings: Sightings, search: Search, method: Method = "music") -> Estimates:
@@ -74,11 +74,12 @@ def music(sightings: Sightings, search: Search, method: Method = "music") -> Est
     # An eigenvalue too many leaves a peak that fits far worse than the signal's best one.
     first = np.searchsorted(sightings.signal, sightings.signal)
     spare = unexplained > np.maximum(4 * unexplained[first], np.where(calibrated, limit, 0.05))
-    no_wave = (unexplained > _NO_WAVE) & ((snr < 1) | (first < np.arange(len(first))))
+    spare |= (unexplained > _POOR_FIT_UNCALIBRATED) & (first < np.arange(len(first)))
     return Estimates(
         azimuth_deg,
         elevation_deg,
         np.minimum(np.sqrt(variance), _UNIFORM_DEG),
+        np.minimum(np.sqrt(np.minimum(scatter / null.curvature, variance)), _UNIFORM_DEG),
         np.minimum(
             np.sqrt(variance + 2 * (unexplained - surprise) / across / null.curvature), _UNIFORM_DEG
         ),
@@ -86,5 +87,5 @@ def music(sightings: Sightings, search: Search, method: Method = "music") -> Est
         unexplained,
         poor_fit,
         unmeasured,
-        search.wanted(azimuth_deg) & ~spare & ~no_wave,
+        spare,
     )

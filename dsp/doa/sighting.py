@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dsp.types import Integers, Mask, Matrices, Reals
+from dsp.types import Complexes, Integers, Mask, Matrices, Reals
 
 
 @dataclass(frozen=True)
@@ -10,14 +10,10 @@ class Sightings:
     """One row for each source of each signal, corrected for that source's sector."""
 
     signal: Integers
-    column: Integers
-    cluster: Integers
     sources: Integers
     frequency_hz: Reals
     steering_hz: Reals
     """The frequency at which the real array has the phases of the calibration's ideal one."""
-    edges_hz: Reals
-    samples: Reals
     snapshots: Reals
     values: Reals
     """The eigenvalues of `T R T^H`, whitened for the noise that went through the same `T`."""
@@ -41,3 +37,22 @@ class Sightings:
     """(rows, 2): where the sector starts, and its width."""
     nulls: Reals
     """(rows, azimuths): the coarse search's null spectrum, from 0 all the way round."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What is to get a bearing. Each source is made of one or more sightings."""
+
+    owner: Integers
+    """For each sighting, its source; -1 if it is only a skirt, or is not reported now."""
+    share: Reals
+    """For each sighting: what its SNR adds to the source's, which has another band and time."""
+    leader: Integers
+    """The strongest sighting of each source."""
+    frequency_hz: Reals
+    bandwidth_hz: Reals
+    samples: Reals
+    """(sources, 2): where each starts and ends, counted from the run's start."""
+    response: Complexes
+    """(sources, channels): as measured, with unit length."""
+    kind: Integers

@@ -1,18 +1,18 @@
 """A simulated transmitter: what it sends, when, and from where."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct, field
 
-from dsp.types import Complexes, Reals
+from dsp.types import Reals
 
 Positive = Annotated[float, Meta(gt=0)]
 Elevation = Annotated[float, Meta(ge=-90, le=90)]
 Decibels = Annotated[float, Meta(ge=-100, le=120)]
 
 _EDGE = 0.05  # Share of a pulse spent in rising, and again in falling.
-_VOICE = np.array([0.171, 0.293, 0.437, 0.659, 1.0])  # Tones of an FM emitter, over the highest.
 
 
 class Echo(Struct, frozen=True):
@@ -30,7 +30,7 @@ class Emitter(Struct, frozen=True):
 
     frequency_hz: Positive
     azimuth_deg: float
-    kind: Literal["tone", "fm", "noise"] = "noise"
+    kind: Literal["tone", "fm", "noise", "voice", "wfm", "lora", "recording"] = "noise"
     bandwidth_hz: Positive = 12_500.0
     snr_db: Decibels = 20.0
     elevation_deg: Elevation = 0.0
@@ -40,6 +40,19 @@ class Emitter(Struct, frozen=True):
     pulse_s: Positive | None = None
     period_s: Positive | None = None
     echoes: list[Echo] = field(default_factory=list, name="echo")
+    file: Path | None = None
+    loop: bool = True
+    spreading_factor: Annotated[int, Meta(ge=5, le=12)] = 7
+    hop_hz: Annotated[list[Positive], Meta(max_length=200)] = []
+    dwell_s: Annotated[float, Meta(ge=1e-4)] = 0.02
+
+    def __post_init__(self) -> None:
+        if self.kind == "recording" and not self.file:
+            raise ValueError('kind = "recording" needs a file')
+        if self.file and self.kind not in ("recording", "noise"):
+            raise ValueError(f"a file is played as it is, and cannot be of kind {self.kind!r}")
+        if self.period_s and not self.file and not 0 < (self.pulse_s or 0) <= self.period_s:
+            raise ValueError("period_s needs a pulse_s that fits in it")
 
     def azimuth_at(self, time_s: float) -> float:
         """Return where the emitter is, this long after the scene began."""
@@ -48,12 +61,13 @@ class Emitter(Struct, frozen=True):
     @property
     def edge_s(self) -> float:
         """The time it takes to key on or off."""
-        return _EDGE * self.pulse_s if self.pulse_s else 1e-3
+        lengths_s = [self.pulse_s, self.dwell_s * bool(self.hop_hz)]
+        return _EDGE * min(filter(None, lengths_s), default=0.02)
 
     def envelope(self, time_s: Reals) -> Reals:
         """Return the amplitude, from 0 to 1, at each time."""
         since = time_s - self.start_s
-        inside = since if self.start_s > 0 else np.full(len(time_s), np.inf)
+        inside = since if self.start_s > 0 and not self.file else np.full(len(time_s), np.inf)
         if self.pulse_s:
             phase = since % self.period_s if self.period_s else since
             inside = np.minimum(inside, np.minimum(phase, self.pulse_s - phase))
@@ -61,12 +75,10 @@ class Emitter(Struct, frozen=True):
             inside = np.minimum(inside, self.stop_s - time_s)
         return np.sin(np.pi / 2 * np.clip(inside / self.edge_s, 0, 1)) ** 2
 
-    def carrier(self, time_s: Reals, offset_hz: float, phases: Reals) -> Complexes:
-        """Return a tone or an FM signal. `phases` are six random turns that stay the same."""
-        turns = offset_hz * time_s + phases[0]
-        if self.kind == "fm":
-            tones_hz = _VOICE * self.bandwidth_hz / 10 * (0.9 + 0.2 * phases[1:])
-            index = self.bandwidth_hz / 10 / tones_hz
-            voice = np.sin(2 * np.pi * (tones_hz[:, None] * time_s + phases[1:, None]))
-            turns = turns + index @ voice / (2 * np.pi)
-        return np.exp(2j * np.pi * turns)
+    def on_hop(self, hop: int, time_s: Reals) -> Reals:
+        """Return the amplitude on one of a hopper's frequencies, which it takes in turn."""
+        since_s = (time_s - self.start_s - hop * self.dwell_s) % (
+            (1 + len(self.hop_hz)) * self.dwell_s
+        )
+        inside = np.minimum(since_s, self.dwell_s - since_s) / (_EDGE * self.dwell_s)
+        return np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2

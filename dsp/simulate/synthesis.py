@@ -4,15 +4,18 @@ Each emitter is made at its own low rate in half-overlapping windows, and placed
 spectrum with the antenna's response at each frequency. One inverse FFT makes them all.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from math import ceil, log2
+from pathlib import Path
 
 import numpy as np
 import pyfftw
+from msgspec.structs import replace
 
 from dsp.simulate.antenna import Antenna
 from dsp.simulate.emitter import Emitter
+from dsp.simulate.waveform import Recorded, span_hz, waveform
 from dsp.types import Complexes, Samples
 
 NOISE_RMS = 0.01
@@ -25,25 +28,30 @@ def block_samples(sample_rate_hz: float) -> int:
     return 1 << min(max(round(log2(sample_rate_hz / 100)), 8), 16)
 
 
-class _Voice:
+class _Transmitter:
     """One emitter's share of each window's spectrum."""
 
     def __init__(
         self,
         emitter: Emitter,
+        hop: int | None,
+        recorded: Recorded | None,
         antenna: Antenna,
         center_hz: float,
         rate_hz: float,
         rng: np.random.Generator,
     ) -> None:
-        self._emitter, self._antenna, self._rng = emitter, antenna, rng
+        """A hopper is made of one of these for each `hop`."""
+        self._emitter, self._antenna, self._rng, self._hop = emitter, antenna, rng, hop
+        self._noise = emitter.kind == "noise" and not recorded
         size = 2 * block_samples(rate_hz)
         step_hz = rate_hz / size
         self._window_s = 1 / step_hz
         keyed = emitter.pulse_s or emitter.start_s or emitter.stop_s
-        span_hz = emitter.bandwidth_hz * {"tone": 0, "fm": 1.6, "noise": 1.1}[emitter.kind]
-        span_hz += 16 / emitter.edge_s if keyed else 0
-        length = min(2 * size, 1 << ceil(log2(span_hz / step_hz + 2 * _GUARD_BINS)))
+        width_hz = span_hz(emitter, recorded) + (
+            16 / emitter.edge_s if keyed or emitter.hop_hz else 0
+        )
+        length = min(2 * size, 1 << ceil(log2(width_hz / step_hz + 2 * _GUARD_BINS)))
         self._bin = round((emitter.frequency_hz - center_hz) / step_hz)
         self._offset_hz = emitter.frequency_hz - center_hz - self._bin * step_hz
         own = np.arange(length) - length // 2
@@ -55,10 +63,11 @@ class _Voice:
         distance_hz = np.abs(own * step_hz - self._offset_hz)
         self._inside = np.flatnonzero(distance_hz <= max(emitter.bandwidth_hz, step_hz) / 2)
         # Fresh noise in each window adds in power; a carrier adds in amplitude.
-        window = np.sin(np.pi * np.arange(length) / length) ** (1 if emitter.kind == "noise" else 2)
+        window = np.sin(np.pi * np.arange(length) / length) ** (1 if self._noise else 2)
         level = NOISE_RMS * np.sqrt(10 ** (emitter.snr_db / 10) * emitter.bandwidth_hz / rate_hz)
         self._window = window * level / length * (-1.0) ** np.arange(length)
-        self._keyed, self._phases = bool(keyed), rng.random(6)
+        self._keyed = bool(keyed)
+        self._waveform = waveform(emitter, recorded, length * step_hz, rng.random(6))
         self._response = self._respond(0.0)
 
     def _respond(self, time_s: float) -> Complexes:
@@ -81,14 +90,17 @@ class _Voice:
         """Return (channels, bins) for the window that starts at this block."""
         start_s = first_s + window * self._window_s / 2
         time_s = start_s + self._time_s
-        if self._emitter.kind == "noise":
+        gate = 1.0 if self._hop is None else self._emitter.on_hop(self._hop, time_s)
+        if not np.any(gate):
+            return np.zeros((1, 1), np.complex64)
+        if self._noise:
             lines = np.zeros(len(time_s), complex)
             lines[self._inside] = self._rng.standard_normal(2 * len(self._inside)).view(complex)
             wave: Complexes = np.fft.ifft(np.fft.ifftshift(lines), norm="forward")
             wave /= np.sqrt(2 * len(self._inside))
         else:
-            wave = self._emitter.carrier(time_s, self._offset_hz, self._phases)
-        wave *= self._window * (-1.0) ** (self._bin * window % 2)
+            wave = self._waveform(time_s) * np.exp(2j * np.pi * self._offset_hz * time_s)
+        wave *= gate * self._window * (-1.0) ** (self._bin * window % 2)
         if self._keyed:
             wave *= self._emitter.envelope(time_s)
         if self._emitter.turn_deg_per_s:
@@ -103,11 +115,24 @@ def render(
     sample_rate_hz: float,
     seed: int,
     start_s: float = 0.0,
+    recordings: Mapping[Path, Recorded] | None = None,
 ) -> Iterator[Samples]:
     """Yield blocks without end. Emitters whose centre is outside the band are not heard."""
     rng = np.random.Generator(np.random.SFC64(seed))
-    heard = [one for one in emitters if abs(one.frequency_hz - center_hz) < sample_rate_hz / 2]
-    voices = [_Voice(emitter, antenna, center_hz, sample_rate_hz, rng) for emitter in heard]
+    transmitters = [
+        _Transmitter(
+            replace(one, frequency_hz=hertz),
+            number if one.hop_hz else None,
+            recordings[one.file] if recordings and one.file else None,
+            antenna,
+            center_hz,
+            sample_rate_hz,
+            rng,
+        )
+        for one in emitters
+        for number, hertz in enumerate([one.frequency_hz, *one.hop_hz])
+        if abs(hertz - center_hz) < sample_rate_hz / 2
+    ]
     hop = block_samples(sample_rate_hz)
     channels = antenna(np.array([center_hz]), 0.0, 0.0).shape[1]
     spectrum, wave = (pyfftw.empty_aligned((channels, 2 * hop), np.complex64) for _ in range(2))
@@ -116,8 +141,8 @@ def render(
     tail = np.zeros((channels, hop), np.complex64)
     for window in count(-1):
         spectrum[:] = 0
-        for voice in voices:
-            spectrum[:, voice.bins] += voice.spectrum(window, start_s)
+        for one in transmitters:
+            spectrum[:, one.bins] += one.spectrum(window, start_s)
         inverse.execute()
         if window >= 0:
             noise = rng.standard_normal((channels, 2 * hop), np.float32)

@@ -15,14 +15,17 @@ from dsp.simulate import antenna as antennas
 from dsp.simulate.emitter import Emitter, Positive
 from dsp.simulate.radio import Radio, receive
 from dsp.simulate.synthesis import render
+from dsp.simulate.waveform import Recorded
 from dsp.types import Reals
 from receiver.config.array import Array, Position, as_positions
 from receiver.files.nec.solver import solve_model
+from receiver.files.recording import read_channel
 from receiver.files.sweep import read_sweep
 from receiver.model.block import Block
 from receiver.text.toml import load_toml
 
 Spread = Annotated[float, Meta(ge=0, le=180)]
+_LONGEST_WAVEFORM = 1 << 24
 
 
 class Antenna(Struct, frozen=True):
@@ -57,9 +60,6 @@ class Scene(Struct, frozen=True):
         for index, spur in enumerate(self.radio.spurs):
             if abs(spur.offset_hz) >= self.sample_rate_hz / 2:
                 raise ValueError(f"radio.spur[{index}].offset_hz: is outside the band")
-        for index, emitter in enumerate(self.emitters):
-            if emitter.period_s and not 0 < (emitter.pulse_s or 0) <= emitter.period_s:
-                raise ValueError(f"emitter[{index}]: period_s needs a pulse_s that fits in it")
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class Simulation:
     scene: Scene
     positions_m: Reals
     antenna: antennas.Antenna
+    recordings: dict[Path, Recorded]
 
     def blocks(
         self, start_ns: int, seconds: float | None = None, skip_s: float = 0.0
@@ -78,7 +79,7 @@ class Simulation:
         seconds = seconds or scene.duration_s
         rate_hz = scene.sample_rate_hz
         tuning = scene.center_hz, rate_hz
-        clean = render(scene.emitters, self.antenna, *tuning, scene.seed, skip_s)
+        clean = render(scene.emitters, self.antenna, *tuning, scene.seed, skip_s, self.recordings)
         channels = len(self.positions_m)
         for samples, clipped in receive(scene.radio, clean, channels, rate_hz, scene.seed):
             time_ns = start_ns + round(first * 1e9 / rate_hz)
@@ -154,7 +155,15 @@ def build(scene: Scene, positions_m: Reals | None = None) -> Simulation:
     gain_db, phase_deg = np.random.default_rng(spec.seed).standard_normal((2, len(positions_m)))
     gains = 10 ** (gain_db * spec.gain_error_db / 20)
     gains = gains * np.exp(1j * np.radians(phase_deg * spec.phase_error_deg))
-    return Simulation(scene, positions_m, antennas.with_errors(antenna, gains))
+    recordings = {one.file: _read_waveform(one.file) for one in scene.emitters if one.file}
+    return Simulation(scene, positions_m, antennas.with_errors(antenna, gains), recordings)
+
+
+def _read_waveform(path: Path) -> Recorded:
+    samples, rate_hz = read_channel(path, _LONGEST_WAVEFORM)
+    if not np.isfinite(samples).all() or not samples.any():
+        raise InputError(f"{path}: is silent, or has samples that are not finite")
+    return Recorded(samples, rate_hz)
 
 
 def example(positions_m: Reals) -> Simulation:

@@ -8,9 +8,10 @@ import numpy as np
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.detect.detector import Detector
 from dsp.errors import BadSamplesError, InputError
-from dsp.types import Complexes
+from dsp.types import Complexes, Kind
 from receiver.config import Config
 from receiver.model.block import Block
+from receiver.pipeline.detection import detector_for
 
 _SLACK_HZ, _CRYSTAL = 3e3, 1e-5
 
@@ -50,7 +51,7 @@ def listen(
             bins = config.detector.bins(rate_hz)
             parts = (
                 Integrator(config.channels, bins, length),
-                Detector(config.channels, block.center_hz, rate_hz),
+                detector_for(config, block.center_hz, rate_hz),
             )
         last = block
         yield from points(parts[0].feed(block.samples), block, parts[1])
@@ -82,7 +83,7 @@ def _point(
     if signals is None:
         return nothing
     values = signals.values
-    energy = values[:, 0]
+    energy = values[:, 0] * (signals.kind < Kind.IMAGE)
     if frequency_hz:
         low, high = signals.edges_hz.T
         slack_hz = _SLACK_HZ + _CRYSTAL * frequency_hz

@@ -12,7 +12,7 @@ from calib_store.calibration import nearest
 from dsp.doa.wiring import judge, wirings
 from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S, aperture_m, line_axis_deg, steering
-from dsp.types import Complexes, Reals
+from dsp.types import Complexes, Kind, Reals
 from receiver.acquire.sources.feed import Feed, open_feed
 from receiver.config import Config
 from receiver.config.source import SoapySource, driver_of
@@ -190,15 +190,15 @@ def _transmitter(
     block: Block, config: Config, calibration: Calibration | None, transmitter: Transmitter
 ) -> Iterator[Finding]:
     from dsp.channelise.integrator import Integrator
-    from dsp.detect.detector import Detector
     from dsp.errors import BadSamplesError
+    from receiver.pipeline.detection import detector_for
 
     hertz, positions_m = transmitter.frequency_hz, config.array.positions
     integrator = Integrator(
         config.channels, config.detector.bins(block.sample_rate_hz), 0.95 * block.length
     )
     done = next(integrator.feed(block.samples), None) or next(integrator.flush(), None)
-    detector = Detector(config.channels, block.center_hz, block.sample_rate_hz)
+    detector = detector_for(config, block.center_hz, block.sample_rate_hz)
     try:
         signals = detector.detect(done, block.usable_share) if done else None
     except BadSamplesError as error:
@@ -207,7 +207,7 @@ def _transmitter(
     slack_hz = 5e3 + 2e-5 * hertz  # Two cheap crystals.
     edges_hz = signals.edges_hz if signals else np.empty((0, 2))
     near = (edges_hz[:, 0] < hertz + slack_hz) & (edges_hz[:, 1] > hertz - slack_hz)
-    if not signals or not near.any():
+    if not signals or not (near := near & (signals.kind < Kind.IMAGE)).any():
         yield Finding("FAIL", "wiring", f"no signal at {hertz / 1e6:g} MHz to check it with")
         return
     covariance = max(signals.covariance[near], key=lambda one: one.trace().real)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct, convert, field, to_builtins
+from msgspec import Meta, Struct, convert, field, structs, to_builtins
 
 from calib_store import Calibration, load
 from calib_store.store import Store
@@ -16,6 +16,7 @@ from dsp.simulate.emitter import Elevation, Positive
 from dsp.types import Carrier
 from receiver.config.array import Array
 from receiver.config.beam import LiveBeam
+from receiver.config.channels import Spur, SpurFile, Watch
 from receiver.config.endpoint import Endpoint, check_endpoint, host_and_port
 from receiver.config.outputs import Locate, Mqtt, Tak, Web
 from receiver.config.source import (
@@ -26,8 +27,10 @@ from receiver.config.source import (
     Reference,
     SoapySource,
     Source,
+    Tunable,
     ZmqSource,
 )
+from receiver.model.tuning import beside
 from receiver.text.toml import load_toml
 
 Azimuth = Annotated[float, Meta(ge=-360, le=720)]
@@ -49,6 +52,8 @@ class Detector(Struct, frozen=True):
     resolution_hz: Positive | None = None
     ignore_hz: list[tuple[Frequency, Frequency]] = []
     threads: Literal["auto"] | Annotated[int, Meta(ge=1, le=64)] = "auto"
+    watched_only: bool = False
+    spurs_file: Path | None = None
 
     def __post_init__(self) -> None:
         if any(low > high for low, high in self.ignore_hz):
@@ -155,6 +160,8 @@ class Config(Struct, frozen=True):
     beacons: list[Beacon] = field(default_factory=list, name="beacon")
     carriers: list[Carrier] = field(default_factory=list, name="carrier")
     beams: list[LiveBeam] = field(default_factory=list, name="beam")
+    watches: list[Watch] = field(default_factory=list, name="watch")
+    spurs: list[Spur] = field(default_factory=list, name="spur")
     web: Web | None = None
     mqtt: Mqtt | None = None
     tak: Tak | None = None
@@ -168,6 +175,8 @@ class Config(Struct, frozen=True):
                 f"can part {size - 1} sources at most, not {sources}"
             )
         self._check_estimator()
+        if self.detector.watched_only and not self.watches:
+            raise ValueError("detector.watched_only needs at least one [[watch]]")
         placed = self.gpsd or None not in (self.station.latitude_deg, self.station.longitude_deg)
         if not placed and any(beacon.place for beacon in self.beacons):
             raise ValueError("a beacon with a position needs the station's own, or [gpsd]")
@@ -260,6 +269,26 @@ class Config(Struct, frozen=True):
         for center_hz in filter(None, named):
             self.array.require_plausible([center_hz], name)
 
+    def beside_watched(self, center_hz: float) -> float:
+        """Return the nearest tuning that keeps the radio's DC spike out of the watched channels."""
+        rate_hz = getattr(self.source, "sample_rate_hz", None) or 2.4e6
+        return beside(center_hz, rate_hz, [(w.frequency_hz, w.bandwidth_hz) for w in self.watches])
+
+    @property
+    def tuned_source(self) -> Source:
+        """The source, with each of its tunings moved off the watched channels."""
+        spec = self.source
+        if not isinstance(spec, Tunable):
+            return spec
+        center_hz = spec.center_hz and self.beside_watched(spec.center_hz)
+        scan_hz = [self.beside_watched(one) for one in spec.scan_hz]
+        return structs.replace(spec, center_hz=center_hz, scan_hz=scan_hz)
+
+    def load_spurs(self) -> list[Spur]:
+        """Return the spurs that are listed here, and those that were learnt."""
+        path = self.detector.spurs_file
+        return self.spurs + (load_toml(path, SpurFile).spurs if path and path.exists() else [])
+
     def use_calibration(self, identity: str) -> None:
         """Put one of the store's calibrations in use, if it is for this array."""
         store = self.store
@@ -284,6 +313,7 @@ def load_config(path: Path) -> Config:
         for table, key, value in [
             ("source", "kind", "zmq"),
             ("calibration", "store", f"./{path.stem}.calibrations"),
+            ("detector", "spurs_file", f"./{path.stem}.spurs.toml"),
         ]:
             if isinstance(data.setdefault(table, {}), dict):
                 data[table].setdefault(key, value)

@@ -21,10 +21,24 @@ _BLOCK_BYTES = 1280 << 10  # Stays in the cache between the read and the filter 
 class Recording:
     """A checked recording: one dataset, or one for each channel."""
 
-    def __init__(self, path: Path, channels: int, parts: list[Dataset] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        channels: int,
+        parts: list[Dataset] | None = None,
+        *,
+        baseband: bool = False,
+    ) -> None:
+        """A `baseband` recording need not say what it was tuned to."""
         self._datasets = parts or datasets(path)
         first = self._datasets[0]
         found = sum(dataset.channels for dataset in self._datasets)
+        if not (baseband or first.captures[0].frequency):
+            raise InputError(f"{first.name}: the first capture has no core:frequency")
+        if not baseband and any(
+            (one.frequency or 1) < 0 or one.frequency == 0 for one in first.captures
+        ):
+            raise InputError(f"{first.name}: core:frequency must be a radio frequency, above zero")
         if found != channels:
             raise InputError(
                 f"{path}: the recording has {found} channel{'s' * (found != 1)}, "
@@ -102,6 +116,15 @@ class Recording:
                 index += count
                 time_ns += round(count * 1e9 / self.sample_rate_hz)
                 counted = (capture.global_index or capture.sample_start) + count
+
+
+def read_channel(path: Path, most_samples: int) -> tuple[Samples, float]:
+    """Return the whole of a recording's first channel and its rate, or raise `InputError`."""
+    dataset = datasets(path)[0]
+    if dataset.samples > most_samples:
+        raise InputError(f"{path}: has more than {most_samples} samples; cut it shorter")
+    blocks = Recording(path, dataset.channels, [dataset], baseband=True).blocks()
+    return np.concatenate([block.samples[0] for block in blocks]), dataset.sample_rate_hz
 
 
 def _tunings(dataset: Dataset) -> list[tuple[float, int, float | None]]:

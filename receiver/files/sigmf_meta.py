@@ -248,10 +248,7 @@ def _dataset(meta: _Meta, name: str, data: Path, offset: int, size: int) -> Data
     header = meta.header
     part = part_type(header.datatype, f"{name}: core:datatype")
     captures = sorted(meta.captures, key=lambda capture: capture.sample_start)
-    if not captures or not captures[0].frequency:
-        raise InputError(f"{name}: the first capture has no core:frequency")
-    if any(capture.frequency is not None and capture.frequency <= 0 for capture in captures):
-        raise InputError(f"{name}: core:frequency must be a radio frequency, above zero")
+    captures = captures or [Capture()]
     if captures[0].sample_start >= header.offset:  # Some writers count from the file's start.
         for capture in captures:
             capture.sample_start -= header.offset

@@ -16,6 +16,7 @@ from receiver.locate.fix import Fix
 from receiver.locate.windows import (
     BANDWIDTH,
     BEARING,
+    EMITTER,
     FLAGS,
     FREQUENCY,
     LATITUDE,
@@ -105,9 +106,8 @@ class Locator:
         if self._origin_ns is None:
             self._origin_ns = message.time_ns
         time_s = (message.time_ns - self._origin_ns) / 1e9
-        self._windows.add(
-            (arrival_s, time_s, hertz, width_hz, observer, *spot, message.bearing_deg, sigma, flags)
-        )
+        line = *spot, message.bearing_deg, sigma, min(abs(message.emitter or 0), 2**52), flags
+        self._windows.add((arrival_s, time_s, hertz, width_hz, observer, *line))
 
     def step(self, now_s: float = inf) -> list[Fix]:
         """Return the fixes of the windows that are complete by now; without a time, of all."""
@@ -200,7 +200,7 @@ def _apart_m(one: Place | None, other: Place | None) -> float:
 
 
 def _averaged(table: Reals) -> Reals:
-    """Return a row for each direction that each station reports.
+    """Return a row for each emitter that each station reports.
 
     A station's errors of calibration and echo do not average out, so its sigma does not shrink.
     """
@@ -216,9 +216,11 @@ def _averaged(table: Reals) -> Reals:
             bearing[: (np.diff(bearing, append=bearing[0] + 360).argmax() + 1) % len(bearing)] += (
                 360
             )
-    table = table[np.lexsort((table[:, BEARING], table[:, OBSERVER]))]
+    table = table[np.lexsort((table[:, BEARING], table[:, EMITTER], table[:, OBSERVER]))]
+    # Older logs have no emitters, and one emitter may be heard by two paths in turn.
     reach = _SAME_DEG + 4 * np.minimum(table[1:, SIGMA], table[:-1, SIGMA])
-    apart = (np.diff(table[:, OBSERVER]) != 0) | (np.diff(table[:, BEARING]) > reach)
+    apart = np.diff(table[:, [OBSERVER, EMITTER]], axis=0).any(axis=1)
+    apart |= np.diff(table[:, BEARING]) > reach
     starts = np.flatnonzero(np.append(True, apart))
     sizes = np.diff(starts, append=len(table))
     weight = table[:, SIGMA] ** -2

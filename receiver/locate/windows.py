@@ -7,9 +7,8 @@ import numpy as np
 
 from dsp.types import Reals
 
-ARRIVAL, TIME, FREQUENCY, BANDWIDTH, OBSERVER, LATITUDE, LONGITUDE, BEARING, SIGMA, FLAGS = range(
-    10
-)
+ARRIVAL, TIME, FREQUENCY, BANDWIDTH, OBSERVER = range(5)
+LATITUDE, LONGITUDE, BEARING, SIGMA, EMITTER, FLAGS = range(5, 11)
 """The columns of a table of bearings."""
 
 _PATIENCE = 1.5  # Windows from a bearing's arrival until the other stations' are taken to be in.

@@ -32,6 +32,34 @@ class Bearing(Struct, kw_only=True):
     flags: list[str] = field(default_factory=list)
     latitude_deg: float | None = None
     longitude_deg: float | None = None
+    emitter: int | None = None
+    sigma_noise_deg: float | None = None
+    channel: str | None = None
+    withheld: str | None = None
+
+
+class Withheld(Bearing, kw_only=True):
+    """A detection that gets no bearing, with the reason in `withheld`."""
+
+    topic: ClassVar[bytes] = b"withheld"
+
+
+class Transmission(Bearing, kw_only=True):
+    """All the bearings of an emitter from keying up until now, as one."""
+
+    topic: ClassVar[bytes] = b"transmission"
+
+    on_air_s: float = 0.0
+    ended: bool = True
+
+
+class Emitter(Bearing, kw_only=True):
+    """All the bearings of an emitter, as one. Commands print it, and no station sends it."""
+
+    first_ns: int
+    last_ns: int
+    on_air_s: float
+    transmissions: int
 
 
 class Alignment(Struct, kw_only=True):
@@ -89,6 +117,7 @@ class Status(Struct, kw_only=True):
     drift: str | None = None
     drift_reason: str = ""
     load: dict[str, float] = field(default_factory=dict)
+    withheld: dict[str, int] = field(default_factory=dict)
 
 
 class Music(Struct, kw_only=True):
@@ -98,6 +127,7 @@ class Music(Struct, kw_only=True):
     bandwidth_hz: float
     tenths_db: list[int]
     sectors: list[tuple[int, float, float]]
+    emitters: list[int] = field(default_factory=list)
 
 
 class Spectrum(Struct, kw_only=True):

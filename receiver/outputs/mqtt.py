@@ -133,7 +133,7 @@ class Publisher(_Connection):
         end = (
             "status"
             if isinstance(message, Status)
-            else f"bearing/{message.frequency_hz // 1e6:.0f}"
+            else f"{message.topic.decode()}/{message.frequency_hz // 1e6:.0f}"
         )
         return self._client.publish(
             f"{self._root}/{end}", msgspec.json.encode(message), quality, kept

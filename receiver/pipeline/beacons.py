@@ -9,7 +9,7 @@ from receiver.model.geodesy import bearing_and_range
 from receiver.model.messages import BeaconState, Bearing, Status
 
 _WINDOW, _LEAST = 100, 10
-_STALE_NS = 600 * 10**9
+_PAUSE_NS, _STALE_NS = 30 * 10**9, 600 * 10**9
 _SLACK_HZ = 5e3
 _RESTATE_DEG = 0.3
 
@@ -20,6 +20,7 @@ class _Watch:
         self.seen: deque[tuple[float, float, bool]] = deque(maxlen=_WINDOW)
         self.heard_ns, self.best_misfit = 0, inf
         self.calibration: str | None = None
+        self.emitter: int | None = None
 
     def error_deg(self, bearing: Bearing) -> float | None:
         beacon, expected = self.beacon, self.beacon.bearing_deg
@@ -41,11 +42,19 @@ class Beacons:
         """The figure that was last given. It stands until it is clearly out of date."""
 
     def take(self, bearings: list[Bearing]) -> None:
-        """Note an integration's bearings. On a shared channel, the nearest is the beacon's."""
+        """Note an integration's bearings. The emitter nearest to a beacon's bearing is the beacon.
+
+        Another one on its channel does not stand in for it during a pause.
+        """
         for watch in self._watches:
             errors = [(watch.error_deg(one), one) for one in bearings if "clipped" not in one.flags]
             if heard := [(error, one) for error, one in errors if error is not None]:
                 error, one = min(heard, key=lambda pair: abs(pair[0]))
+                if one.emitter != watch.emitter and watch.seen:
+                    nearer = abs(error) < abs(watch.seen[-1][0]) + watch.beacon.tolerance_deg
+                    if not nearer and one.time_ns - watch.heard_ns < _PAUSE_NS:
+                        continue
+                watch.emitter = one.emitter
                 if one.calibration != watch.calibration:
                     watch.seen.clear()
                     watch.best_misfit, watch.calibration = inf, one.calibration

@@ -1,7 +1,9 @@
 """Blocks in, corrected covariances out."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
+from weakref import WeakSet
 
 import numpy as np
 
@@ -9,19 +11,21 @@ from calib_store import Calibration
 from calib_store.calibration import nearest
 from dsp.array.manifold import Manifold
 from dsp.channelise.integrator import Integration, Integrator
+from dsp.clipping import distortion
 from dsp.detect.detector import Detector
 from dsp.doa.correct import correct
-from dsp.doa.distortion import beside, distortion
+from dsp.doa.join import Joiner, describe, leaders, unfinished
+from dsp.doa.separate import separate
 from dsp.doa.sighting import Sightings
 from dsp.doa.smooth import Smoother
-from dsp.doa.spurs import Spurs
 from dsp.errors import BadSamplesError
-from dsp.types import Signals
+from dsp.thresholds import TAIL_FRAMES
+from dsp.types import Matrices, Signals
 from receiver.config import Config
-from receiver.config.source import PilotReference
 from receiver.model.block import Block
 from receiver.model.messages import Spectrum, Status
-from receiver.pipeline.frame import Frame
+from receiver.pipeline.detection import detector_for
+from receiver.pipeline.findings import Findings
 
 _TUNINGS = 64
 _SPECTRUM_POINTS = 512
@@ -39,9 +43,11 @@ class DspStage:
         self._last: Block | None = None
         self._run_start = self._spectrum_ns = 0
         self._clipping: list[tuple[int, float]] = []
-        self._reported: Signals | None = None
+        self._held: list[Findings] = []
+        """Bursts that the last integration cut short. They are sent only if no other follows."""
+        self._detector, self._joiner = lru_cache(_TUNINGS)(self._make_detector), Joiner()
         self._integrator = lru_cache(1)(self._make_integrator)
-        self._center_hz = self._step_hz = self._length = self._reach = 0.0
+        self._center_hz = 0.0
         self.threads = 1 if config.detector.threads == "auto" else config.detector.threads
         """For the filter bank. It may change at any time, and changes no result."""
         self.use(calibrations)
@@ -51,12 +57,13 @@ class DspStage:
         self.first_fault = ""
 
     def use(self, calibrations: Sequence[Calibration]) -> None:
-        """Take other calibrations from the next integration on. No sample is lost."""
+        """Take other calibrations from the next integration on. Nothing that was learnt is lost."""
         self._calibrations = calibrations
-        self._detector = lru_cache(_TUNINGS)(self._make_detector)
+        self._informed: WeakSet[Detector] = WeakSet()
+        """The detectors that have these calibrations' noise."""
         self._corrector = lru_cache(len(calibrations) + 1)(self._make_corrector)
 
-    def process(self, block: Block) -> Iterator[Frame | Spectrum]:
+    def process(self, block: Block) -> Iterator[Findings | Spectrum]:
         """Yield the results of each integration that this block completes."""
         if self._last is None or not block.continues(self._last):
             yield from self.flush()
@@ -68,15 +75,16 @@ class DspStage:
         integrator.threads = self.threads
         yield from self._analyse(integrator.feed(block.samples), block)
 
-    def flush(self) -> Iterator[Frame | Spectrum]:
+    def flush(self) -> Iterator[Findings | Spectrum]:
         """End the run of samples, and yield the results of what is left of it."""
         if last := self._last:
             self._last = None
             yield from self._analyse(self._integrator(last.sample_rate_hz).flush(), last)
-            held = self._detector(last.center_hz, last.sample_rate_hz).finish()
-            if held and self._reported:
-                held = beside(held, self._reported, self._distortion(held))
-            yield from self._frames(held, last)
+            detector = self._detector(last.center_hz, last.sample_rate_hz)
+            held, self._held = self._held, []
+            yield from held
+            if carriers := detector.finish():
+                yield from self._findings(detector, carriers, last)
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
@@ -93,30 +101,23 @@ class DspStage:
         return Integrator(self._channels, wanted_bins, length)
 
     def _make_detector(self, center_hz: float, rate_hz: float) -> Detector:
-        pilot, ignored_hz = self._config.alignment, None
-        if isinstance(pilot, PilotReference) and pilot.azimuth_deg is None:
-            # A pilot that comes by cable has no direction.
-            half_hz = 0.6 * pilot.bandwidth_hz
-            ignored_hz = pilot.frequency_hz - half_hz, pilot.frequency_hz + half_hz
+        return detector_for(self._config, center_hz, rate_hz)
+
+    def _stored_noise(self, center_hz: float) -> Matrices | None:
         calibration = nearest(self._calibrations, center_hz)
-        noise = calibration.noise.shape(center_hz) if calibration and calibration.noise else None
-        named = self._config.detector.ignore_hz, self._config.carriers
-        return Detector(self._channels, center_hz, rate_hz, ignored_hz, noise, *named)
+        return calibration.noise.shape(center_hz) if calibration and calibration.noise else None
 
     def _make_corrector(
         self, calibration: Calibration | None, octave: int
-    ) -> tuple[Spurs, Callable[[Signals], Sightings]]:
+    ) -> tuple[Manifold, Callable[[Signals], Sightings]]:
         manifold = Manifold(self._search, calibration.model if calibration else None, 2.0**octave)
         wanted, subarrays = self._config.estimator.sources, self._config.subarrays
         sources = None if wanted == "auto" else wanted
-        config = self._config
-        known_hz = [one.frequency_hz for one in config.beacons]
-        spurs = Spurs(manifold, known_hz + [one.frequency_hz for one in config.carriers])
         if subarrays:
             smoother = Smoother(manifold, subarrays, 2.0**octave)
-            return spurs, partial(smoother.correct, sources=sources)
-        coherent = config.estimator.coherent
-        return spurs, partial(correct, manifold=manifold, sources=sources, coherent=coherent)
+            return manifold, partial(smoother.correct, sources=sources)
+        coherent = self._config.estimator.coherent
+        return manifold, partial(correct, manifold=manifold, sources=sources, coherent=coherent)
 
     def _by_calibration(self, signals: Signals) -> Iterator[tuple[Calibration | None, Signals]]:
         if len(self._calibrations) < 2:
@@ -128,14 +129,15 @@ class DspStage:
 
     def _analyse(
         self, integrations: Iterable[Integration], block: Block
-    ) -> Iterator[Frame | Spectrum]:
+    ) -> Iterator[Findings | Spectrum]:
         for integration in integrations:
             detector = self._detector(block.center_hz, block.sample_rate_hz)
             self.integrations += 1
             edges, bins = integration.edges, integration.total.shape[2]
-            self._step_hz, self._length = block.sample_rate_hz / bins, edges[1] - edges[0]
-            self._reach = 2 * bins  # Of the filter bank.
-            first = edges[0] - max(self._length, 16 * bins)  # A burst may have begun before.
+            if detector not in self._informed:
+                detector.floor.expect(self._stored_noise(block.center_hz))
+                self._informed.add(detector)
+            first = edges[0] - max(edges[1] - edges[0], 16 * bins)  # A burst may have begun before.
             self._clipping = [(end, share) for end, share in self._clipping if end > first]
             try:
                 signals = detector.detect(integration, block.usable_share)
@@ -145,31 +147,53 @@ class DspStage:
                 start, end = (self._run_start + round(edge) for edge in edges)
                 self.first_fault = self.first_fault or f"near samples {start} to {end}, {error}"
                 continue
-            self.fault, self._reported = "", signals
-            yield from self._frames(signals, block)
+            self.fault, self._held = "", []
+            yield from self._findings(detector, signals, block)
             if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
                 self._spectrum_ns = block.time_ns
                 middle = edges.mean() + self._run_start - block.first_sample
                 yield self._spectrum(detector, block, block.time_at(middle))
 
-    def _frames(self, signals: Signals | None, block: Block) -> Iterator[Frame]:
+    def _findings(
+        self, detector: Detector, signals: Signals | None, block: Block
+    ) -> Iterator[Findings]:
+        """Yield the sources in some detections, and hold back those that are unfinished."""
+        band, offset = detector.band, self._run_start - block.first_sample
         # Times come from the newest block, so a radio's slow clock does not add up.
-        origin_ns = block.time_at(self._run_start - block.first_sample)
-        octave = int(block.center_hz + block.sample_rate_hz / 2).bit_length()
-        for calibration, part in self._by_calibration(signals) if signals else ():
-            spurs, corrector = self._corrector(calibration, octave)
-            if real := spurs.without(part, self._step_hz, self._length):
-                yield Frame(
-                    origin_ns,
-                    block.sample_rate_hz,
-                    calibration.id if calibration else None,
-                    self._distortion(real),
-                    corrector(real),
-                )
-
-    def _distortion(self, signals: Signals) -> float:
-        first = signals.samples[:, 0].min() - self._reach if self._clipping else 0
-        return max((share for end, share in self._clipping if end > first), default=0.0)
+        times_ns = block.time_at(offset), block.time_at(offset + band.integration.edges[1])
+        empty = Findings(*times_ns, block.center_hz, block.sample_rate_hz, band.step_hz)
+        octave, sent = int(block.center_hz + block.sample_rate_hz / 2).bit_length(), False
+        for calibration, some in self._by_calibration(signals) if signals else ():
+            manifold, corrector = self._corrector(calibration, octave)
+            seen = corrector(some)
+            if not len(seen.signal):
+                continue
+            parts = separate(band, some, seen, manifold)
+            group = self._joiner.groups(band, parts)
+            leader = leaders(parts, group)
+            held = unfinished(band, parts, leader)
+            waiting = np.isin(group, group[leader[held]]) if held.any() else group < 0
+            waiting &= parts.frames[:, 0] > band.integration.first
+            detector.ledger.note(parts.bins, parts.frames, waiting)
+            new = ~self._joiner.leftovers(band, parts, leader, held)
+            for later in False, True:
+                if len(chosen := leader[new & (held == later)]):
+                    sources = describe(band, parts, group, chosen)
+                    first = sources.samples[:, 0].min() - TAIL_FRAMES * len(band.hertz)
+                    findings = replace(
+                        empty,
+                        calibration=calibration.id if calibration else None,
+                        distortion=max((s for end, s in self._clipping if end > first), default=0),
+                        sightings=seen,
+                        sources=sources,
+                    )
+                    if later:
+                        self._held.append(findings)
+                    else:
+                        sent = True
+                        yield findings
+        if not sent:
+            yield empty
 
     def _spectrum(self, detector: Detector, block: Block, time_ns: int) -> Spectrum:
         bins = len(detector.power)

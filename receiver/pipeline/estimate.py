@@ -4,17 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.doa.distortion import above_distortion, torn
-from dsp.doa.merge import merge
-from dsp.doa.music import music
+from dsp.doa.fuse import fuse
+from dsp.doa.music import Estimates, music
+from dsp.doa.sighting import Sightings, Sources
 from dsp.geometry import wrap
+from dsp.types import Integers
 from receiver.config import Config
 from receiver.config.source import Checked
-from receiver.model.messages import Bearing, Status
+from receiver.model.messages import Bearing, Status, Transmission, Withheld
 from receiver.pipeline.beacons import Beacons
-from receiver.pipeline.frame import Frame
+from receiver.pipeline.findings import Findings
 from receiver.pipeline.music import MusicSpectra
 from receiver.pipeline.slips import SlipWatch
+from receiver.pipeline.tracker import Tracker
+from receiver.pipeline.withhold import Withholder
+
+
+class Results(NamedTuple):
+    """What there is to publish after an integration."""
+
+    bearings: list[Bearing]
+    withheld: list[Bearing]
+    transmissions: list[Transmission]
 
 
 class Pose(NamedTuple):
@@ -27,100 +38,106 @@ class Pose(NamedTuple):
 
 
 class EstimateStage:
-    """Runs MUSIC, and words the results as messages."""
+    """Runs MUSIC, withholds what is the radio's own, and tracks the rest."""
 
     def __init__(self, config: Config) -> None:
         self._station, self._search = config.station, config.estimated
         station, self._method = config.station, config.estimator.method
         self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self._bearings, self._beacons = 0, Beacons(config.beacons)
-        self.spectra = MusicSpectra()
+        self.spectra, self.withholder, self._tracker = MusicSpectra(), Withholder(config), Tracker()
+        self._integration_ns = round(config.estimator.integration_s * 1e9)
         checked = config.alignment if isinstance(config.alignment, Checked) else None
         self.slips = SlipWatch(checked.tolerance_deg) if checked else None
 
-    def process(self, frame: Frame) -> list[Bearing]:
-        """Return the bearings of one integration, in order of frequency."""
-        seen, pose = frame.sightings, self.pose
-        if pose.heading_deg is None:
-            return []
-        found = music(seen, self._search, self._method)
-        rows, frequency_hz, bandwidth_hz = merge(seen, found)
-        if frame.distortion:
-            real = above_distortion(
-                found.snr[rows] * bandwidth_hz, seen.signal[rows], frame.distortion
-            )
-            real &= ~torn(found, seen.sources)[rows]
-            rows, frequency_hz, bandwidth_hz = rows[real], frequency_hz[real], bandwidth_hz[real]
-        line = self._search.axis_deg is not None
-        shared = {"mirror": line, "clipped": frame.distortion > 0, "turning": pose.turning}
-        time_ns = frame.origin_ns + round(seen.samples.max() * 1e9 / frame.sample_rate_hz)
-        shared["alignment_in_doubt"] = bool(
-            self.slips and self.slips.in_doubt(time_ns, frequency_hz, found.misfit[rows])
+    def process(self, findings: Findings) -> Results:
+        """Return the results of one integration. The bearings are in order of frequency."""
+        bearings, withheld = [], []
+        if (seen := findings.sightings) and (sources := findings.sources):
+            if self.pose.heading_deg is None:
+                self.withholder.counts["no_heading"] += len(sources.kind)
+            else:
+                rows, found = fuse(seen, sources, music(seen, self._search, self._method))
+                every = self._messages(findings, seen, sources, rows, found)
+                bearings = [one for one in every if not one.withheld]
+                withheld = [one for one in every if one.withheld]
+                self._tracker.take(bearings)
+                self._beacons.take(bearings)
+                self.spectra.take(seen, rows[[not one.withheld for one in every]], bearings)
+        self._bearings += len(bearings)
+        ended = self._tracker.transmissions(findings.end_ns, self._integration_ns)
+        return Results(bearings, withheld, list(ended))
+
+    def flush(self) -> Results:
+        """End the transmissions that are on, because the samples have stopped."""
+        return Results([], [], list(self._tracker.transmissions(None)))
+
+    def _messages(
+        self,
+        findings: Findings,
+        seen: Sightings,
+        sources: Sources,
+        rows: Integers,
+        found: Estimates,
+    ) -> list[Bearing]:
+        pose, line = self.pose, self._search.axis_deg is not None
+        reasons = self.withholder.reasons(findings, sources, found)
+        passed = np.array([reason is None for reason in reasons])
+        in_doubt = self.slips is not None and self.slips.in_doubt(
+            findings.end_ns, sources.frequency_hz[passed], found.misfit[passed]
         )
-        common = [name for name, raised in shared.items() if raised]
+        sector, azimuth = seen.sector[rows], found.azimuth_deg
+        shared = {"mirror": line, "clipped": findings.distortion > 0, "turning": pose.turning}
+        common = [name for name, on in (shared | {"alignment_in_doubt": in_doubt}).items() if on]
         doubts = {
-            "ambiguous": seen.ambiguous,
+            "ambiguous": seen.ambiguous[rows],
             "poor_fit": found.poor_fit,
-            "outside_calibration": found.unmeasured | ((seen.sector < 0) & bool(frame.calibration)),
+            "outside_calibration": found.unmeasured | ((sector < 0) & bool(findings.calibration)),
         }
-        flags = [common.copy() for _ in range(len(seen.signal))]
+        flags = [common.copy() for _ in reasons]
         for name, raised in doubts.items():
             for row in raised.nonzero()[0].tolist():
                 flags[row].append(name)
-        azimuth = found.azimuth_deg
-        compass = wrap(pose.heading_deg - azimuth)
-        start_s, end_s = seen.samples.T / frame.sample_rate_hz
-        table = np.array(
-            [
-                (start_s + end_s) / 2,
-                (end_s - start_s).round(9),
-                azimuth,
-                found.elevation_deg,
-                compass,
-                self._search.mirror(azimuth) if line else azimuth,
-                found.cautious_sigma_deg if shared["alignment_in_doubt"] else found.sigma_deg,
-                (10 * np.log10(found.snr + 1e-30)).round(2),
-            ]
-        ).T.tolist()
-        signals = seen.signal.tolist()
-        sources = np.bincount(seen.signal[found.believed], minlength=len(signals)).tolist()
-        sectors, errors = seen.sector.tolist(), seen.error_deg.tolist()
-        bearings, misfits = [], found.misfit.round(5).tolist()
-        for row, centre_hz, width_hz in zip(
-            rows.tolist(),
-            frequency_hz.round(1).tolist(),
-            bandwidth_hz.round(1).tolist(),
-            strict=True,
-        ):
-            middle_s, length_s, azimuth, elevation, bearing, mirror, sigma, snr_db = table[row]
-            calibrated = sectors[row] >= 0
-            bearings.append(
-                Bearing(
-                    station=self._station.name,
-                    time_ns=frame.origin_ns + round(middle_s * 1e9),
-                    duration_s=length_s,
-                    frequency_hz=centre_hz,
-                    bandwidth_hz=width_hz,
-                    azimuth_deg=azimuth,
-                    elevation_deg=elevation,
-                    bearing_deg=bearing,
-                    sigma_deg=sigma,
-                    snr_db=snr_db,
-                    calibration=frame.calibration if calibrated else None,
-                    sector=sectors[row] if calibrated else None,
-                    sources=sources[signals[row]],
-                    misfit=misfits[row],
-                    sigma_scope="noise+calibration" if errors[row] else "noise",
-                    mirror_azimuth_deg=mirror if line else None,
-                    flags=flags[row],
-                    latitude_deg=pose.latitude_deg,
-                    longitude_deg=pose.longitude_deg,
-                )
+        start_s, end_s = sources.samples.T / findings.sample_rate_hz
+        signal = seen.signal[rows]
+        columns = {
+            "time_ns": findings.origin_ns + ((start_s + end_s) * 5e8).round().astype(np.int64),
+            "duration_s": (end_s - start_s).round(9),
+            "frequency_hz": sources.frequency_hz.round(1),
+            "bandwidth_hz": sources.bandwidth_hz.round(1),
+            "azimuth_deg": azimuth,
+            "elevation_deg": found.elevation_deg,
+            "bearing_deg": wrap((pose.heading_deg or 0.0) - azimuth),
+            "sigma_deg": found.cautious_sigma_deg if in_doubt else found.sigma_deg,
+            "sigma_noise_deg": found.sigma_noise_deg,
+            "snr_db": (10 * np.log10(found.snr + 1e-30)).round(2),
+            "misfit": found.misfit.round(5),
+            "sources": np.maximum(np.bincount(signal, passed)[signal], 1).astype(int),
+            **({"mirror_azimuth_deg": self._search.mirror(azimuth)} if line else {}),
+        }
+        return [
+            (Withheld if reason else Bearing)(
+                **dict(zip(columns, values, strict=True)),
+                station=self._station.name,
+                calibration=findings.calibration if number >= 0 else None,
+                sector=number if number >= 0 else None,
+                sigma_scope="noise+calibration" if error_deg else "noise",
+                flags=raised,
+                latitude_deg=pose.latitude_deg,
+                longitude_deg=pose.longitude_deg,
+                channel=channel,
+                withheld=reason,
             )
-        self._bearings += len(bearings)
-        self._beacons.take(bearings)
-        self.spectra.take(seen, rows, bearings)
-        return bearings
+            for reason, channel, raised, number, error_deg, *values in zip(
+                reasons,
+                self.withholder.channels(sources),
+                flags,
+                sector.tolist(),
+                seen.error_deg[rows].tolist(),
+                *(column.tolist() for column in columns.values()),
+                strict=True,
+            )
+        ]
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
@@ -128,4 +145,5 @@ class EstimateStage:
         if self.slips:
             self.slips.report(status)
         status.station, status.bearings = self._station.name, self._bearings
+        status.withheld = dict(self.withholder.counts)
         status.latitude_deg, status.longitude_deg, status.heading_deg, _ = self.pose

@@ -41,10 +41,11 @@ class MusicSpectra:
                     tenths_db=levels,
                     sectors=[],
                 )
-                sectors = signals.setdefault(seen.signal[row], music).sectors
+                music = signals.setdefault(seen.signal[row], music)
+                music.emitters.append(bearing.emitter or 0)
                 if bearing.sector is not None:
                     start, width = seen.sector_deg[row].tolist()
-                    sectors.append((bearing.sector, start % 360, width))
+                    music.sectors.append((bearing.sector, start % 360, width))
             found += signals.values()
         self._recent.clear()
         return found[:_SIGNALS]

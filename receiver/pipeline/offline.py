@@ -7,8 +7,8 @@ from receiver.config import Config
 from receiver.model.block import Block
 from receiver.model.messages import Bearing, Spectrum
 from receiver.pipeline.dsp import DspStage
-from receiver.pipeline.estimate import EstimateStage
-from receiver.pipeline.frame import Frame
+from receiver.pipeline.estimate import EstimateStage, Results
+from receiver.pipeline.findings import Findings
 
 
 class Pipeline:
@@ -16,13 +16,18 @@ class Pipeline:
 
     def __init__(self, config: Config, calibrations: Sequence[Calibration] = ()) -> None:
         self.dsp = DspStage(config, calibrations, spectra=False)
-        self._estimator = EstimateStage(config)
+        self.estimator = EstimateStage(config)
 
-    def run(self, blocks: Iterable[Block]) -> Iterator[list[Bearing]]:
-        """Yield the bearings of each integration that has a signal."""
+    def results(self, blocks: Iterable[Block]) -> Iterator[Results]:
+        """Yield the results of each integration, and at last the transmissions still on."""
         for block in blocks:
             yield from self._estimate(self.dsp.process(block))
         yield from self._estimate(self.dsp.flush())
+        yield self.estimator.flush()
 
-    def _estimate(self, results: Iterable[Frame | Spectrum]) -> Iterator[list[Bearing]]:
-        return (self._estimator.process(one) for one in results if isinstance(one, Frame))
+    def run(self, blocks: Iterable[Block]) -> Iterator[list[Bearing]]:
+        """Yield the bearings of each integration that has any."""
+        return (one.bearings for one in self.results(blocks) if one.bearings)
+
+    def _estimate(self, items: Iterable[Findings | Spectrum]) -> Iterator[Results]:
+        return (self.estimator.process(one) for one in items if isinstance(one, Findings))

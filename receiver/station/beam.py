@@ -39,28 +39,32 @@ class _Live:
             "[[beam]]", spec.endpoint, spec.insecure, sndhwm=_QUEUE_BLOCKS
         )
         self._heard_s = time.monotonic()
+        self._emitter: int | None = None
 
     def follow(self, bearings: list[Bearing]) -> None:
-        """Stay with the nearest source. With none near for a while, take the loudest."""
+        """Stay with one emitter. Take the one nearest the given direction, or else the loudest."""
         spec, azimuth_deg = self._spec, self.stage.azimuth_deg
         low_hz, high_hz = spec.band_hz or (0, 0)
-        heard = [one for one in bearings if spec.follow and low_hz <= one.frequency_hz <= high_hz]
-        if not heard:
-            return
-        turns = [abs(float(difference(one.azimuth_deg, azimuth_deg or 0))) for one in heard]
-        near = [
+        heard = [
             one
-            for one, turn in zip(heard, turns, strict=True)
-            if turn < min(min(turns) + 3, _NEAR_DEG)
+            for one in bearings
+            if spec.follow and low_hz <= one.frequency_hz <= high_hz and "echo" not in one.flags
         ]
-        if azimuth_deg is not None and near:
-            chosen = near[-1]
-        elif spec.azimuth_deg is None and (
-            azimuth_deg is None or time.monotonic() - self._heard_s > _LOST_S
-        ):
+
+        def turn_deg(bearing: Bearing) -> float:
+            return abs(float(difference(bearing.azimuth_deg, azimuth_deg or 0)))
+
+        lost = self._emitter is None or time.monotonic() - self._heard_s > _LOST_S
+        near = [one for one in heard if azimuth_deg is not None and turn_deg(one) < _NEAR_DEG]
+        if own := [one for one in heard if one.emitter == self._emitter]:
+            chosen = own[-1]
+        elif near and lost:
+            chosen = min(near, key=turn_deg)
+        elif heard and lost and spec.azimuth_deg is None:
             chosen = max(heard, key=lambda one: one.snr_db)
         else:
             return
+        self._emitter = chosen.emitter
         self._heard_s = time.monotonic()
         if (
             azimuth_deg is None

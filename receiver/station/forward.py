@@ -28,7 +28,7 @@ class _TakFeed:
 
     def take(self, messages: list[Bearing | Status]) -> None:
         now_s = time.monotonic()
-        self._tracks.take([one for one in messages if isinstance(one, Bearing)], now_s)
+        self._tracks.take([one for one in messages if type(one) is Bearing], now_s)
         self._status = [self._status, *(one for one in messages if isinstance(one, Status))][-1]
         if now_s - self._sent_s < self._spec.period_s:
             return
@@ -36,7 +36,7 @@ class _TakFeed:
         if status and status.latitude_deg is not None and status.longitude_deg is not None:
             place = status.latitude_deg, status.longitude_deg
             self._sender.send(cot.station_event(status.station, place, status.state, self._spec))
-        self._tracks.forget(now_s)
+        self._tracks.forget(now_s, status.bearings if status else None)
         for track in self._tracks:
             latitude, longitude = track.latest.latitude_deg, track.latest.longitude_deg
             if track.heard_s > self._sent_s and latitude is not None and longitude is not None:
@@ -64,7 +64,7 @@ def forward(links: Links, stop: Stop) -> None:
             f"{links.path}: has neither [mqtt] nor [tak], so there is nothing to forward"
         )
     with ExitStack() as stack:
-        client = stack.enter_context(links.client("bearing", "status"))
+        client = stack.enter_context(links.client("bearing", "transmission", "status"))
         mqtt = config.mqtt and stack.enter_context(
             closing(Publisher(config.mqtt, config.station.name))
         )

@@ -7,10 +7,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from dsp.doa.sighting import Sightings
+from dsp.doa.sighting import Sightings, Sources
 from receiver.model.block import Block
 from receiver.model.messages import Message, Spectrum, Status
-from receiver.pipeline.frame import Frame
+from receiver.pipeline.findings import Findings
 from receiver.wire import iq
 
 
@@ -21,7 +21,7 @@ class Mark:
     final: bool
 
 
-Item = Block | Frame | Mark | Message
+Item = Block | Findings | Mark | Message
 
 _MESSAGES: dict[bytes, type[Status | Spectrum]] = {kind.topic: kind for kind in (Status, Spectrum)}
 
@@ -32,12 +32,13 @@ def encode(item: Item) -> list[Any]:
         return iq.encode(item)
     if isinstance(item, Mark):
         return [b"mark", b"final" if item.final else b"pause"]
-    if isinstance(item, Frame):
-        arrays = [
-            (one.dtype.str, one.shape, one.tobytes()) for one in vars(item.sightings).values()
+    if isinstance(item, Findings):
+        *head, sightings, sources = vars(item).values()
+        tables = [
+            [(one.dtype.str, one.shape, one.tobytes()) for one in vars(table).values()]
+            for table in filter(None, [sightings, sources])
         ]
-        body = item.origin_ns, item.sample_rate_hz, item.calibration, item.distortion, arrays
-        return [b"frame", msgspec.msgpack.encode(body)]
+        return [b"findings", msgspec.msgpack.encode((head, tables))]
     return [item.topic, msgspec.msgpack.encode(item)]
 
 
@@ -49,13 +50,16 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
     try:
         if topic == b"mark":
             return Mark(bytes(frames[1]) == b"final")
-        if topic != b"frame":
+        if topic != b"findings":
             return msgspec.msgpack.decode(frames[1], type=_MESSAGES[topic])
-        origin_ns, rate_hz, calibration, distortion, arrays = msgspec.msgpack.decode(frames[1])
-        columns = (np.frombuffer(data, kind).reshape(shape) for kind, shape, data in arrays)
-        sightings = Sightings(*columns)
+        head, tables = msgspec.msgpack.decode(frames[1])
+        for table, arrays in zip((Sightings, Sources), tables, strict=False):
+            head.append(
+                table(*(np.frombuffer(d, kind).reshape(shape) for kind, shape, d in arrays))
+            )
+        findings = Findings(*head)
     except (LookupError, TypeError, ValueError) as error:
         raise iq.BadBlockError(f"bad message from the stage before: {error}") from None
-    if sightings.basis.shape[1:] != (channels, channels):
+    if findings.sightings and findings.sightings.basis.shape[1:] != (channels, channels):
         raise iq.BadBlockError("the stage before is configured for another array")
-    return Frame(origin_ns, rate_hz, calibration, distortion, sightings)
+    return findings

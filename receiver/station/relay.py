@@ -13,8 +13,8 @@ from receiver.link.lifecycle import Stop
 from receiver.link.links import Links
 from receiver.model.block import Block
 from receiver.model.messages import Spectrum, Status
-from receiver.pipeline.estimate import EstimateStage
-from receiver.pipeline.frame import Frame
+from receiver.pipeline.estimate import EstimateStage, Results
+from receiver.pipeline.findings import Findings
 from receiver.station import internal
 from receiver.station.calibrations import CalibrationWatch
 from receiver.station.internal import Item, Mark
@@ -66,7 +66,7 @@ class _Relay(Runner):
 
 
 class DspRunner(_Relay):
-    """Turns blocks into frames."""
+    """Turns blocks into findings."""
 
     name, before = "dsp", "acquire"
 
@@ -108,9 +108,9 @@ class DspRunner(_Relay):
         self._stage.report(status)
         status.lost_integrations, status.threads = self._lost, self._stage.threads
 
-    def _forward(self, results: Iterable[Frame | Spectrum]) -> None:
+    def _forward(self, results: Iterable[Findings | Spectrum]) -> None:
         for result in results:
-            if not self.send(result, TICK_S / 2) and isinstance(result, Frame) and not self.stop:
+            if not self.send(result, TICK_S / 2) and isinstance(result, Findings) and not self.stop:
                 self._lost += 1
                 self.warn("overloaded", "the estimator does not keep up; integrations are dropped")
         if self._stage.fault:
@@ -118,7 +118,7 @@ class DspRunner(_Relay):
 
 
 class EstimateRunner(_Relay):
-    """Turns frames into bearings, and publishes."""
+    """Turns findings into bearings, and publishes."""
 
     name, before = "estimate", "dsp"
 
@@ -136,17 +136,22 @@ class EstimateRunner(_Relay):
         super().step()
 
     def handle(self, item: Item) -> None:
-        if isinstance(item, Frame):
-            bearings = self._stage.process(item)
-            for bearing in bearings:
-                self.send(bearing)
-            if self._log and bearings:
-                self._log.add(bearings)
+        if isinstance(item, Findings):
+            self._publish(self._stage.process(item))
             if self._remote and self._stage.slips and self._stage.slips.wants_check():
                 self._remote.tell(Request(check_alignment=True))
         elif isinstance(item, Spectrum):
             item.music = self._stage.spectra.drain()
             self.send(item)
+        elif isinstance(item, Mark):
+            self._publish(self._stage.flush())
+
+    def _publish(self, results: Results) -> None:
+        for messages in results:
+            for message in messages:
+                self.send(message)
+        if self._log and results.bearings:
+            self._log.add(results.bearings)
 
     def report(self, status: Status) -> None:
         self._stage.report(status)

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from dsp.types import Carrier
 from receiver.config import Config, load_config
+from receiver.config.channels import Spur
 from receiver.pipeline.offline import Pipeline
 from tests.hard import INTEGRATION_S
-from tests.support import CENTER_HZ, RING5, Air, off_by, ring, station, wave
+from tests.support import CENTER_HZ, RING5, Air, ring, station, wave
 
 LINE = np.array([[0, -0.3 * index, 0] for index in range(6)])
 
@@ -130,14 +131,18 @@ def test_an_image_is_no_signal_and_a_signal_under_it_is(offset_hz, kind):
     assert azimuths(air.bearings()) == pytest.approx([20, 77, 130], abs=0.5)
 
 
-def test_a_spur_is_dropped_a_carrier_with_an_echo_is_not_and_a_range_can_be_ignored():
+def test_a_line_is_heard_however_it_fits_unless_it_is_listed_or_ignored():
     air = Air().arrive(77, 3e5).add(np.ones(5), -4e5, kind="tone").arrive(130, 7e5, kind="tone")
     air.add(wave(RING5, 200) + 0.6 * wave(RING5, 330), 1e5, kind="tone")
-    assert [round(b.frequency_hz - CENTER_HZ, -4) for b in air.bearings()] == [1e5, 3e5, 7e5]
+
+    def heard(**changes):
+        found = air.bearings(msgspec.structs.replace(station(), **changes))
+        return sorted({round(b.frequency_hz - CENTER_HZ, -4) for b in found})
+
+    assert heard() == [-4e5, 1e5, 3e5, 7e5]
+    assert heard(spurs=[Spur(offset_hz=-4e5), Spur(CENTER_HZ + 7e5, snr_db=5)]) == [1e5, 3e5, 7e5]
     detector = msgspec.structs.replace(station().detector, ignore_hz=[(434.6e6, 434.63e6)])
-    found = air.bearings(msgspec.structs.replace(station(), detector=detector))
-    assert [round(b.frequency_hz - CENTER_HZ, -4) for b in found] == [1e5, 3e5]
-    assert abs(off_by(found[1].azimuth_deg, 77)) < 0.3
+    assert heard(detector=detector) == [-4e5, 1e5, 3e5]
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
 """What is found in the band, seen through the whole chain."""
 
+import msgspec
 import numpy as np
 import pytest
 
-from dsp.channelise.integrator import Integrator
 from dsp.detect.count import count_sources
-from dsp.detect.detector import Detector
+from receiver.config.source import PilotReference
 from receiver.model.block import Block
 from receiver.pipeline.offline import Pipeline
 from tests.support import CENTER_HZ, RATE_HZ, Air, off_by, ring, station
@@ -137,9 +137,10 @@ def test_a_silent_channel_gives_no_bearing_and_says_so():
 def test_a_cabled_pilot_and_its_skirts_are_no_signal():
     air = Air().arrive(200, -460e3, 10e3)
     air.add(np.ones(5), -500e3, 10e3, 25, "tone", envelope=np.sign(air.time_s - 0.05))
-    detector = Detector(5, CENTER_HZ, RATE_HZ, (CENTER_HZ - 500e3,) * 2)
-    signals = detector.detect(next(Integrator(5, 2048, 240_000).feed(air.samples)), 1.0)
-    assert signals.frequency_hz == pytest.approx([CENTER_HZ - 460e3], abs=2e3)
+    pilot = PilotReference(frequency_hz=CENTER_HZ - 500e3)
+    config = station()
+    msgspec.structs.force_setattr(config, "alignment", pilot)
+    assert_found(air.bearings(config), [200])
 
 
 def test_a_jump_in_one_channels_gain_adds_no_source():

@@ -19,22 +19,22 @@ from tests.fleet import TOWN, bearing
 from tests.support import ARRAYS, off_by, rms
 
 
-def test_identities_last_and_smoothing_crosses_north():
+def test_tracks_go_by_the_stations_numbers_and_smoothing_crosses_north():
     rng, tracks, errors = np.random.default_rng(0), Tracks(), []
     for step in range(300):
         time_s, moving = step / 10, 330 + 0.2 * step
-        sources = [(433e6, moving), (433e6, 120), (433.0125e6, moving), (434e6, 0)]
         batch = [
-            bearing("s", None, course + rng.normal(), 1.0, time_s, hertz + rng.normal(0, 300))
-            for hertz, course in sources[: 4 if step % 50 == 0 else 3]
+            bearing("s", None, course + rng.normal(), 1.0, time_s, emitter=number)
+            for number, course in enumerate([moving, 120], 7)
         ]
-        tracks.take(list(rng.permutation(batch)), time_s)
-        (track,) = [t for t in tracks if t.latest is batch[0]]
-        errors.append(off_by(track.bearing_deg, moving))
-    assert sorted(track.count for track in tracks) == [6, 300, 300, 300]
+        tracks.take(batch[: 1 + (step < 100)], time_s)
+        errors.append(off_by(next(t for t in tracks if t.number == 7).bearing_deg, moving))
+    assert {track.number: track.count for track in tracks} == {7: 300, 8: 100}
     assert rms(errors[10:]) < 0.6
-    tracks.forget(147)
-    assert len(list(tracks)) == 3
+    tracks.forget(147, published=400)
+    assert [track.number for track in tracks] == [7]
+    tracks.forget(147, published=3)
+    assert not list(tracks), "the station has restarted"
 
 
 def test_the_signal_is_picked_by_frequency_or_else_by_strength():
@@ -42,7 +42,11 @@ def test_the_signal_is_picked_by_frequency_or_else_by_strength():
     for step in range(10):
         levels = {433e6: 20 + step % 2, 433.0125e6: 10, 434e6: 20.5}
         view.take(
-            [bearing("s", None, 9, 1, step / 10, f, snr_db=x) for f, x in levels.items()], step / 10
+            [
+                bearing("s", None, 9, 1, step / 10, f, snr_db=x, emitter=int(f))
+                for f, x in levels.items()
+            ],
+            step / 10,
         )
         assert view.pick(None).latest.frequency_hz == 434e6
     assert view.pick(433.0125e6).latest.snr_db == 10

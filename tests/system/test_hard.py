@@ -169,7 +169,7 @@ def test_a_faint_carrier(roof):
 
 
 def test_a_cheap_radio(roof):
-    """8 bits, DC offset, IQ imbalance, spurs and roll-off give no false bearing."""
+    """8 bits, DC offset, IQ imbalance, listed spurs and roll-off give no false bearing."""
     results = []
     for seed in range(3 * EFFORT):
         scene, truths = hard.vices(seed, roof)
@@ -177,6 +177,7 @@ def test_a_cheap_radio(roof):
         options = "--config", roof / "station.toml", "--output", output, "--seconds=0.104"
         gonio("simulate", scene, *options).check_returncode()
         results.append((estimate(roof, output), truths))
+    (roof / "station.spurs.toml").unlink()
     judge(results)
 
 

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from dsp.errors import InputError
-from tools.options import Format, FormatOption
+from tools.options import All, By, ByOption, Format, FormatOption
 from tools.progress import progress
 from tools.recordings import Center, Datatype, Files, Rate, Start
 
@@ -23,6 +24,8 @@ def estimate(
         Path | None, typer.Option(help="Use this calibration and not the config's.")
     ] = None,
     form: FormatOption = Format.TABLE,
+    by: ByOption = By.BEARING,
+    everything: All = False,
     sample_rate: Rate = None,
     center: Center = None,
     datatype: Datatype = None,
@@ -48,9 +51,12 @@ def estimate(
 
     from dsp.channelise.integrator import MIN_SAMPLES
     from receiver.pipeline.offline import Pipeline
-    from tools.lines import LinePrinter
+    from receiver.pipeline.summary import Roll
+    from receiver.pipeline.withhold import REASONS
+    from tools.lines import LAYOUTS, LinePrinter
 
-    pipeline, printer = Pipeline(settings, applied), None
+    pipeline, roll, heard = Pipeline(settings, applied), Roll(), False
+    printer = cache(lambda: LinePrinter(form, *LAYOUTS[by]))  # No header before a refusal.
     pipeline.dsp.threads = threads or pipeline.dsp.threads
     with progress("Estimating", samples.samples) as advance:
 
@@ -59,9 +65,15 @@ def estimate(
                 yield block
                 advance(block.length)
 
-        for bearings in pipeline.run(blocks()):
-            printer = printer or LinePrinter(form)
-            printer.show(bearings)
+        for bearings, withheld, transmissions in pipeline.results(blocks()):
+            heard, also = heard or bool(bearings), withheld if everything else []
+            lines = bearings + also if by is By.BEARING else transmissions
+            if lines and by is not By.EMITTER:
+                printer().show(lines)
+            for bearing in () if by is By.BEARING else also + bearings * (by is By.EMITTER):
+                roll.add(bearing)
+    if last := roll.emitters() if by is By.EMITTER else roll.transmissions():
+        printer().show(last)
     dsp, log = pipeline.dsp, logging.getLogger("gonio")
     if not dsp.integrations:
         raise InputError(f"{recording}: too short: a bearing needs {MIN_SAMPLES} samples in a row")
@@ -70,6 +82,9 @@ def estimate(
             f"{recording}: {dsp.first_fault}; "
             f"{dsp.bad_integrations} of {dsp.integrations} integrations gave no bearings"
         )
-    if printer is None:
-        LinePrinter(form)
+    printer()
+    if not heard:
         log.info("no signal found in %.3g s", samples.samples / samples.sample_rate_hz)
+    for reason, count in pipeline.estimator.withholder.counts.items():
+        if not (heard and reason == "dc"):  # Nearly every radio has that.
+            log.info("withheld %d as %s: %s", count, reason, REASONS[reason])

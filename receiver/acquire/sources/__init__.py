@@ -13,7 +13,7 @@ from receiver.config.source import (
 
 def open_source(config: Config) -> Source:
     """Return the config's source, or raise `InputError`. Each kind loads only what it needs."""
-    spec = config.source
+    spec = config.tuned_source
     if isinstance(spec, FileSource):
         from receiver.acquire.sources.replay import from_file
 

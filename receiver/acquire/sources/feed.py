@@ -42,7 +42,7 @@ class Feed:
 
     def __init__(self, source: Source, tuner: Tuner | None) -> None:
         self.name, self._source, self._tuner = source.name, source, tuner
-        self._bad = ""
+        self.tapped, self._bad = isinstance(source, _Tap), ""
 
     def blocks(self) -> Iterator[Block | None]:
         """Yield blocks, and None while there are none, until the source ends."""

@@ -20,7 +20,8 @@ class Tuner:
     def __init__(self, config: Config, source: Source, note: Path | None = None) -> None:
         self._source, self._note = source, note
         self._run = os.environ.get("GONIO_RUN", "")
-        spec = config.source if isinstance(config.source, Tunable) else Tunable()
+        self._beside, tuned = config.beside_watched, config.tuned_source
+        spec = tuned if isinstance(tuned, Tunable) else Tunable()
         self._scan = cycle(spec.scan_hz[1:] + spec.scan_hz[:1]) if len(spec.scan_hz) > 1 else None
         self._dwell_s, self._dwelt_s = spec.dwell_s, 0.0
         self._asked = Tuning()
@@ -38,6 +39,7 @@ class Tuner:
 
     def ask(self, tuning: Tuning) -> None:
         """Retune for a user, or raise `InputError`. A frequency that works ends a scan."""
+        tuning = Tuning(tuning.center_hz and self._beside(tuning.center_hz), tuning.gain_db)
         self._source.tune(tuning)
         self._pending = tuning.over(self._pending or self._asked)
 

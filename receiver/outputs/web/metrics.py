@@ -39,6 +39,11 @@ class _Snapshot(Collector):
             counter = CounterMetricFamily(f"gonio_{name}", text, labels=["station"])
             counter.add_metric([self._station], getattr(status, name))
             yield counter
+        text = "Detections that got no bearing"
+        withheld = CounterMetricFamily("gonio_withheld", text, labels=["station", "reason"])
+        for reason, count in status.withheld.items():
+            withheld.add_metric([self._station, reason], count)
+        yield withheld
         alignment = status.alignment
         for name, text, value in [
             ("status_age_seconds", "Time since the last status", self._now_s - view.status_s),

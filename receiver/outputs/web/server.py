@@ -21,7 +21,7 @@ from receiver.outputs.web.controls import Controls
 from receiver.outputs.web.documents import Documents
 from receiver.outputs.web.fleet import MapFeed
 from receiver.outputs.web.replies import as_json
-from receiver.outputs.web.streams import Streams
+from receiver.outputs.web.streams import TOPICS, Streams
 from receiver.outputs.web.view import View
 
 _TICK_S = 0.05
@@ -53,7 +53,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         web.post("/api/tune", controls.tune),
     ]
     async with AsyncExitStack() as stack:
-        client = stack.enter_context(links.client("bearing", "status", "spectrum"))
+        client = stack.enter_context(links.client(*TOPICS))
         await _listen(stack, links, spec, spec.listen, routes, tokens=True)
         if spec.kraken_listen:
             await _listen(

@@ -19,7 +19,7 @@ from receiver.outputs.web.view import View
 _PAGE_S = 0.25
 _QUEUE_MESSAGES, _QUEUE_BYTES = 4000, 4 << 20
 _MOST_CLIENTS = 200
-_TOPICS = {"bearing", "status", "spectrum"}
+TOPICS = ("bearing", "transmission", "withheld", "status", "spectrum")
 
 
 @dataclass(eq=False)
@@ -60,8 +60,8 @@ class Streams:
     async def output(self, request: web.Request) -> web.StreamResponse:
         """Send the output stream: over a WebSocket if the client asks for one, or as lines."""
         listener = _Listener(set(request.query.get("topics", "bearing,status").split(",")))
-        if not listener.topics <= _TOPICS:
-            raise web.HTTPBadRequest(text="topics: give some of bearing, status and spectrum\n")
+        if not listener.topics <= set(TOPICS):
+            raise web.HTTPBadRequest(text=f"topics: give some of {', '.join(TOPICS)}\n")
         self._require_room()
         socket = _socket()
         lines = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})

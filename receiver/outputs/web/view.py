@@ -29,11 +29,11 @@ class View:
 
     def take(self, messages: list[Message], now_s: float) -> None:
         """Note what has arrived."""
-        self.tracks.take([one for one in messages if isinstance(one, Bearing)], now_s)
+        self.tracks.take([one for one in messages if type(one) is Bearing], now_s)
         for message in messages:
             if isinstance(message, Status):
                 self.status, self.status_s = message, now_s
-                self.tracks.forget(now_s)
+                self.tracks.forget(now_s, message.bearings)
             elif isinstance(message, Spectrum):
                 self._add_row(message, now_s)
 
@@ -100,8 +100,7 @@ class View:
         return self._strongest
 
     def _add_row(self, spectrum: Spectrum, now_s: float) -> None:
-        for music in spectrum.music:
-            self.tracks.attach(music)
+        self.tracks.attach(spectrum.music)
         heard = sorted(
             (
                 track

@@ -1,0 +1,61 @@
+"""Recognises the false signals that clipping makes of loud ones."""
+
+import numpy as np
+
+from dsp.thresholds import SIGNATURE_CHANGE
+from dsp.types import Complexes, Mask, Reals
+
+_IN_BAND = 0.1
+_CLIPPED_MISFIT = 0.05  # Clipping passes a weak signal with another gain in each channel.
+# Clipping I and Q makes products m f1 + n f2 whose orders add up to 1, modulo 4.
+_ORDERS = np.array(
+    [
+        (m, n)
+        for m in range(-31, 32)
+        for n in range(-7, 8)
+        if (m + n) % 4 == 1 and abs(m) + abs(n) > 1 and (not n or abs(m) + abs(n) <= 9)
+    ]
+)
+
+
+def products(
+    offset_hz: Reals,
+    bandwidth_hz: Reals,
+    samples: Reals,
+    power: Reals,
+    response: Complexes,
+    misfit: Reals | None,
+    share: float,
+    rate_hz: float,
+) -> Mask:
+    """Return which sources clipping may have made, if it makes at most `share` of the power.
+
+    A source that weak is still believed if it fits a plane wave as the loudest does, and has not
+    the frequency and phases of a product. `misfit` is None for an array on which anything fits.
+    """
+    during = (samples[:, None, 0] < samples[:, 1]) & (samples[:, 0] < samples[:, None, 1])
+    louder = during & (power > power[:, None])
+    suspect = louder.any(axis=1) & (power < (1 if misfit is None else 2) * share * (during @ power))
+    # Most of a signal's distortion falls on the signal itself, where no test can tell it.
+    energy = power * (samples[:, 1] - samples[:, 0])
+    inside = 2 * np.abs(offset_hz[:, None] - offset_hz) < bandwidth_hz
+    drowned = (during & inside & (energy[:, None] < _IN_BAND * energy)).any(axis=1)
+    if misfit is None:
+        return suspect | drowned
+    phases = np.angle(response)
+    for row in np.flatnonzero(suspect):
+        others = np.flatnonzero(during[row])
+        first, second = others[np.argsort(-power[others])[:2]]
+        if misfit[row] > 2 * misfit[first] + _CLIPPED_MISFIT:
+            continue
+        orders = _ORDERS if second != row else _ORDERS[_ORDERS[:, 1] == 0]
+        parents = [first, second]
+        away_hz = (
+            orders @ offset_hz[parents] - offset_hz[row] + rate_hz / 2
+        ) % rate_hz - rate_hz / 2
+        near = np.abs(away_hz) < (np.abs(orders) @ bandwidth_hz[parents] + bandwidth_hz[row]) / 2
+        # Clipping also spreads the loudest signal itself, far beyond its own band.
+        expected = np.vstack([orders[near] @ phases[parents], phases[first]])
+        likeness = np.abs(np.exp(1j * (expected - phases[row])).mean(axis=1)) ** 2
+        suspect[row] = likeness.max() > 1 - 2 * SIGNATURE_CHANGE
+    return suspect | drowned

@@ -1,0 +1,22 @@
+"""What passes from the DSP stage to the estimator."""
+
+from dataclasses import dataclass
+
+from dsp.doa.sighting import Sightings, Sources
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What one integration holds. One is sent even if that is nothing, to tell the time."""
+
+    origin_ns: int
+    """The time of the sample from which the sources count."""
+    end_ns: int
+    center_hz: float
+    sample_rate_hz: float
+    step_hz: float
+    calibration: str | None = None
+    distortion: float = 0.0
+    """Above zero if samples were clipped: the share of the power that a false signal may have."""
+    sightings: Sightings | None = None
+    sources: Sources | None = None

@@ -1,0 +1,85 @@
+"""The one step at which a detection can fail to get a bearing. Each is counted, by reason."""
+
+from collections import Counter
+
+import numpy as np
+
+from dsp.doa.music import Estimates
+from dsp.doa.products import products
+from dsp.doa.sighting import Sources
+from dsp.types import Kind, Mask
+from receiver.config import Config
+from receiver.pipeline.detection import cabled_pilot_hz
+from receiver.pipeline.findings import Findings
+from receiver.pipeline.spurs import Spurs
+
+REASONS = {
+    "dc": "a steady line at the tuned frequency cannot be told from the radio's own DC; "
+    "tune beside it",
+    "image": "the radio's mirror image of a louder signal",
+    "pilot": "the skirts of the cabled pilot",
+    "spur": "a line that the radio makes itself",
+    "clipping": "possibly made by overload; lower the gain",
+    "scatter": "a signal's diffuse echoes, which come from no one direction",
+    "out_of_range": "outside azimuth_range_deg",
+    "unwatched": "on no watched channel",
+}
+_PILOT_SKIRT_HZ = 50e3
+
+
+class Withholder:
+    """A poor fit alone withholds no signal: outdoors that is the usual case."""
+
+    def __init__(self, config: Config) -> None:
+        self._search, self._pilot_hz = config.estimated, cabled_pilot_hz(config)
+        self._watches, self._only = config.watches, config.detector.watched_only
+        self._watched = np.array([(w.frequency_hz, w.bandwidth_hz) for w in config.watches])
+        # On a line, or with three elements, nearly any phases fit some direction.
+        self._fit_tells = self._search.axis_deg is None and config.channels > 3
+        self.spurs = Spurs(config)
+        self.counts: Counter[str] = Counter()
+
+    def channels(self, sources: Sources) -> list[str | None]:
+        """Return the watched channel that each source is on, if any."""
+        if not self._watches:
+            return [None] * len(sources.kind)
+        away_hz = np.abs(sources.frequency_hz[:, None] - self._watched[:, 0])
+        inside = 2 * away_hz <= np.maximum(self._watched[:, 1], sources.bandwidth_hz[:, None])
+        nearest = np.where(inside, away_hz, np.inf).argmin(axis=1)
+        pairs = zip(nearest.tolist(), inside.any(axis=1).tolist(), strict=True)
+        return [self._watches[index].label if on else None for index, on in pairs]
+
+    def reasons(self, findings: Findings, sources: Sources, found: Estimates) -> list[str | None]:
+        """Return why each source gets no bearing, or None where it does."""
+        tests: dict[str, Mask] = {
+            "dc": sources.kind == Kind.DC,
+            "image": sources.kind == Kind.IMAGE,
+        }
+        if self._pilot_hz:  # They are beside it, and the same in every channel.
+            away_hz = sources.frequency_hz - np.clip(sources.frequency_hz, *self._pilot_hz)
+            alike = np.abs(sources.response.sum(axis=1)) ** 2 > 0.9 * sources.response.shape[1]
+            tests["pilot"] = alike & (np.abs(away_hz) < _PILOT_SKIRT_HZ)
+        tests["spur"] = self.spurs.among(findings, sources, found.snr)
+        if findings.distortion:
+            tests["clipping"] = products(
+                sources.frequency_hz - findings.center_hz,
+                sources.bandwidth_hz,
+                sources.samples,
+                found.snr * sources.bandwidth_hz * ~tests["dc"],
+                sources.response,
+                found.misfit if self._fit_tells else None,
+                findings.distortion,
+                findings.sample_rate_hz,
+            )
+        tests["scatter"], tests["out_of_range"] = (
+            found.spare,
+            ~self._search.wanted(found.azimuth_deg),
+        )
+        if self._only:
+            tests["unwatched"] = np.array([name is None for name in self.channels(sources)])
+        reasons: list[str | None] = [None] * len(sources.kind)
+        for reason, failed in reversed(tests.items()):
+            for row in failed.nonzero()[0].tolist():
+                reasons[row] = reason
+        self.counts.update(filter(None, reasons))
+        return reasons
