@@ -41,10 +41,10 @@ def rail(parts: NDArray[Any]) -> float | None:
 
 
 def distortion(clipped: Samples) -> float:
-    """Return how much of the power a false signal from this clipping may have.
+    """Return the power per channel that a false signal from this clipping may have.
 
     The rule lies above the distortion of clipped Gaussian noise, and of a carrier clipped square.
     """
     full_scale = rail(np.stack([clipped.real, clipped.imag])) or 1.0
-    power = float(np.mean(np.abs(clipped / full_scale) ** 2, axis=1).max()) / 2
-    return float(10 ** (-min(6 + 3 / max(power, 1e-6), 30) / 10))
+    power = float(np.mean(np.abs(clipped) ** 2, axis=1).max())
+    return float(power * 10 ** (-min(3 + 6 * full_scale**2 / max(power, 1e-30), 27) / 10))

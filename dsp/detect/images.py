@@ -84,7 +84,8 @@ class Images:
         values *= signals.snapshots[row] / snapshots
         count = band.count(values, np.array([snapshots]))[0]
         whole = 2 * snapshots > signals.snapshots[row]
-        if not count and 2 * np.ptp(values[0]) < np.ptp(signals.values[row]):
+        left = np.ptp(values[0]) / np.ptp(signals.values[row])
+        if left < (0.01 if count else 0.5):  # The leak is never known exactly.
             signals.kind[row], signals.sources[row] = Kind.IMAGE, 1
         elif count:
             if row not in signals.sub_bands and (whole or count < signals.sources[row]):

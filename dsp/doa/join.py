@@ -90,7 +90,9 @@ def _keyed_together(
     gap = max(max(bins[weak, 0], bins[loud, 0]) - min(bins[weak, 1], bins[loud, 1]), 0)
     if whole and gap < REACH_BINS and max(abs(starts), abs(ends)) < TAIL_FRAMES:
         return True
+    # What is long and clear is left to its envelope, since it may be the next channel.
     within = kind[weak] == _BURST and starts > -PAUSE_FRAMES and ends < PAUSE_FRAMES
+    within &= faint or weak_length < 4 * PAUSE_FRAMES
     if not (within or (faint and kind[loud] == _BURST)):  # What is faint cannot be timed.
         return False
     around = size - (max(bins[weak, 1], bins[loud, 1]) - min(bins[weak, 0], bins[loud, 0]))
@@ -303,14 +305,16 @@ def describe(band: Band, parts: Parts, group: Integers, leader: Integers) -> Sou
     owner = np.full(len(group), -1)
     table = _bodies(group, leader, parts.bins, parts.frames, parts.centre, parts.energy, owner)
     width = table[:, 1] - table[:, 0]
-    area = width * np.maximum(table[:, 3] - table[:, 2], 1)
+    length = np.maximum(table[:, 3] - table[:, 2], 1)
+    unit = band.scale * band.integration.frames / (len(band.hertz) * len(band.planes))
     return Sources(
         owner=owner,
-        share=parts.area / area[owner],
+        share=parts.area / (width * length)[owner],
         leader=leader,
         frequency_hz=band.frequency_hz(table[:, 4]),
         bandwidth_hz=width * band.step_hz,
         samples=band.integration.cells.sample(table[:, 2:4]),
+        power=table[:, 5] * unit / length,
         response=parts.response[leader],
         kind=parts.kind[leader],
     )

@@ -6,7 +6,6 @@ from dsp.thresholds import SIGNATURE_CHANGE
 from dsp.types import Complexes, Mask, Reals
 
 _IN_BAND = 0.1
-_CLIPPED_MISFIT = 0.05  # Clipping passes a weak signal with another gain in each channel.
 # Clipping I and Q makes products m f1 + n f2 whose orders add up to 1, modulo 4.
 _ORDERS = np.array(
     [
@@ -24,30 +23,29 @@ def products(
     samples: Reals,
     power: Reals,
     response: Complexes,
-    misfit: Reals | None,
-    share: float,
+    fits: Mask,
+    most: float,
     rate_hz: float,
+    click: float,
 ) -> Mask:
-    """Return which sources clipping may have made, if it makes at most `share` of the power.
+    """Return which sources clipping may have made, if those have a power of at most `most`.
 
-    A source that weak is still believed if it fits a plane wave as the loudest does, and has not
-    the frequency and phases of a product. `misfit` is None for an array on which anything fits.
+    A source that weak is still believed if it `fits` a plane wave, and has not the frequency and
+    phases of a product. A `click` is so many samples long.
     """
+    length = samples[:, 1] - samples[:, 0]
     during = (samples[:, None, 0] < samples[:, 1]) & (samples[:, 0] < samples[:, None, 1])
-    louder = during & (power > power[:, None])
-    suspect = louder.any(axis=1) & (power < (1 if misfit is None else 2) * share * (during @ power))
+    louder, energy = (during & (power > power[:, None])).any(axis=1), power * length
+    # A click may outlast its cause, and so may the DC offset, which clipping keys.
+    stray = (length < click) | (np.abs(offset_hz) < bandwidth_hz)
+    suspect = (power < most) & (louder | stray)
     # Most of a signal's distortion falls on the signal itself, where no test can tell it.
-    energy = power * (samples[:, 1] - samples[:, 0])
     inside = 2 * np.abs(offset_hz[:, None] - offset_hz) < bandwidth_hz
     drowned = (during & inside & (energy[:, None] < _IN_BAND * energy)).any(axis=1)
-    if misfit is None:
-        return suspect | drowned
     phases = np.angle(response)
-    for row in np.flatnonzero(suspect):
+    for row in np.flatnonzero(suspect & fits & louder):
         others = np.flatnonzero(during[row])
         first, second = others[np.argsort(-power[others])[:2]]
-        if misfit[row] > 2 * misfit[first] + _CLIPPED_MISFIT:
-            continue
         orders = _ORDERS if second != row else _ORDERS[_ORDERS[:, 1] == 0]
         parents = [first, second]
         away_hz = (

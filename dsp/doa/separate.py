@@ -10,7 +10,7 @@ from dsp.detect.band import Band
 from dsp.doa.sighting import Sightings
 from dsp.geometry import steering
 from dsp.linalg import adjoint
-from dsp.thresholds import SAME_RESPONSE, SIGMAS, SKIRT
+from dsp.thresholds import SAME_RESPONSE, SIGMAS, SKIRT, VALLEY
 from dsp.types import Complexes, Integers, Kind, Mask, Reals, Signals
 
 
@@ -30,7 +30,7 @@ class Parts:
     energy: Reals
     """Above the noise, in the units of the band's planes."""
     faint: Mask
-    """Whether it is below the noise in each channel."""
+    """Whether it is too near the noise for its edges in time and frequency to be sure."""
     response: Complexes
     """(rows, channels), with unit length."""
     beam: Complexes
@@ -66,7 +66,7 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
         area=(bins[:, 1] - bins[:, 0]) * np.maximum(frames[:, 1] - frames[:, 0], 1),
         centre=band.bins(signals.frequency_hz[row]),
         energy=excess[row, 0],
-        faint=snr[row] < channels,
+        faint=snr[row] < VALLEY * channels,
         response=vectors[row, :, 0],
         beam=signals.basis[row, 0],
         spread=spread[row],

@@ -53,6 +53,8 @@ class Sources:
     bandwidth_hz: Reals
     samples: Reals
     """(sources, 2): where each starts and ends, counted from the run's start."""
+    power: Reals
+    """Per channel while it is on, in the units of the samples."""
     response: Complexes
     """(sources, channels): as measured, with unit length."""
     kind: Integers

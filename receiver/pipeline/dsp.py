@@ -179,7 +179,8 @@ class DspStage:
             for later in False, True:
                 if len(chosen := leader[new & (held == later)]):
                     sources = describe(band, parts, group, chosen)
-                    first = sources.samples[:, 0].min() - TAIL_FRAMES * len(band.hertz)
+                    first = min(sources.samples[:, 0].min(), band.integration.edges[0])
+                    first -= TAIL_FRAMES * len(band.hertz)
                     findings = replace(
                         empty,
                         calibration=calibration.id if calibration else None,

@@ -17,6 +17,6 @@ class Findings:
     step_hz: float
     calibration: str | None = None
     distortion: float = 0.0
-    """Above zero if samples were clipped: the share of the power that a false signal may have."""
+    """Above zero if samples were clipped: the power that a false signal may have."""
     sightings: Sightings | None = None
     sources: Sources | None = None

@@ -28,7 +28,7 @@ def _moved_m(a: Bearing, b: Bearing) -> float:
 
 class _Emitter:
     def __init__(self, number: int, first: Bearing) -> None:
-        self.number, self.last, self.count = number, first, 0
+        self.number, self.last, self._heard_s = number, first, 0.0
         self.frequency_hz, self.width_hz = first.frequency_hz, first.bandwidth_hz
         self.hops_hz: tuple[float, float] | None = None
         """The lowest and highest frequency of a hopper."""
@@ -86,14 +86,15 @@ class _Emitter:
 
     def take(self, bearing: Bearing) -> None:
         start_ns, end_ns = span_ns(bearing)
-        hertz, self.count = bearing.frequency_hz, self.count + 1
+        hertz, length_s = bearing.frequency_hz, bearing.duration_s + 1e-9
+        self._heard_s = min(self._heard_s, 1.0) + length_s
         if abs(hertz - self.frequency_hz) > self.reach_hz(bearing):
             low_hz, high_hz = self.hops_hz or (self.frequency_hz,) * 2
             self.hops_hz = min(low_hz, hertz), max(high_hz, hertz)
             self.frequency_hz, self.dwell_ns = hertz, start_ns
         elif start_ns - self.end_ns > HANG_NS:
             self.dwell_ns = start_ns
-        gain = 1 / min(self.count, 5)
+        gain = length_s / self._heard_s
         self.frequency_hz += gain * (hertz - self.frequency_hz)
         self.width_hz += gain * (bearing.bandwidth_hz - self.width_hz)
         self.filter.update(bearing.time_ns, bearing.bearing_deg, bearing.sigma_deg)

@@ -7,6 +7,7 @@ import numpy as np
 from dsp.doa.music import Estimates
 from dsp.doa.products import products
 from dsp.doa.sighting import Sources
+from dsp.thresholds import PAUSE_FRAMES
 from dsp.types import Kind, Mask
 from receiver.config import Config
 from receiver.pipeline.detection import cabled_pilot_hz
@@ -25,6 +26,8 @@ REASONS = {
     "unwatched": "on no watched channel",
 }
 _PILOT_SKIRT_HZ = 50e3
+# Clipping passes a weak signal with another gain in each channel, and noise hides a misfit.
+_CLIPPED_MISFIT, _CLEAR_SNR = 0.05, 10.0
 
 
 class Withholder:
@@ -61,15 +64,22 @@ class Withholder:
             tests["pilot"] = alike & (np.abs(away_hz) < _PILOT_SKIRT_HZ)
         tests["spur"] = self.spurs.among(findings, sources, found.snr)
         if findings.distortion:
+            snapshots = (
+                np.ptp(sources.samples, axis=1) * sources.bandwidth_hz / findings.sample_rate_hz
+            )
             tests["clipping"] = products(
                 sources.frequency_hz - findings.center_hz,
                 sources.bandwidth_hz,
                 sources.samples,
-                found.snr * sources.bandwidth_hz * ~tests["dc"],
+                sources.power * ~tests["dc"],
                 sources.response,
-                found.misfit if self._fit_tells else None,
+                self._fit_tells
+                & (found.misfit < _CLIPPED_MISFIT)
+                & (found.snr > _CLEAR_SNR)
+                & (snapshots > _CLEAR_SNR**2),
                 findings.distortion,
                 findings.sample_rate_hz,
+                4 * PAUSE_FRAMES * findings.sample_rate_hz / findings.step_hz,
             )
         tests["scatter"], tests["out_of_range"] = (
             found.spare,

@@ -100,8 +100,9 @@ def test_a_product_is_known_by_its_frequency_and_phases():
         np.array([[0.0, 1]] * 4),
         np.array([1e6, 1e3, 1e3, 1e3]),
         np.array([loud, loud**-3, wave(RING5, 200), wave(RING5, 300)]),
-        np.array([0, 0, 0, 0.4]),
-        0.1,
+        np.array([True, True, True, False]),
+        1e5,
         2.4e6,
+        0.1,
     )
     assert found.tolist() == [False, True, False, True]

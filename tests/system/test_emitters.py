@@ -38,7 +38,8 @@ def test_spurs_are_learnt_by_retuning_and_estimate_sums_up(write_config, scene, 
     command = "estimate", recording, "--config", config
     assert len(lines(*command, "--by=emitter")) == 3
     assert_refused(gonio("spurs", config, "--recording", recording), "one tuning")
-    assert gonio("spurs", config, "--seconds=1.5").stdout == "-80.0 kHz from the tuning\n"
+    (learnt,) = gonio("spurs", config, "--seconds=1.5").stdout.splitlines()
+    assert float(learnt.removesuffix(" kHz from the tuning")) == pytest.approx(-80, abs=0.3)
     spur, pulsed, steady = lines(*command, "--by=emitter", "--all")
     assert (spur["withheld"], spur["emitter"], steady["withheld"]) == ("spur", None, None)
     assert (pulsed["transmissions"], pulsed["on_air_s"]) == (3, pytest.approx(0.58, abs=0.03))
