@@ -54,3 +54,11 @@ IMAGE_REJECTION = 20.0
 """How much louder a signal is than its image. A radio with less rejection is broken."""
 SPUR_MARGIN_DB = 6.0
 """A line this much louder than the spur that was learnt there is a transmitter."""
+
+# Echoes.
+SAME_WAVEFORM = 0.55
+"""The squared coherence, in small tiles, above which two sources are paths of one signal."""
+FAINTEST_DIRECT = 0.06
+"""An earlier path is taken as the direct one only if it has this share of the strongest's power."""
+FAINTEST_ECHO = 0.01
+"""A fitted echo is published only if it has this share of the direct path's power."""

@@ -9,6 +9,7 @@ import typer
 from dsp.errors import InputError
 from receiver.text.environment import one_line, prepare
 from tools.commands import (
+    auto,
     beam,
     calibrate,
     check,
@@ -58,6 +59,7 @@ for command in (
 ):
     app.command()(command)
 for subcommand in (
+    auto.auto,
     drive.drive,
     measure.measure,
     noise.noise,

@@ -26,7 +26,7 @@ def error_line(calibration: Calibration) -> str:
     """Return what is known of a calibration's error."""
     errors = calibration.held_out_deg
     if not {"before", "after"} <= errors.keys():
-        return "Its error on the real array is not measured, so sigma_deg covers noise only."
+        return "Its error on the real array is not measured, so sigma_deg goes by the misfit."
     return f"Held-out error: {errors['before']:.3f} degrees before, {errors['after']:.3f} after."
 
 

@@ -72,7 +72,12 @@ class Board:
         status = self._status
         if status is None or now - self._status_at > _SILENT_S:
             return Text(f"Waiting for a station at {self._endpoint}", "yellow")
-        parts = [f"{status.station}: {status.state}", status.reason, status.drift_reason]
+        parts = [
+            f"{status.station}: {status.state}",
+            status.reason,
+            status.drift_reason,
+            status.advice,
+        ]
         if status.center_hz and status.sample_rate_hz:
             parts.append(f"{status.center_hz / 1e6:g} MHz, {status.sample_rate_hz / 1e6:g} MS/s")
         parts.append(f"calibration {status.calibration}" if status.calibration else "uncalibrated")

@@ -70,7 +70,7 @@ class Manifold:
     """
 
     def __init__(self, search: Search, model: SectorModel | None, top_hz: float) -> None:
-        self.search, self.model = search, model
+        self.search, self.model, self.top_hz = search, model, top_hz
         wavelengths = max(aperture_m(search.positions_m) * top_hz / SPEED_OF_LIGHT_M_S, 0.5)
         fine_deg = max(7.0 / wavelengths, 0.1)  # An eighth of the beam.
         self.step_deg = 360 / ceil(360 / min(fine_deg, 3.0 if search.scans_elevation else 2.0))

@@ -1,6 +1,6 @@
 """Per sector, a coupling matrix that is a smooth function of frequency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -83,6 +83,21 @@ class SectorModel:
         for index in np.unique(sector):
             ideal[sector == index] = ideal[sector == index] @ matrices[index].T
         return ideal
+
+    def unmeasured(self, sector: Integers, azimuth_deg: Reals, elevation_deg: Reals) -> Mask:
+        """Return which directions lie more than a degree outside what was measured."""
+        start, width, low, high = self.coverage[sector].T
+        outside = np.maximum(low - elevation_deg, elevation_deg - high)
+        return np.asarray(np.maximum(outside, beyond(azimuth_deg, start, width)) > 1)
+
+    def excerpt(self, low_hz: float, high_hz: float) -> "SectorModel":
+        """Return the model for one tuning, in a size that can go with every integration."""
+        count = min(2 + int(2000 * (high_hz - low_hz) / high_hz), 65)
+        nodes_hz = np.linspace(low_hz, high_hz, count)
+        ends_hz = [one for one in self.band_hz if low_hz < one < high_hz]  # The series stops there.
+        nodes_hz = np.unique(np.append(nodes_hz, ends_hz))
+        matrices = self.coupling(np.arange(len(self.sectors))[:, None], nodes_hz)
+        return replace(self, nodes_hz=nodes_hz, coefficients=matrices.astype(np.complex64))
 
     @cached_property
     def coverage(self) -> Reals:

@@ -1,80 +1,217 @@
-"""Decides how many coherent waves a signal holds, where MUSIC's peaks do not explain it."""
+"""Where one wave does not fit: the direct path's azimuth, averaged over what echo there may be.
+
+The response is taken as the direct wave, one echo, and a diffuse rest of unknown strength. For
+each direction and strength of the echo, the direct wave's azimuth has a closed-form posterior
+once the manifold is taken as straight. Their mixture gives the bearing and its error bar, which
+is small where one echo explains everything and wide where many would do.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.array.manifold import Manifold
-from dsp.doa.scan import Peaks
-from dsp.doa.waves import Fitter, Waves
-from dsp.types import Integers, Mask, Reals, Signals
+from dsp.doa.estimates import HIDDEN_ECHO, UNIFORM_DEG, Estimates
+from dsp.doa.music import Problem
+from dsp.geometry import difference, wrap
+from dsp.linalg import adjoint, power, whitener
+from dsp.thresholds import FAINTEST_ECHO
+from dsp.types import Complexes, Integers, Reals
 
-_MOST_WAVES = 4
-_CHANCE = 3.0  # Times the misfit that noise and the calibration leave on average.
-_LEAST_MISFIT = 2e-4
-_GAIN = 10.0  # One more wave always fits better. It must do so by this much, or fit entirely.
-_FAINTEST = 0.003
-
-
-def most_waves(channels: int, rank: int) -> int:
-    """Return how many waves eigenvectors of this number determine (Wax and Ziskind, 1989)."""
-    return min((channels + rank - 1) // 2, max(_MOST_WAVES, rank))
-
-
-def with_echoes(
-    manifold: Manifold,
-    signals: Signals,
-    calibrated: Mask,
-    ranks: Integers,
-    peaks: Peaks,
-    wanted: int | None,
-) -> tuple[Peaks, Reals]:
-    """Replace the peaks of signals that hold more waves than eigenvalues; see `Sightings.fit`."""
-    channels, table = signals.values.shape[1], np.full((len(peaks.signal), 7), np.nan)
-    usual = calibrated * (manifold.model.misfit if manifold.model else 0.0)
-    worst = np.zeros(len(ranks))
-    np.maximum.at(worst, peaks.signal, peaks.depth)
-    worst[np.bincount(peaks.signal, minlength=len(ranks)) < ranks] = 1.0
-    doubted = wanted > ranks if wanted else worst > _CHANCE * usual + _LEAST_MISFIT
-    if not doubted.any():
-        return peaks, table[:, 4:]
-    table[:, :4].T[:] = peaks.signal, peaks.azimuth_deg, peaks.elevation_deg, peaks.ambiguous
-    for row in np.flatnonzero(doubted):
-        rank, own = int(ranks[row]), (signals.basis[row], signals.values[row])
-        hertz, snapshots = signals.frequency_hz[row], signals.snapshots[row]
-        fitter = Fitter(manifold, hertz, bool(calibrated[row]), *own, rank, snapshots)
-        each = fitter.scatter + usual[row] / (channels - 1)
-        waves = fitter.fit(wanted) if wanted else _choose(fitter, channels, rank, each, worst[row])
-        if waves is None:
-            continue
-        count = len(waves.snr)
-        unexplained = max(waves.misfit - _CHANCE * (channels - count) * fitter.scatter, 0)
-        each = max(each, waves.misfit / (channels - count))
-        rows = np.empty((count, 7))
-        rows[:, 0], rows[:, 1:3] = row, waves.direction_deg
-        rows[:, 3] = waves.rival < waves.misfit + 4 * each
-        rows[:, 4], rows[:, 5], rows[:, 6] = waves.dilution * each, waves.snr, unexplained
-        table = np.concatenate([table[table[:, 0] != row], rows[np.argsort(-waves.snr)]])
-    table = table[np.argsort(table[:, 0], kind="stable")]
-    signal, azimuth, elevation, ambiguous = table[:, :4].T
-    found = Peaks(signal.astype(int), azimuth, elevation, ambiguous > 0, 0 * signal, peaks.nulls)
-    return found, table[:, 4:]
+# An echo's power over the rest's, and how likely each is. With none, a channel is at fault.
+_ECHO_OVER_REST, _LIKELY = np.array([[0, 20, 200, 4e3], [0.05, 1, 1, 1]], np.float32)[..., None]
+_NEAR_SHARE, _NEAR_DEG = 0.75, 20.0  # Most echoes come from about the direct path's side.
+_DIFFUSE = 0.8  # Of the rest. What is left of it is the calibration's error.
+_OWN_MISFIT = 0.4  # Of a calibration's held-out misfit, most of which is its sweep's noise.
+_NEAR_USUAL = 4.0
+_USUAL_ECHO = 0.4  # Of the direct power. Stronger ones are exponentially rarer.
+_STRIDE, _FINE = 2, np.linspace(-1, 1, 13)
+_SURE, _CLEARLY_BETTER, _UNMEASURED = 0.9, 8.0, 100.0
 
 
-def _choose(fitter: Fitter, channels: int, rank: int, each: float, misfit: float) -> Waves | None:
-    """Add waves until the signal is explained. None means that MUSIC's peaks will do."""
+class _Posterior(NamedTuple):
+    place: Reals
+    """The direct path, in steps of the grid."""
+    variance: Reals
+    echo: Reals
+    """The likeliest echo, likewise."""
+    echo_variance: Reals
+    sure: Reals
+    """The chance that there is an echo near there."""
+    strength: Reals
+    """Its power over the direct path's."""
+    direct_share: Reals
+    rest: Reals
+    """The misfit that is left."""
 
-    def explained(misfit: float, count: int) -> bool:
-        return misfit < _CHANCE * (channels - count) * each + _LEAST_MISFIT
 
-    best = None
-    if explained(misfit, rank):
-        return None
-    for count in range(rank + 1, most_waves(channels, rank) + 1):
-        waves = fitter.fit(count)
-        # Two close waves that nearly cancel can imitate any small error in the response.
-        sound = waves.snr.min() > _FAINTEST * waves.snr.max() and waves.snr.max() < 10 * fitter.snr
-        whole = explained(waves.misfit, count)
-        if sound and waves.misfit * (3 if whole else _GAIN) < misfit:
-            best, misfit = waves, waves.misfit
-        if whole:
-            break
-    return best
+def with_echo(problem: Problem, found: Estimates) -> Estimates:
+    """Return the estimates, mended where an echo bends them, and then the sure echoes."""
+    seen, manifold = problem.seen, problem.manifold
+    channels, usual = seen.values.shape[1], _OWN_MISFIT * problem.usual_misfit
+    if channels < 4 or manifold.search.scans_elevation:
+        return found
+    # Only a signal's strongest source is mostly in its first eigenvector.
+    strongest = np.zeros(seen.signal.max() + 1)
+    np.maximum.at(strongest, seen.signal, found.snr * ~found.spare)
+    doubted = problem.wanted & ~seen.focused & (found.snr == strongest[seen.signal])
+    rows = np.flatnonzero(doubted & (found.misfit > usual + 1e-6) & (seen.sources < channels - 1))
+    if not len(rows):
+        return found
+    ratio = np.maximum(seen.values[rows, 0] / seen.values[rows, -1] - 1, 1e-6)
+    floor = (channels - 1) * (ratio + 1) / (ratio**2 * seen.snapshots[rows])
+    floor += np.maximum(usual[rows], problem.antenna_misfit) + 1e-6
+    steps = [
+        (manifold.step(seen.frequency_hz[n]), bool(seen.sector[n] >= 0)) for n in rows.tolist()
+    ]
+    grids = np.array([manifold.grid(*step) for step in steps])
+    grid = problem.uncorrected(rows).astype(np.complex64) @ (grids[:, 0] + 1j * grids[:, 1])
+    grid /= np.linalg.norm(grid, axis=1, keepdims=True)
+    # What the other counted sources put into the first eigenvector is not this one's error.
+    kept = (np.arange(channels) == 0) | (np.arange(channels) >= seen.sources[rows, None])
+    grid, dimensions = grid * kept[..., None], kept.sum(axis=1) - 1
+    # The rest is more echoes, so make their covariance white.
+    likely = _echo_prior(manifold.azimuth_deg, found.azimuth_deg[rows]) * ~manifold.hidden
+    rest = (
+        grid
+        * (likely / likely.sum(axis=1, keepdims=True)).astype(np.float32)[:, None]
+        @ adjoint(grid)
+    )
+    white = whitener(
+        _DIFFUSE * channels * rest + np.float32(1 - _DIFFUSE) * np.eye(channels, dtype="f4")
+    )
+    grid, measured, post = white @ grid, white[:, :, 0], None
+    for _ in range(2):
+        post = _posterior(problem, grid, measured, dimensions, floor, found.azimuth_deg[rows], post)
+    assert post
+    return _apply(problem, found, rows, post, floor)
+
+
+def _echo_prior(azimuth_deg: Reals, direct_deg: Reals) -> Reals:
+    """Return the density of echoes, for each direct path."""
+    near = np.exp(-np.abs(difference(azimuth_deg, direct_deg[:, None])) / _NEAR_DEG)
+    return (1 - _NEAR_SHARE) / 360 + _NEAR_SHARE * near / (2 * _NEAR_DEG)
+
+
+def _at(grid: Complexes, place: Reals) -> Complexes:
+    """Return (signals, channels, places): the responses between the grid's directions."""
+    below = np.floor(place).astype(int)
+    low, high = (
+        np.take_along_axis(grid, ((below + n) % grid.shape[2])[:, None], 2) for n in (0, 1)
+    )
+    return low + (high - low) * (place - below).astype(np.float32)[:, None]
+
+
+def _posterior(
+    problem: Problem,
+    grid: Complexes,
+    x: Complexes,
+    dimensions: Integers,
+    floor: Reals,
+    azimuth_deg: Reals,
+    before: _Posterior | None,
+) -> _Posterior:
+    """Average over echoes. After a first pass, look more finely round its likeliest one."""
+    manifold, (count, _, size) = problem.manifold, grid.shape
+    place = before.place if before else azimuth_deg / manifold.step_deg
+    back, a, ahead = np.moveaxis(_at(grid, place[:, None] + [-0.5, 0, 0.5]), 2, 0)
+    coarse = np.arange(0, size, _STRIDE)
+    echoes, b = np.tile(coarse * 1.0, (count, 1)), grid[..., ::_STRIDE]
+    width = np.tile(~manifold.hidden[coarse] * float(_STRIDE), (count, 1))
+    if before:
+        middle = np.round(before.echo / _STRIDE)[:, None] * _STRIDE
+        fine = middle + _FINE * 1.5 * _STRIDE * (1 - 1 / len(_FINE))
+        width *= np.abs((echoes - middle + size / 2) % size - size / 2) > 1.5 * _STRIDE
+        echoes, b = np.hstack([echoes, fine]), np.concatenate([b, _at(grid, fine)], axis=2)
+        width = np.hstack([width, np.full(fine.shape, 3 * _STRIDE / len(_FINE))])
+    prior = width * _echo_prior(echoes * manifold.step_deg, place * manifold.step_deg)
+    prior = prior.astype(np.float32)[:, None]
+
+    # Inner products through the inverse of I + rho b b^H. The measured response is x.
+    vectors = np.stack([a, ahead - back], axis=1)
+    (ab, db), bx = np.moveaxis(vectors.conj() @ b, 1, 0)[:, :, None], (x.conj()[:, None] @ b).conj()
+    bb, rho = np.sum(b.real**2 + b.imag**2, axis=1, keepdims=True), _ECHO_OVER_REST
+    k, gram = rho / (1 + rho * bb), (vectors.conj() @ vectors.swapaxes(1, 2))[..., None, None]
+    own, xx = (vectors.conj() @ x[..., None])[..., None], power(x)[:, None, None]
+    aa = np.maximum(gram[:, 0, 0].real - k * np.abs(ab) ** 2, 1e-7)
+    ad, ax = gram[:, 0, 1] - k * (ab * db.conj()), own[:, 0] - k * (ab * bx)
+    gain = ax / aa
+    slope = gram[:, 1, 1].real - k * np.abs(db) ** 2 - np.abs(ad) ** 2 / aa
+    slope = np.maximum(slope * np.abs(gain) ** 2, 1e-12)
+    pull = (gain.conj() * (own[:, 1] - k * (db * bx) - ad.conj() * gain)).real
+    reach = np.float32(size / 24)  # Further than this, the manifold is not straight.
+    shift = np.clip(pull / slope, -reach, reach)
+    rest = xx - k * np.abs(bx) ** 2 - np.abs(ax) ** 2 / aa - shift * (2 * pull - shift * slope)
+    rest = np.maximum(rest, 0) + floor.astype(np.float32)[:, None, None]
+    direct = gain * (1 - shift * ad / aa)
+    strength = np.abs(k * (bx - direct * ab.conj() - gain * shift * db.conj())) ** 2
+    strength /= np.abs(direct) ** 2 + 1e-9
+    freedom = dimensions.astype(np.float32)[:, None, None]
+    evidence = (0.5 - freedom) * np.log(rest) - np.log((1 + rho * bb) * aa * np.sqrt(slope))
+    evidence -= np.minimum(strength, 4) / _USUAL_ECHO
+    weight = prior * _LIKELY * np.exp(evidence - evidence.max(axis=(1, 2), keepdims=True)) + 1e-30
+    weight /= weight.sum(axis=(1, 2), keepdims=True)
+
+    def mean(values: Reals, weights: Reals = weight) -> Reals:
+        return np.sum(weights * values, axis=(1, 2)) / weights.sum(axis=(1, 2))
+
+    # A robust mean, so that an unlikely far solution widens the error bar and moves nothing.
+    spread = rest / ((2 * freedom - 2) * slope)
+    centre = mean(shift)
+    for _ in range(3):
+        distance = np.sqrt((shift - centre[:, None, None]) ** 2 + spread)
+        centre = mean(shift, weight / distance)
+    best = np.take_along_axis(
+        echoes, (weight[:, 1:].sum(axis=1) / (width + 1e-9) * (width > 0)).argmax(1)[:, None], 1
+    )
+    away = ((echoes - best + size / 2) % size - size / 2)[:, None]
+    there = weight * (rho > 0) * (np.abs(away) < size / 24) + 1e-30
+    offset = mean(away, there)
+    return _Posterior(
+        place=place + centre,
+        variance=mean((shift - centre[:, None, None]) ** 2 + spread),
+        echo=best[:, 0] + offset,
+        echo_variance=mean(away**2, there) - offset**2,
+        sure=there.sum(axis=(1, 2)),
+        strength=mean(strength, there),
+        direct_share=mean(np.abs(direct) ** 2),
+        rest=np.maximum(np.exp(mean(np.log(rest))) - floor, 0),
+    )
+
+
+def _apply(
+    problem: Problem, found: Estimates, rows: Integers, post: _Posterior, floor: Reals
+) -> Estimates:
+    step_deg, search = problem.manifold.step_deg, problem.manifold.search
+    gain = found.misfit[rows] / (post.rest + floor)
+    # Until the antenna has been measured, its errors can pass for an echo.
+    used = (found.calibration_deg[rows] > 0) | (gain > _UNMEASURED)
+    sure = used & (post.sure > _SURE) & (gain > _CLEARLY_BETTER) & (post.strength > FAINTEST_ECHO)
+    rows, post, sure = rows[used], _Posterior(*(one[used] for one in post)), sure[used]
+    lasting = np.hypot(np.sqrt(post.variance) * step_deg, found.calibration_deg[rows])
+    hidden = np.minimum(4 * (found.misfit - _OWN_MISFIT * problem.usual_misfit)[rows], HIDDEN_ECHO)
+    lasting = np.sqrt(lasting**2 + hidden * found.variance_per_misfit[rows])
+    found.sigma_deg[rows] = np.clip(lasting, found.sigma_noise_deg[rows], UNIFORM_DEG)
+    found.cautious_sigma_deg[:] = np.maximum(found.cautious_sigma_deg, found.sigma_deg)
+    # A misfit near the calibration's own may be no echo at all, so it moves the bearing less.
+    share = 1 / (1 + (_NEAR_USUAL * problem.usual_misfit / (found.misfit + 1e-30))[rows] ** 2)
+    azimuth_deg = found.azimuth_deg[rows]
+    azimuth_deg = wrap(azimuth_deg + share * difference(post.place * step_deg, azimuth_deg))
+    found.azimuth_deg[rows] = np.where(
+        search.behind(azimuth_deg), search.mirror(azimuth_deg), azimuth_deg
+    )
+    found.poor_fit[rows[sure]] = (post.rest > problem.misfit_limit(rows))[sure]
+    found.ambiguous[rows] |= sure & (
+        post.strength > 0.6
+    )  # The stronger of the two may be the echo.
+    found.snr[rows[sure]] *= np.minimum(post.direct_share[sure], 10)
+    echoes = found.take(rows[sure])
+    echoes.azimuth_deg[:], strength = wrap(post.echo[sure] * step_deg), post.strength[sure]
+    variance = (
+        np.maximum(post.echo_variance[sure], 0) * step_deg**2 + echoes.sigma_deg**2 / strength
+    )
+    echoes.sigma_deg[:] = echoes.cautious_sigma_deg[:] = np.minimum(np.sqrt(variance), UNIFORM_DEG)
+    echoes.sigma_noise_deg[:] = np.minimum(
+        echoes.sigma_noise_deg / np.sqrt(strength), echoes.sigma_deg
+    )
+    echoes.snr[:] *= strength
+    return found + echoes

@@ -307,7 +307,12 @@ def describe(band: Band, parts: Parts, group: Integers, leader: Integers) -> Sou
     width = table[:, 1] - table[:, 0]
     length = np.maximum(table[:, 3] - table[:, 2], 1)
     unit = band.scale * band.integration.frames / (len(band.hertz) * len(band.planes))
+    number = np.full(len(group) + 1, -1)  # The last is for no group.
+    number[group[leader]] = np.arange(len(leader))
+    direct = number[np.append(group, -1)[parts.direct[leader]]]
+    direct[(direct == np.arange(len(leader))) | (direct[direct] >= 0)] = -1
     return Sources(
+        direct=direct,
         owner=owner,
         share=parts.area / (width * length)[owner],
         leader=leader,

@@ -91,7 +91,7 @@ def _peaks(
             if rank < sources[signal]:
                 table[0, count], table[1, count] = signal, k + offsets[best]
                 table[2, count], table[3, count] = heights[rows[signal, k]], 0
-                table[4, count] = depths[best]
+                table[4, count] = (depths[best] - 0.05) / 2 if unwanted[k] else depths[best]
                 count += 1
             elif not unwanted[k]:
                 for n in range(first, count):

@@ -8,9 +8,10 @@ from dsp.array.manifold import Manifold
 from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.band import Band
 from dsp.doa.sighting import Sightings
+from dsp.doa.waveforms import arrives_before, same_waveform
 from dsp.geometry import steering
 from dsp.linalg import adjoint
-from dsp.thresholds import SAME_RESPONSE, SIGMAS, SKIRT, VALLEY
+from dsp.thresholds import FAINTEST_DIRECT, SAME_RESPONSE, SIGMAS, SKIRT, VALLEY
 from dsp.types import Complexes, Integers, Kind, Mask, Reals, Signals
 
 
@@ -35,6 +36,10 @@ class Parts:
     """(rows, channels), with unit length."""
     beam: Complexes
     """(rows, channels): weights that pass this source, and not the others of its detection."""
+    misfit: Reals
+    """Of one plane wave, on the coarse grid."""
+    direct: Integers
+    """The row of the direct path, if this is an echo of it; otherwise -1."""
     spread: Reals
     """The share by which the response may differ from the transmitter's own."""
 
@@ -69,7 +74,9 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
         faint=snr[row] < VALLEY * channels,
         response=vectors[row, :, 0],
         beam=signals.basis[row, 0],
-        spread=spread[row],
+        direct=np.full(len(row), -1),
+        misfit=seen.misfit,
+        spread=spread[row] + seen.misfit * np.where(rank[row] > 1, 4, 1),
     )
     for signal in (rank > 1).nonzero()[0].tolist():
         rows = np.flatnonzero(row == signal)
@@ -84,12 +91,9 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
                 adjoint(mixing) @ basis,
             )
             # Parting sources leans on the manifold, and so on the antenna being as it is thought.
-            shares = np.abs(signals.basis[signal] @ assumed) ** 2
-            parts.spread[rows] += (
-                4 * shares[rank[signal] :].sum() / shares.sum() + SAME_RESPONSE / 2
-            )
+            parts.spread[rows] += SAME_RESPONSE / 2
             if band.integration.kept and signals.kind[signal] <= Kind.BURST:
-                _own_extents(band, parts, rows)
+                _read_beams(band, parts, rows, adjoint(mixing) @ basis @ assumed)
     parts.response[:] /= np.linalg.norm(parts.response, axis=1, keepdims=True)
     return parts
 
@@ -109,16 +113,21 @@ def _orthogonal(columns: Complexes) -> Complexes:
     return np.linalg.qr(columns[:, order])[0][:, np.argsort(order)]
 
 
-def _own_extents(band: Band, parts: Parts, rows: Integers) -> None:
-    """Read each source's band and time from the spectrogram of its own beam."""
+def _read_beams(band: Band, parts: Parts, rows: Integers, gains: Complexes) -> None:
+    """Read each source's band and time from its own beam, and which sources are echoes.
+
+    `gains` are those of each beam toward each source's direction.
+    """
     (low, high), (start, end) = parts.bins[rows[0]].round().astype(int), parts.frames[rows[0]]
     first, last = max(int(start), band.origin), min(int(np.ceil(end)), band.integration.end)
     beams = band.integration.cells.beams(first, last, low, high, parts.beam[rows])
+    excesses: list[Reals] = []
     for row, cells in zip(rows.tolist(), beams, strict=True):
         weights = parts.beam[row]
         noise = (weights @ band.floor.shape @ weights.conj()).real * band.floor.level[low:high]
-        snr = (cells.real**2 + cells.imag**2) * (band.usable[low:high] / noise).astype(np.float32)
-        snr -= band.usable[low:high]
+        cells *= np.sqrt(band.usable[low:high] / noise).astype(np.float32)
+        gains[len(excesses)] /= np.sqrt(noise.mean())
+        excesses.append(snr := cells.real**2 + cells.imag**2 - band.usable[low:high])
         a, b = _outermost(snr.mean(axis=1), high - low)
         spectrum = snr[a:b].mean(axis=0)
         c, d = _outermost(spectrum, b - a)
@@ -126,6 +135,38 @@ def _own_extents(band: Band, parts: Parts, rows: Integers) -> None:
         parts.centre[row] = low + 0.5 + inside @ np.arange(c, d) / inside.sum()
         parts.bins[row] = low + c, low + d
         parts.frames[row] = max(first + a, start), min(first + b, end)
+    order = np.argsort(-parts.energy[rows]).tolist()
+    while order:
+        best = order.pop(0)
+        copies = [
+            n for n in order if same_waveform(beams[best], beams[n], excesses[best], excesses[n])
+        ]
+        order = [n for n in order if n not in copies]
+        if copies:
+            _choose_direct(
+                parts, rows, [best, *copies], np.tensordot(np.linalg.pinv(gains), beams, 1)
+            )
+
+
+def _choose_direct(parts: Parts, rows: Integers, family: list[int], paths: Complexes) -> None:
+    """Take the first to arrive where the band tells, and otherwise the strongest.
+
+    `paths` are beams that each pass one direction alone.
+    """
+    direct, power = family[0], np.mean(np.abs(paths) ** 2, axis=(1, 2))
+    for n in family[1:]:
+        fits = parts.misfit[rows[n]] < parts.misfit[rows[family[0]]] + SAME_RESPONSE / 2
+        if (
+            fits
+            and power[n] > FAINTEST_DIRECT * power[family[0]]
+            and arrives_before(paths[n], paths[direct])
+        ):
+            direct = n
+    members, strongest = rows[family], rows[family[0]]
+    parts.direct[members], parts.direct[rows[direct]] = rows[direct], -1
+    # One waveform has one band and one time, whichever path shows them best.
+    for column in parts.bins, parts.frames, parts.centre:
+        column[members] = column[strongest]
 
 
 def _outermost(snr: Reals, cells: int) -> tuple[int, int]:
@@ -134,3 +175,19 @@ def _outermost(snr: Reals, cells: int) -> tuple[int, int]:
     if not len(clear) or snr[clear].sum() < 2 / 3 * snr.sum():
         return 0, len(snr)
     return int(clear[0]), int(clear[-1]) + 1
+
+
+def scattered(parts: Parts) -> Integers:
+    """Return the signals that are one waveform, by paths that no directions explain.
+
+    Their strongest eigenvector alone is then the better guide.
+    """
+    echoes = parts.direct >= 0
+    if not echoes.any():
+        return parts.signal[echoes]
+    size = parts.signal.max() + 1
+    one = np.bincount(parts.signal, ~echoes, size) == 1
+    direct = np.bincount(parts.signal, parts.misfit * ~echoes, size)
+    return np.flatnonzero(
+        one & (np.bincount(parts.signal, echoes, size) > 0) & (direct > SAME_RESPONSE)
+    )

@@ -7,13 +7,11 @@ from dsp.types import Complexes, Integers, Mask, Matrices, Reals
 
 @dataclass(frozen=True)
 class Sightings:
-    """One row for each source of each signal, corrected for that source's sector."""
+    """One row for each source of each detection, corrected for that source's sector."""
 
     signal: Integers
     sources: Integers
     frequency_hz: Reals
-    steering_hz: Reals
-    """The frequency at which the real array has the phases of the calibration's ideal one."""
     snapshots: Reals
     values: Reals
     """The eigenvalues of `T R T^H`, whitened for the noise that went through the same `T`."""
@@ -22,21 +20,14 @@ class Sightings:
     azimuth_deg: Reals
     """The coarse direction, from which the sector was chosen."""
     elevation_deg: Reals
-    ambiguous: Mask
-    fit: Reals
-    """(rows, 3): variance, SNR and misfit from a joint fit, whose direction is final; or NaN."""
     sector: Integers
     """-1 where no calibration was applied."""
-    coverage: Reals
-    """(rows, 4): the measured region around the sector, as `SectorModel.coverage`."""
-    error_deg: Reals
-    """The calibration's own error in that sector."""
-    usual_misfit: Reals
-    """The misfit that the calibration leaves on a clean wave."""
-    sector_deg: Reals
-    """(rows, 2): where the sector starts, and its width."""
+    ambiguous: Mask
+    misfit: Reals
     nulls: Reals
     """(rows, azimuths): the coarse search's null spectrum, from 0 all the way round."""
+    focused: Mask
+    """The signal is so wide that its sub-bands were focused, for this direction only."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +40,8 @@ class Sources:
     """For each sighting: what its SNR adds to the source's, which has another band and time."""
     leader: Integers
     """The strongest sighting of each source."""
+    direct: Integers
+    """For an echo, the source that is its direct path; otherwise -1."""
     frequency_hz: Reals
     bandwidth_hz: Reals
     samples: Reals

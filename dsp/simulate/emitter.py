@@ -23,13 +23,33 @@ class Echo(Struct, frozen=True):
     gain_db: Decibels = -6.0
     delay_s: Annotated[float, Meta(ge=0, le=1e-4)] = 0.0
     phase_deg: float = 0.0
+    doppler_hz: Annotated[float, Meta(ge=-200, le=200)] = 0.0
+
+
+class Scatter(Struct, frozen=True):
+    """Many weak echoes, at random."""
+
+    gain_db: Decibels = -10.0
+    count: Annotated[int, Meta(ge=1, le=200)] = 8
+    spread_deg: Annotated[float, Meta(ge=0, le=180)] = 180.0
+    delay_s: Annotated[float, Meta(ge=0, le=1e-4)] = 1e-6
+    doppler_hz: Annotated[float, Meta(ge=0, le=200)] = 0.0
+
+
+class Link(Struct, frozen=True):
+    """One link in a table of ray-traced paths."""
+
+    file: Path
+    mast: int
+    point: int
+    array_at: Literal["mast", "point"] = "mast"
 
 
 class Emitter(Struct, frozen=True):
     """One transmitter."""
 
     frequency_hz: Positive
-    azimuth_deg: float
+    azimuth_deg: float = 0.0
     kind: Literal["tone", "fm", "noise", "voice", "wfm", "lora", "recording"] = "noise"
     bandwidth_hz: Positive = 12_500.0
     snr_db: Decibels = 20.0
@@ -40,6 +60,9 @@ class Emitter(Struct, frozen=True):
     pulse_s: Positive | None = None
     period_s: Positive | None = None
     echoes: list[Echo] = field(default_factory=list, name="echo")
+    scatter: Scatter | None = None
+    paths: Link | None = None
+    position_m: tuple[float, float] | None = None
     file: Path | None = None
     loop: bool = True
     spreading_factor: Annotated[int, Meta(ge=5, le=12)] = 7

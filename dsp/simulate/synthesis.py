@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from dsp.simulate.antenna import Antenna
 from dsp.simulate.emitter import Emitter
+from dsp.simulate.propagation import Landscape, Route
 from dsp.simulate.waveform import Recorded, span_hz, waveform
 from dsp.types import Complexes, Samples
 
@@ -36,6 +37,7 @@ class _Transmitter:
         emitter: Emitter,
         hop: int | None,
         recorded: Recorded | None,
+        landscape: Landscape,
         antenna: Antenna,
         center_hz: float,
         rate_hz: float,
@@ -43,6 +45,11 @@ class _Transmitter:
     ) -> None:
         """A hopper is made of one of these for each `hop`."""
         self._emitter, self._antenna, self._rng, self._hop = emitter, antenna, rng, hop
+        self._landscape = landscape
+        drives = emitter.position_m and len(landscape.route.points_m) > 1
+        self._moves = (
+            drives or emitter.turn_deg_per_s or any(one.doppler_hz for one in emitter.echoes)
+        )
         self._noise = emitter.kind == "noise" and not recorded
         size = 2 * block_samples(rate_hz)
         step_hz = rate_hz / size
@@ -79,12 +86,16 @@ class _Transmitter:
             known = self._antenna(nodes, azimuth_deg, elevation_deg)
             return np.array([np.interp(hertz, nodes, channel) for channel in known.T])
 
-        total = path(emitter.azimuth_at(time_s), emitter.elevation_deg)
-        for echo in emitter.echoes:
-            turns = echo.phase_deg / 360 - (hertz - emitter.frequency_hz) * echo.delay_s
-            gain = 10 ** (echo.gain_db / 20) * np.exp(2j * np.pi * turns)
-            total += gain * path(echo.azimuth_deg, echo.elevation_deg)
-        return total.astype(np.complex64)
+        total = 0j
+        for one in self._landscape.paths(emitter, time_s):
+            turns = (
+                one.phase_deg / 360
+                + one.doppler_hz * time_s
+                - (hertz - emitter.frequency_hz) * one.delay_s
+            )
+            gain = 10 ** (one.gain_db / 20) * np.exp(2j * np.pi * turns)
+            total += gain * path(one.azimuth_deg, one.elevation_deg)
+        return np.asarray(total, np.complex64)
 
     def spectrum(self, window: int, first_s: float) -> Complexes:
         """Return (channels, bins) for the window that starts at this block."""
@@ -103,7 +114,7 @@ class _Transmitter:
         wave *= gate * self._window * (-1.0) ** (self._bin * window % 2)
         if self._keyed:
             wave *= self._emitter.envelope(time_s)
-        if self._emitter.turn_deg_per_s:
+        if self._moves:
             self._response = self._respond(start_s + self._window_s / 2)
         return self._response * np.fft.fft(wave)[self._kept].astype(np.complex64)
 
@@ -116,6 +127,7 @@ def render(
     seed: int,
     start_s: float = 0.0,
     recordings: Mapping[Path, Recorded] | None = None,
+    landscape: Landscape | None = None,
 ) -> Iterator[Samples]:
     """Yield blocks without end. Emitters whose centre is outside the band are not heard."""
     rng = np.random.Generator(np.random.SFC64(seed))
@@ -124,6 +136,7 @@ def render(
             replace(one, frequency_hz=hertz),
             number if one.hop_hz else None,
             recordings[one.file] if recordings and one.file else None,
+            landscape or Landscape(Route(), []),
             antenna,
             center_hz,
             sample_rate_hz,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta, Struct, field, structs
@@ -13,12 +13,14 @@ from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S, beyond
 from dsp.simulate import antenna as antennas
 from dsp.simulate.emitter import Emitter, Positive
+from dsp.simulate.propagation import Landscape, Reflector, Route, scattered
 from dsp.simulate.radio import Radio, receive
 from dsp.simulate.synthesis import render
 from dsp.simulate.waveform import Recorded
 from dsp.types import Reals
 from receiver.config.array import Array, Position, as_positions
 from receiver.files.nec.solver import solve_model
+from receiver.files.paths import with_paths
 from receiver.files.recording import read_channel
 from receiver.files.sweep import read_sweep
 from receiver.model.block import Block
@@ -53,6 +55,8 @@ class Scene(Struct, frozen=True):
     antenna: Antenna = field(default_factory=Antenna)
     radio: Radio = field(default_factory=Radio)
     emitters: list[Emitter] = field(default_factory=list, name="emitter")
+    route: Route = field(default_factory=Route)
+    reflectors: list[Reflector] = field(default_factory=list, name="reflector")
 
     def __post_init__(self) -> None:
         if self.sample_rate_hz >= 2 * self.center_hz:
@@ -79,7 +83,15 @@ class Simulation:
         seconds = seconds or scene.duration_s
         rate_hz = scene.sample_rate_hz
         tuning = scene.center_hz, rate_hz
-        clean = render(scene.emitters, self.antenna, *tuning, scene.seed, skip_s, self.recordings)
+        clean = render(
+            scene.emitters,
+            self.antenna,
+            *tuning,
+            scene.seed,
+            skip_s,
+            self.recordings,
+            Landscape(scene.route, scene.reflectors),
+        )
         channels = len(self.positions_m)
         for samples, clipped in receive(scene.radio, clean, channels, rate_hz, scene.seed):
             time_ns = start_ns + round(first * 1e9 / rate_hz)
@@ -110,7 +122,16 @@ def load_scene(
 
     Unless the radio is `tunable`, an emitter outside its band must be a mistake.
     """
-    scene = load_toml(path, Scene)
+
+    def require_direction(data: dict[str, Any]) -> None:
+        tables = data.get("emitter")
+        for index, table in enumerate(tables if isinstance(tables, list) else ()):
+            if isinstance(table, dict) and not any(
+                key.startswith(("az", "position_m", "paths")) for key in table
+            ):
+                raise InputError(f"emitter[{index}]: needs azimuth_deg, position_m or paths")
+
+    scene = load_toml(path, Scene, require_direction)
     for index, emitter in enumerate(scene.emitters):
         if not tunable and abs(emitter.frequency_hz - scene.center_hz) >= scene.sample_rate_hz / 2:
             raise InputError(
@@ -134,6 +155,10 @@ def build(scene: Scene, positions_m: Reals | None = None) -> Simulation:
         positions_m = scene.array.positions
     if positions_m is None:
         raise InputError("missing table [array]; add one, or give a station's --config")
+    rng = np.random.default_rng([scene.seed, 2])
+    emitters = [with_paths(one, one.paths) if one.paths else one for one in scene.emitters]
+    emitters = [structs.replace(one, echoes=one.echoes + scattered(one, rng)) for one in emitters]
+    scene = structs.replace(scene, emitters=emitters)
     spec, antenna = scene.antenna, antennas.ideal(positions_m)
     if spec.kind == "dipoles":
         poles_m = as_positions(spec.poles_m)
@@ -194,9 +219,11 @@ def _check_covered(emitters: list[Emitter], sweep: Sweep, name: str) -> None:
         lacks = f"emitter[{index}]: the table {name} does not cover"
         if not ((low_hz <= emitter.frequency_hz) & (emitter.frequency_hz <= high_hz)).any():
             raise InputError(f"{lacks} {emitter.frequency_hz / 1e6:g} MHz")
-        if emitter.turn_deg_per_s and width[0] < 360:
+        if (emitter.turn_deg_per_s or emitter.position_m) and width[0] < 360:
             raise InputError(f"{lacks} the whole circle, which a moving emitter needs")
         directions = [(echo.azimuth_deg, echo.elevation_deg) for echo in emitter.echoes]
         for azimuth, elevation in [(emitter.azimuth_deg, emitter.elevation_deg), *directions]:
-            if beyond(azimuth, start, width).min() > 0.01 or not lowest <= elevation <= highest:
+            # A ray tracer's paths are seldom level, and are given the table's nearest elevation.
+            level = emitter.paths or lowest <= elevation <= highest
+            if beyond(azimuth, start, width).min() > 0.01 or not level:
                 raise InputError(f"{lacks} azimuth {azimuth:g} at elevation {elevation:g}")

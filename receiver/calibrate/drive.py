@@ -18,6 +18,10 @@ from receiver.config import Config
 from receiver.files.track import read_track
 from receiver.model.geodesy import Place, bearing_and_range
 
+# Echoes change from place to place, and a fit takes in about as much of them as it leaves over.
+# So it must leave far less than it found, or no more than the track's own error explains.
+_LEAST_GAIN, _TRACK_ERRORS, _HARMLESS_DEG = 2.5, 3.0, 0.5
+
 
 @dataclass(frozen=True)
 class Trip:
@@ -92,6 +96,13 @@ def calibrate_drive(
         outcome = fit_sweep(drive.sweep, config, Options(), tried)
     except InputError as error:
         raise InputError(f"{trip.track}: {error}") from None
+    before, after = (outcome.calibration.held_out_deg[key] for key in ("before", "after"))
+    if after > max(before / _LEAST_GAIN, _TRACK_ERRORS * drive.error_deg, _HARMLESS_DEG):
+        raise InputError(
+            f"{trip.track}: {after:.1f} of {before:.1f} degrees of error follow no pattern, so the "
+            "transmitter was mostly out of sight, and a calibration would learn the buildings. "
+            "Walk where you can see the antenna, or try gonio calibrate auto"
+        )
     # Neighbouring rows share the track's error, so cross-validation cannot see it.
     model = outcome.calibration.model
     model = replace(model, error_deg=np.hypot(model.error_deg, drive.error_deg))

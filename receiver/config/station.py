@@ -9,7 +9,7 @@ from msgspec import Meta, Struct, convert, field, structs, to_builtins
 from calib_store import Calibration, load
 from calib_store.store import Store
 from dsp.array.manifold import Search
-from dsp.doa.spectra import Method
+from dsp.doa.music import Method
 from dsp.doa.subarrays import Subarrays
 from dsp.geometry import uniform_line
 from dsp.simulate.emitter import Elevation, Positive
@@ -168,7 +168,8 @@ class Config(Struct, frozen=True):
     locate: Locate = field(default_factory=Locate)
 
     def __post_init__(self) -> None:
-        sources, size = self.estimator.sources, len(self.estimated.positions_m)
+        sources, subarrays = self.estimator.sources, self.subarrays
+        size = subarrays.size if subarrays else self.channels
         if sources != "auto" and sources >= size:
             raise ValueError(
                 f"estimator.sources: {size} channels{' in a subarray' * (size < self.channels)} "
@@ -236,11 +237,6 @@ class Config(Struct, frozen=True):
         """The array and the ranges of direction."""
         ranges = self.estimator.azimuth_range_deg, self.estimator.elevation_range_deg
         return Search(self.array.positions, *ranges)
-
-    @property
-    def estimated(self) -> Search:
-        """As `search`, for the array that the estimator sees: one subarray, if it smooths."""
-        return self.subarrays.search(self.search) if self.subarrays else self.search
 
     @property
     def store(self) -> Store:

@@ -98,7 +98,11 @@ class Locator:
         sane = 0 < hertz < 1e13 and 0 <= width_hz < 1e13 and sigma < 90
         if not sane or not isfinite(message.bearing_deg) or not 0 <= message.time_ns < 2**63:
             return
-        if "turning" in message.flags or (band and not band[0] <= hertz < band[1]):
+        if (
+            message.withheld
+            or {"turning", "echo"} & set(message.flags)
+            or (band and not band[0] <= hertz < band[1])
+        ):
             return
         flags = 1 << 5 if message.sigma_scope == "noise" and not self._spec.extra_sigma_deg else 0
         for flag in message.flags:

@@ -118,6 +118,7 @@ class Status(Struct, kw_only=True):
     drift_reason: str = ""
     load: dict[str, float] = field(default_factory=dict)
     withheld: dict[str, int] = field(default_factory=dict)
+    advice: str = ""
 
 
 class Music(Struct, kw_only=True):

@@ -1,8 +1,8 @@
 """Blocks in, corrected covariances out."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from weakref import WeakSet
 
 import numpy as np
@@ -10,17 +10,16 @@ import numpy as np
 from calib_store import Calibration
 from calib_store.calibration import nearest
 from dsp.array.manifold import Manifold
+from dsp.array.model import SectorModel
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.clipping import distortion
 from dsp.detect.detector import Detector
 from dsp.doa.correct import correct
 from dsp.doa.join import Joiner, describe, leaders, unfinished
-from dsp.doa.separate import separate
-from dsp.doa.sighting import Sightings
-from dsp.doa.smooth import Smoother
+from dsp.doa.separate import scattered, separate
 from dsp.errors import BadSamplesError
 from dsp.thresholds import TAIL_FRAMES
-from dsp.types import Matrices, Signals
+from dsp.types import Integers, Matrices, Signals
 from receiver.config import Config
 from receiver.model.block import Block
 from receiver.model.messages import Spectrum, Status
@@ -61,7 +60,8 @@ class DspStage:
         self._calibrations = calibrations
         self._informed: WeakSet[Detector] = WeakSet()
         """The detectors that have these calibrations' noise."""
-        self._corrector = lru_cache(len(calibrations) + 1)(self._make_corrector)
+        self._manifold = lru_cache(len(calibrations) + 1)(self._make_manifold)
+        self._excerpt = lru_cache(_TUNINGS)(SectorModel.excerpt)
 
     def process(self, block: Block) -> Iterator[Findings | Spectrum]:
         """Yield the results of each integration that this block completes."""
@@ -107,17 +107,15 @@ class DspStage:
         calibration = nearest(self._calibrations, center_hz)
         return calibration.noise.shape(center_hz) if calibration and calibration.noise else None
 
-    def _make_corrector(
-        self, calibration: Calibration | None, octave: int
-    ) -> tuple[Manifold, Callable[[Signals], Sightings]]:
-        manifold = Manifold(self._search, calibration.model if calibration else None, 2.0**octave)
-        wanted, subarrays = self._config.estimator.sources, self._config.subarrays
-        sources = None if wanted == "auto" else wanted
-        if subarrays:
-            smoother = Smoother(manifold, subarrays, 2.0**octave)
-            return manifold, partial(smoother.correct, sources=sources)
-        coherent = self._config.estimator.coherent
-        return manifold, partial(correct, manifold=manifold, sources=sources, coherent=coherent)
+    def _make_manifold(self, calibration: Calibration | None, octave: int) -> Manifold:
+        return Manifold(self._search, calibration.model if calibration else None, 2.0**octave)
+
+    def _count(self, signals: Signals) -> Integers:
+        """Return the peaks to look for. Coherent paths beyond the eigenvalues are fitted later."""
+        wanted, count = self._config.estimator.sources, signals.sources
+        if wanted == "auto":
+            return count
+        return np.minimum(count, wanted) if self._config.estimator.coherent else 0 * count + wanted
 
     def _by_calibration(self, signals: Signals) -> Iterator[tuple[Calibration | None, Signals]]:
         if len(self._calibrations) < 2:
@@ -163,12 +161,17 @@ class DspStage:
         times_ns = block.time_at(offset), block.time_at(offset + band.integration.edges[1])
         empty = Findings(*times_ns, block.center_hz, block.sample_rate_hz, band.step_hz)
         octave, sent = int(block.center_hz + block.sample_rate_hz / 2).bit_length(), False
+        edges_hz = [max(block.center_hz + side * block.sample_rate_hz / 2, 1) for side in (-1, 1)]
         for calibration, some in self._by_calibration(signals) if signals else ():
-            manifold, corrector = self._corrector(calibration, octave)
-            seen = corrector(some)
+            manifold = self._manifold(calibration, octave)
+            seen = correct(some, manifold, self._count(some))
             if not len(seen.signal):
                 continue
             parts = separate(band, some, seen, manifold)
+            if len(diffuse := scattered(parts)) and self._config.estimator.sources == "auto":
+                some.sources[diffuse] = 1
+                seen = correct(some, manifold, some.sources)
+                parts = separate(band, some, seen, manifold)
             group = self._joiner.groups(band, parts)
             leader = leaders(parts, group)
             held = unfinished(band, parts, leader)
@@ -185,6 +188,8 @@ class DspStage:
                         empty,
                         calibration=calibration.id if calibration else None,
                         distortion=max((s for end, s in self._clipping if end > first), default=0),
+                        noise=band.floor.shape,
+                        model=self._excerpt(calibration.model, *edges_hz) if calibration else None,
                         sightings=seen,
                         sources=sources,
                     )

@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.doa.fuse import fuse
-from dsp.doa.music import Estimates, music
+from dsp.doa.estimates import Estimates
 from dsp.doa.sighting import Sightings, Sources
 from dsp.geometry import wrap
-from dsp.types import Integers
 from receiver.config import Config
 from receiver.config.source import Checked
 from receiver.model.messages import Bearing, Status, Transmission, Withheld
 from receiver.pipeline.beacons import Beacons
+from receiver.pipeline.estimator import Estimator
 from receiver.pipeline.findings import Findings
 from receiver.pipeline.music import MusicSpectra
 from receiver.pipeline.slips import SlipWatch
@@ -41,8 +40,8 @@ class EstimateStage:
     """Runs MUSIC, withholds what is the radio's own, and tracks the rest."""
 
     def __init__(self, config: Config) -> None:
-        self._station, self._search = config.station, config.estimated
-        station, self._method = config.station, config.estimator.method
+        self._station, self._search = config.station, config.search
+        station, self._estimator = config.station, Estimator(config)
         self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self._bearings, self._beacons = 0, Beacons(config.beacons)
         self.spectra, self.withholder, self._tracker = MusicSpectra(), Withholder(config), Tracker()
@@ -57,13 +56,23 @@ class EstimateStage:
             if self.pose.heading_deg is None:
                 self.withholder.counts["no_heading"] += len(sources.kind)
             else:
-                rows, found = fuse(seen, sources, music(seen, self._search, self._method))
-                every = self._messages(findings, seen, sources, rows, found)
-                bearings = [one for one in every if not one.withheld]
-                withheld = [one for one in every if one.withheld]
-                self._tracker.take(bearings)
-                self._beacons.take(bearings)
-                self.spectra.take(seen, rows[[not one.withheld for one in every]], bearings)
+                sources, found = self._estimator.estimate(findings)
+                every = self._messages(findings, seen, sources, found)
+                pairs = list(zip(every, sources.direct.tolist(), strict=True))
+                direct = [one for one, of in pairs if of < 0 and not one.withheld]
+                withheld = [one for one, of in pairs if of < 0 and one.withheld]
+                self._tracker.take(direct)
+                self._beacons.take(direct)
+                # Each echo follows its direct path.
+                order = np.argsort(
+                    np.where(sources.direct < 0, np.arange(len(every)), sources.direct + 0.5),
+                    kind="stable",
+                )
+                order = order[[not every[n].withheld for n in order]]
+                bearings = [every[n] for n in order]
+                for one, of in pairs:
+                    one.emitter = one.emitter if of < 0 else every[of].emitter
+                self.spectra.take(seen, findings.model, found.sighting[order], bearings)
         self._bearings += len(bearings)
         ended = self._tracker.transmissions(findings.end_ns, self._integration_ns)
         return Results(bearings, withheld, list(ended))
@@ -77,7 +86,6 @@ class EstimateStage:
         findings: Findings,
         seen: Sightings,
         sources: Sources,
-        rows: Integers,
         found: Estimates,
     ) -> list[Bearing]:
         pose, line = self.pose, self._search.axis_deg is not None
@@ -86,13 +94,17 @@ class EstimateStage:
         in_doubt = self.slips is not None and self.slips.in_doubt(
             findings.end_ns, sources.frequency_hz[passed], found.misfit[passed]
         )
-        sector, azimuth = seen.sector[rows], found.azimuth_deg
+        sector, azimuth, rows = found.sector, found.azimuth_deg, found.sighting
+        unmeasured = sector < 0
+        if model := findings.model:
+            unmeasured |= model.unmeasured(sector, azimuth, found.elevation_deg)
         shared = {"mirror": line, "clipped": findings.distortion > 0, "turning": pose.turning}
         common = [name for name, on in (shared | {"alignment_in_doubt": in_doubt}).items() if on]
         doubts = {
-            "ambiguous": seen.ambiguous[rows],
+            "ambiguous": found.ambiguous,
             "poor_fit": found.poor_fit,
-            "outside_calibration": found.unmeasured | ((sector < 0) & bool(findings.calibration)),
+            "outside_calibration": unmeasured & bool(model),
+            "echo": sources.direct >= 0,
         }
         flags = [common.copy() for _ in reasons]
         for name, raised in doubts.items():
@@ -133,7 +145,7 @@ class EstimateStage:
                 self.withholder.channels(sources),
                 flags,
                 sector.tolist(),
-                seen.error_deg[rows].tolist(),
+                found.calibration_deg.tolist(),
                 *(column.tolist() for column in columns.values()),
                 strict=True,
             )
@@ -145,5 +157,6 @@ class EstimateStage:
         if self.slips:
             self.slips.report(status)
         status.station, status.bearings = self._station.name, self._bearings
+        status.advice = self._estimator.antenna.advice
         status.withheld = dict(self.withholder.counts)
         status.latitude_deg, status.longitude_deg, status.heading_deg, _ = self.pose

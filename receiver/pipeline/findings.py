@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from dsp.array.model import SectorModel
 from dsp.doa.sighting import Sightings, Sources
+from dsp.types import Matrices
 
 
 @dataclass(frozen=True)
@@ -18,5 +20,9 @@ class Findings:
     calibration: str | None = None
     distortion: float = 0.0
     """Above zero if samples were clipped: the power that a false signal may have."""
+    noise: Matrices | None = None
+    """The noise covariance before the calibration, up to a scale."""
     sightings: Sightings | None = None
     sources: Sources | None = None
+    model: SectorModel | None = None
+    """The calibration at this tuning. So the estimator needs no file, and changes over in step."""

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from dsp.array.model import SectorModel
 from dsp.doa.sighting import Sightings
 from dsp.types import Integers, Reals
 from receiver.model.messages import Bearing, Music
@@ -16,17 +17,21 @@ class MusicSpectra:
     """Does no work until it is asked."""
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[Sightings, Integers, list[Bearing]]] = deque(maxlen=_INTEGRATIONS)
+        self._recent: deque[tuple[Sightings, SectorModel | None, Integers, list[Bearing]]] = deque(
+            maxlen=_INTEGRATIONS
+        )
 
-    def take(self, seen: Sightings, rows: Integers, bearings: list[Bearing]) -> None:
+    def take(
+        self, seen: Sightings, model: SectorModel | None, rows: Integers, bearings: list[Bearing]
+    ) -> None:
         """Note an integration, and which of its rows became these bearings."""
-        self._recent.append((seen, rows, bearings))
+        self._recent.append((seen, model, rows, bearings))
 
     def drain(self) -> list[Music]:
         """Return a spectrum for each signal heard since the last call."""
         found: list[Music] = []
         while self._recent and len(found) < _SIGNALS:
-            seen, rows, bearings = self._recent.pop()
+            seen, model, rows, bearings = self._recent.pop()
             middle, half = np.reshape(
                 [(m.frequency_hz, m.bandwidth_hz / 2) for m in found], (-1, 2)
             ).T
@@ -43,8 +48,8 @@ class MusicSpectra:
                 )
                 music = signals.setdefault(seen.signal[row], music)
                 music.emitters.append(bearing.emitter or 0)
-                if bearing.sector is not None:
-                    start, width = seen.sector_deg[row].tolist()
+                if model and bearing.sector is not None:
+                    start, width = model.sectors[bearing.sector, :2].tolist()
                     music.sectors.append((bearing.sector, start % 360, width))
             found += signals.values()
         self._recent.clear()

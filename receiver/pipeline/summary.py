@@ -12,6 +12,8 @@ from receiver.pipeline.smoothing import turn
 
 HANG_NS = 200_000_000
 """A silence this long ends a transmission. The pauses within one press of a key are shorter."""
+_ECHO_S = 1.0  # An echo's error is taken to last this long.
+_ALWAYS_LASTS = 0.2  # Of the variance: an echo from one side pulls one way, whatever its phase.
 _WITHHELD_STEP_HZ, _MOST_ROWS = 12_500, 100_000
 
 
@@ -24,7 +26,8 @@ def span_ns(bearing: Bearing) -> tuple[int, int]:
 class Summary:
     """Weights bearings by their inverse variance, which uses every sample as well as it can be.
 
-    Noise averages out, and the rest of the error does not.
+    Noise averages out. So does the part of the other errors that is seen to change, as echoes do
+    when either end moves.
     """
 
     def __init__(self, first: Bearing) -> None:
@@ -32,7 +35,9 @@ class Summary:
         self._last, self._on_air_ns, self._transmissions = first, 0, 1
         self._angles = first.azimuth_deg, first.bearing_deg
         """The mean so far, about which the circle is opened."""
-        self._weight = self._elevation = self._misfit = self._noise = self._lasting = 0.0
+        self._weight = self._elevation = self._misfit = self._noise = self._lasting = (
+            self._spread
+        ) = 0.0
         self._time_s = self._frequency = self._width = self._snr = 0.0
         self._flags: Counter[str] = Counter()
         self.add(first)
@@ -53,6 +58,8 @@ class Summary:
         )
         self._noise += weight**2 * noise
         self._lasting += weight * sqrt(max(variance - noise, 0))
+        # Welford's sum of squares, less what noise alone would put there.
+        self._spread += weight * (1 - share) * (turn(bearing.bearing_deg - compass) ** 2 - noise)
         self._elevation += weight * bearing.elevation_deg
         self._misfit += weight * bearing.misfit
         self._time_s += length_s
@@ -79,6 +86,10 @@ class Summary:
     def _keys(self) -> dict[str, Any]:
         weight, time_s, last = self._weight, self._time_s, self._last
         noise_deg, (azimuth, compass) = sqrt(self._noise) / weight, self._angles
+        lasting, changing = (self._lasting / weight) ** 2, max(self._spread / weight, 0)
+        lasting = max(lasting - changing, _ALWAYS_LASTS * lasting) + changing / (
+            1 + time_s / _ECHO_S
+        )
         mirror = last.mirror_azimuth_deg
         return asdict(last) | {
             "time_ns": (self.start_ns + self.end_ns) // 2,
@@ -90,7 +101,7 @@ class Summary:
             "bearing_deg": compass % 360 % 360,
             "mirror_azimuth_deg": mirror and (mirror + last.azimuth_deg - azimuth) % 360,
             "elevation_deg": self._elevation / weight,
-            "sigma_deg": sqrt(noise_deg**2 + (self._lasting / weight) ** 2),
+            "sigma_deg": sqrt(noise_deg**2 + lasting),
             "sigma_noise_deg": noise_deg,
             "snr_db": round(10 * log10(self._snr / time_s + 1e-30), 2),
             "misfit": round(self._misfit / weight, 5),

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from dsp.doa.music import Estimates
+from dsp.doa.estimates import Estimates
 from dsp.doa.products import products
 from dsp.doa.sighting import Sources
 from dsp.thresholds import PAUSE_FRAMES
@@ -34,7 +34,7 @@ class Withholder:
     """A poor fit alone withholds no signal: outdoors that is the usual case."""
 
     def __init__(self, config: Config) -> None:
-        self._search, self._pilot_hz = config.estimated, cabled_pilot_hz(config)
+        self._search, self._pilot_hz = config.search, cabled_pilot_hz(config)
         self._watches, self._only = config.watches, config.detector.watched_only
         self._watched = np.array([(w.frequency_hz, w.bandwidth_hz) for w in config.watches])
         # On a line, or with three elements, nearly any phases fit some direction.
@@ -82,7 +82,7 @@ class Withholder:
                 4 * PAUSE_FRAMES * findings.sample_rate_hz / findings.step_hz,
             )
         tests["scatter"], tests["out_of_range"] = (
-            found.spare,
+            found.spare & ~np.isin(np.arange(len(found.spare)), sources.direct),
             ~self._search.wanted(found.azimuth_deg),
         )
         if self._only:
@@ -91,5 +91,10 @@ class Withholder:
         for reason, failed in reversed(tests.items()):
             for row in failed.nonzero()[0].tolist():
                 reasons[row] = reason
-        self.counts.update(filter(None, reasons))
+        for row in np.flatnonzero(
+            sources.direct >= 0
+        ).tolist():  # An echo shares its signal's fate.
+            reasons[row] = reasons[sources.direct[row]] or reasons[row]
+        pairs = zip(reasons, sources.direct.tolist(), strict=True)
+        self.counts.update(reason for reason, direct in pairs if reason and direct < 0)
         return reasons

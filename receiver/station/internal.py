@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from dsp.array.model import SectorModel
 from dsp.doa.sighting import Sightings, Sources
 from receiver.model.block import Block
 from receiver.model.messages import Message, Spectrum, Status
@@ -24,6 +25,24 @@ class Mark:
 Item = Block | Findings | Mark | Message
 
 _MESSAGES: dict[bytes, type[Status | Spectrum]] = {kind.topic: kind for kind in (Status, Spectrum)}
+_TABLES = {"sightings": Sightings, "sources": Sources, "model": SectorModel}
+
+
+def _pack(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    return msgspec.msgpack.Ext(
+        1, msgspec.msgpack.encode((value.dtype.str, value.shape, value.tobytes()))
+    )
+
+
+def _unpack(_: int, content: memoryview) -> Any:
+    kind, shape, data = msgspec.msgpack.decode(content)
+    return np.frombuffer(data, kind).reshape(shape)
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack)
+_DECODER = msgspec.msgpack.Decoder(ext_hook=_unpack)
 
 
 def encode(item: Item) -> list[Any]:
@@ -33,12 +52,7 @@ def encode(item: Item) -> list[Any]:
     if isinstance(item, Mark):
         return [b"mark", b"final" if item.final else b"pause"]
     if isinstance(item, Findings):
-        *head, sightings, sources = vars(item).values()
-        tables = [
-            [(one.dtype.str, one.shape, one.tobytes()) for one in vars(table).values()]
-            for table in filter(None, [sightings, sources])
-        ]
-        return [b"findings", msgspec.msgpack.encode((head, tables))]
+        return [b"findings", _ENCODER.encode(item)]
     return [item.topic, msgspec.msgpack.encode(item)]
 
 
@@ -52,12 +66,9 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
             return Mark(bytes(frames[1]) == b"final")
         if topic != b"findings":
             return msgspec.msgpack.decode(frames[1], type=_MESSAGES[topic])
-        head, tables = msgspec.msgpack.decode(frames[1])
-        for table, arrays in zip((Sightings, Sources), tables, strict=False):
-            head.append(
-                table(*(np.frombuffer(d, kind).reshape(shape) for kind, shape, d in arrays))
-            )
-        findings = Findings(*head)
+        values = _DECODER.decode(frames[1])
+        tables = {name: kind(**values[name]) for name, kind in _TABLES.items() if values[name]}
+        findings = Findings(**values | tables)
     except (LookupError, TypeError, ValueError) as error:
         raise iq.BadBlockError(f"bad message from the stage before: {error}") from None
     if findings.sightings and findings.sightings.basis.shape[1:] != (channels, channels):

@@ -32,10 +32,7 @@ _MAX_ITEM_BYTES = 64 << 20
 class _Relay(Runner):
     def __init__(self, links: Links, outbox: Socket, stop: Stop) -> None:
         super().__init__(outbox, stop)
-        config = links.config
-        self._channels = (
-            config.channels if self.name == "dsp" else len(config.estimated.positions_m)
-        )
+        self._channels = links.config.channels
         self._inbox = links.bind(
             self.name, zmq.PULL, rcvhwm=_INBOX_ITEMS, maxmsgsize=_MAX_ITEM_BYTES
         )
@@ -157,6 +154,8 @@ class EstimateRunner(_Relay):
         self._stage.report(status)
         if self._gpsd and status.heading_deg is None and status.state == "running":
             status.state, status.reason = "no_heading", self._gpsd.reason
+        if status.advice:
+            self.warn_once("antenna", status.advice)
         if status.drift:
             self.warn_once(status.drift, status.drift_reason)
         if self._log:

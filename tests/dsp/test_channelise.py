@@ -29,10 +29,11 @@ def test_any_cutting_and_layout_gives_the_plain_result(channels, bins, cuts, lay
     parts = np.split(samples, sorted(int(cut * 80 * bins) for cut in cuts), axis=1)
     for part, layout in zip(parts, layouts, strict=False):
         for done in integrator.feed(np.asarray(part, order=layout)):
-            kept = done.cells.planes(0, 72, 3, np.ones(9, np.float32)).sum(axis=2)
+            every = np.ones((1, 72), bool), np.ones(bins, np.float32)
+            kept = done.cells.sums(0, every[0], np.array([[3, 12]]), every[1])[..., 0]
             np.testing.assert_allclose(kept, done.total[..., 3:12].sum(axis=2), atol=0.5)
             high = min(bins - 2, 300)  # Across tiles. Rounding grows with the number of bins.
-            kept = done.cells.planes(0, 72, 3, np.ones(high - 3, np.float32)).sum(axis=2)
+            kept = done.cells.sums(0, every[0], np.array([[3, high]]), every[1])[..., 0]
             np.testing.assert_allclose(kept, done.total[..., 3:high].sum(axis=2), atol=2)
             np.testing.assert_allclose(done.cells.power[:72].sum(0), done.total.trace(), rtol=1e-4)
             totals.append(unpack(done.total))

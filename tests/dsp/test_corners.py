@@ -84,7 +84,7 @@ def test_an_echo_on_any_geometry(seed, channels):
     found = air.bearings(station(positions, coherent=True))
     assert azimuths(found) == pytest.approx(truth, abs=1)
     assert found[0].snr_db - found[1].snr_db == pytest.approx(4, abs=0.5)
-    assert [bearing.flags for bearing in found] == [[], []]
+    assert [bearing.flags for bearing in found] == [[], ["echo"]]
 
 
 def test_three_paths_with_elevation_and_one_path_alone():

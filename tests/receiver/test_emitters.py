@@ -41,7 +41,7 @@ def test_six_channels_from_one_tower_are_six_emitters(kind, seed):
     for number, snr_db in enumerate(rng.permutation(np.linspace(15, 50 - 20 * ("p25" in kind), 6))):
         place = CENTER_HZ + 3e5 + 12.5e3 * number, 77.0, snr_db
         if "_" in kind:
-            tables.append(mixes.played(kind, *place, 0.0, 1)[0])
+            tables.append(mixes.played(kind, *place, -0.17 * number, 1)[0])
         else:
             keys = dict(zip(("frequency_hz", "azimuth_deg", "snr_db"), place, strict=True))
             tables.append(keys | {"kind": kind, "bandwidth_hz": 8e3})

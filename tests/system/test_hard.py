@@ -133,25 +133,13 @@ def test_turns(roof):
     assert mistimed_ms(pairs).max() < 3
 
 
-def test_an_echo(roof):
-    """With `coherent = true`, a path and its echo, 4 dB down and 50 degrees off, are found."""
-    judge(run(roof, map(hard.echo, range(8 * EFFORT)), "[estimator]\ncoherent = true"))
-
-
-def test_an_echo_without_the_setting(roof):
-    """Without that setting, the bearing is flagged `poor_fit` and its sigma grows."""
-    results = run(roof, map(hard.echo, range(8 * EFFORT)))
-    errors = [abs(off_by(one.azimuth_deg, truths[0].azimuth_deg)) for (one,), truths in results]
-    sigmas = [one.sigma_deg for (one,), _ in results]
-    flagged = sum("poor_fit" in one.flags for (one,), _ in results)
-    evidence(
-        f"{flagged} of {len(results)} flagged; sigma {rms(sigmas):.1f} degrees RMS "
-        f"for an error of {rms(errors):.1f}",
-        "degrees",
-        {"error": errors, "sigma": sigmas},
-    )
-    assert flagged == len(results)
-    assert min(sigmas) > 1
+@pytest.mark.parametrize(
+    "settings", ["", "[estimator]\ncoherent = true"], ids=["default", "coherent"]
+)
+def test_an_echo(roof, settings):
+    """A path and its echo, 4 dB down and 50 degrees off, are found: by default, and if coherent."""
+    pairs = judge(run(roof, map(hard.echo, range(8 * EFFORT)), settings))
+    assert ["echo" in bearing.flags for bearing, _ in pairs[:2]] == [False, True]
 
 
 def test_a_wide_signal(roof):

@@ -1,7 +1,6 @@
 """`gonio spurs`."""
 
 import logging
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +8,8 @@ from typing import Annotated
 import typer
 
 from dsp.errors import InputError
+from tools.listening import for_seconds
 from tools.options import ConfigArgument, positive
-
-_PATIENCE_S = 90.0
 
 
 def spurs(
@@ -37,18 +35,12 @@ def spurs(
 
     def live() -> Iterator[Block]:
         links = Links(settings if antennas_off else with_retunes(settings), config)
-        left_s, deadline = seconds, time.monotonic() + seconds + _PATIENCE_S
         with open_feed(links) as feed:
             if feed.tapped and not antennas_off:
                 raise InputError(
                     f"{config}: the station is running; stop it, so that this can retune"
                 )
-            for block in feed.blocks():
-                if block:
-                    yield block
-                    left_s -= block.length / block.sample_rate_hz
-                if left_s <= 0 or time.monotonic() > deadline:
-                    return
+            yield from for_seconds(feed, seconds)
 
     blocks = open_for_array([recording], settings.array).blocks() if recording else live()
     found, path = learn(blocks, settings, antennas_off=antennas_off), settings.detector.spurs_file

@@ -14,22 +14,23 @@ from dsp.linalg import adjoint, power
 from dsp.types import Complexes, Integers, Matrices, Reals
 
 _PAIR_CELLS = 1 << 16
+_LOBE = 0.98
 _KEPT, _STARTS, _STEPS = 24, 6, 25
 _DELTA_DEG, _MOST_STEP_DEG, _DISTINCT_DEG = 1e-3, 4.0, 8.0
 
 
 @dataclass(frozen=True)
-class Waves:
-    """The best directions for a number of waves."""
+class Paths:
+    """The best directions for a number of paths."""
 
     direction_deg: Reals
-    """(waves, 2): azimuth and elevation."""
+    """(paths, 2): azimuth and elevation."""
     misfit: float
     """The share of the signal that they leave unexplained, with what noise adds."""
     rival: float
     """The misfit of the best other directions."""
     snr: Reals
-    dilution: Reals
+    inverse_information: Reals
     """Each azimuth's variance, for a unit share of error in each complex dimension."""
 
 
@@ -61,18 +62,13 @@ class Fitter:
         grid = basis @ (real + 1j * imag)
         self._grid = (grid / np.linalg.norm(grid, axis=0)).astype(np.complex64)
 
-    @property
-    def coarse_misfit(self) -> float:
-        """The share of the strongest eigenvector that the best wave on the grid leaves over."""
-        return float(1 - np.abs(self._grid[0]).max() ** 2)
-
-    def fit(self, count: int) -> Waves:
+    def fit(self, count: int) -> Paths:
         """Search the grid, and descend from its best few places."""
         sets = np.zeros((1, 0), int)
         for size in range(1, count + 1):
             firsts = max(_KEPT, _PAIR_CELLS // len(self._directions))
             sets = self._extend(sets, _STARTS if size == count else _KEPT, firsts * (size < count))
-        found = self._descend(self._directions[sets])[0]
+        found = self._descend(self._directions[self._in_range(sets)])[0]
         found, misfit, slopes, amplitudes = self._descend(found)  # Now in their own sectors.
         best = int(misfit.argmin())
         apart = np.abs(difference(found[:, :, None, 0], found[best, :, 0])).min(axis=1).max(axis=1)
@@ -82,13 +78,23 @@ class Fitter:
         search = self._manifold.search
         azimuth = found[best, :, 0]
         found[best, :, 0] = np.where(search.behind(azimuth), search.mirror(azimuth), wrap(azimuth))
-        return Waves(
+        return Paths(
             found[best],
             float(misfit[best]),
             float(misfit[apart > _DISTINCT_DEG].min(initial=np.inf)),
             shares @ self._ratio / len(self._basis),
             spread[:count] / (2 * len(self._ratio)),
         )
+
+    def _in_range(self, sets: Integers) -> Integers:
+        """Move each direction that is out of range to a grating lobe inside, if it has one."""
+        wanted = self._manifold.search.wanted(self._directions[:, 0])
+        alike = np.abs(self._grid.T[sets].conj() @ self._grid) ** 2 * wanted
+        far = np.abs(
+            difference(self._directions[alike.argmax(axis=2), 0], self._directions[sets, 0])
+        )
+        moves = ~wanted[sets] & (alike.max(axis=2) > _LOBE) & (far > _DISTINCT_DEG)
+        return np.where(moves, alike.argmax(axis=2), sets)
 
     def _extend(self, sets: Integers, kept: int, firsts: int) -> Integers:
         """Add each direction to each set, and return the best sets that differ."""
