@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from tests.fleet import go
+from tests.fleet import START_NS, go
 from tests.hard import _table, roof
-from tests.support import CENTER_HZ, RING5, Air, recordings, wave
+from tests.support import CENTER_HZ, RING5, Air, calibrated, recordings, wave
 
 CITIES = ("munich", "san_francisco")
 _WAVELENGTH_M = 299792458 / CENTER_HZ
@@ -97,3 +97,37 @@ def lasting_gps_error(rng, count, size_m=3.0, seconds=30):
     for _ in range(count - 1):
         errors.append(keep * errors[-1] + rng.normal(0, size_m * np.sqrt((1 - keep**2) / 2), 2))
     return np.array(errors)
+
+
+def _bearings(air, calibrate, name, place, heading_deg, second):
+    config, calibration = calibrated("roof5")
+    found = air.bearings(config, calibration if calibrate else None)
+    for one in found:
+        one.station, (one.latitude_deg, one.longitude_deg) = name, place
+        one.bearing_deg = (heading_deg - one.azimuth_deg) % 360
+        one.time_ns, one.emitter = START_NS + second * 10**9, None
+    return found
+
+
+def lap(name, mast, seed=0):
+    """Return an uncalibrated car's bearings of a mast, one integration a second."""
+    street, found = city(name)[0]["street"], []
+    steps = np.roll(street[:, 1:3], -1, axis=0) - np.roll(street[:, 1:3], 1, axis=0)
+    fixes = street[:, 1:3] + lasting_gps_error(np.random.default_rng([seed, mast]), len(street))
+    for second, (number, step, fix) in enumerate(zip(street[:, 0], steps, fixes, strict=True)):
+        if len(paths := link(name, mast, number)):
+            turn_deg = np.degrees(np.arctan2(step[1], step[0]))
+            air = heard(paths, "point", 10e3, "roof5", second, turn_deg, 8.0, 50e3)
+            found += _bearings(air, False, "car", place_of(fix), 90 - turn_deg, second)
+    return found
+
+
+def from_masts(name, point):
+    """Return four calibrated masts' bearings of a point."""
+    return [
+        one
+        for mast, *place in city(name)[0]["mast"]
+        if len(paths := link(name, mast, point))
+        for air in [heard(paths, "mast", 10e3, seed=int(point), rate_hz=50e3)]
+        for one in _bearings(air, True, f"mast {mast:.0f}", place_of(place), 90, 0)
+    ]

@@ -43,6 +43,7 @@ for command in (
     station.run,
     station.stage,
     station.tune,
+    station.address,
     monitor.monitor,
     locate.locate,
     record.record,

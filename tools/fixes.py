@@ -26,6 +26,9 @@ def _number(value: float | None, places: int) -> str:
 
 def _notes(fix: Fix) -> str:
     left_out = [f"without {name}" for name in fix.rejected]
+    if second := fix.second:
+        place = f"{second.latitude_deg:.5f}, {second.longitude_deg:.5f}"
+        left_out.append(f"or at {place} ({second.probability:.0%})")
     return one_line(f"no fix: {fix.reason}" if fix.reason else ", ".join(fix.flags + left_out))
 
 

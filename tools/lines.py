@@ -80,6 +80,8 @@ LAYOUTS: dict[By, tuple[list[Column], type[Bearing]]] = {
 
 def _as_text(value: object) -> object:
     """Keep a spreadsheet from running a name as a formula."""
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.json.encode(value).decode()
     if isinstance(value, list):
         plain = all(isinstance(one, str) and one.isidentifier() for one in value)
         value = " ".join(value) if plain else msgspec.json.encode(value).decode()

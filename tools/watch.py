@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from receiver.client import Bearing, Client, Status, Withheld
+from receiver.model.messages import NO_HEADING
 from receiver.pipeline.summary import Roll, Summary
 from receiver.text.environment import one_line
 from tools.lines import LAYOUTS, TIME, Column, LinePrinter
@@ -88,14 +89,24 @@ class Board:
 
 @contextmanager
 def watch(
-    client: Client, endpoint: str, form: Format, columns: Sequence[Column], by: By = By.BEARING
+    client: Client,
+    endpoint: str,
+    form: Format,
+    columns: Sequence[Column],
+    by: By = By.BEARING,
+    everything: bool = False,
 ) -> Iterator[Callable[[float], None]]:
     """Yield a function that shows what arrives in the next so many seconds."""
 
     def arrivals(seconds: float) -> Iterator[Bearing | Status]:
         deadline = time.monotonic() + seconds
         while (left_s := deadline - time.monotonic()) > 0:
-            if isinstance(message := client.receive(left_s), Bearing | Status):
+            message = client.receive(left_s)
+            if isinstance(message, Withheld) and not everything:
+                # A parked car's signals are shown to people, but programs must ask for them.
+                parked = message.withheld == NO_HEADING and form is Format.TABLE
+                yield from [message] * (parked and by is not By.TRANSMISSION)
+            elif isinstance(message, Bearing | Status):
                 yield message
 
     roll = Roll() if by is By.EMITTER else None

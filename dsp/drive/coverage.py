@@ -24,6 +24,10 @@ class Coverage:
         if snr >= 1:
             self._counts[(np.abs(self._grid @ response) * ~self._hidden).argmax()] += 1
 
+    def covered(self, heading_deg: float) -> list[float]:
+        """Return the compass bearing of the middle of each arc that has enough points."""
+        return ((heading_deg - self._middles[self._counts >= _POINTS]) % 360).tolist()
+
     def missing(self, heading_deg: float) -> str:
         """Return the compass arcs that lack points, in words; empty if there are none."""
         lacking = self._counts < _POINTS

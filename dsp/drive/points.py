@@ -48,6 +48,21 @@ class Drive:
     """For each point that had a signal and a fix: where it was, and whether it was used."""
 
 
+def joined(drives: list[Drive]) -> Drive:
+    """Return the drives of several frequencies as one."""
+    columns = zip(*(vars(one.sweep).values() for one in drives), strict=True)
+    return Drive(
+        Sweep(*map(np.concatenate, columns)),
+        {why: sum(one.dropped.get(why, 0) for one in drives) for why in drives[0].dropped},
+        sum(one.used for one in drives),
+        drives[0].offset,
+        max(one.error_deg for one in drives),
+        np.concatenate([one.azimuth_deg for one in drives]),
+        np.concatenate([one.range_m for one in drives]),
+        np.concatenate([one.kept for one in drives]),
+    )
+
+
 def to_sweep(
     heard: Heard,
     path: Path,

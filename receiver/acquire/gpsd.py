@@ -1,87 +1,123 @@
-"""A vehicle's position and heading, from gpsd."""
+"""A vehicle's position and heading, from gpsd or from reports in its format."""
 
 import time
-from math import inf
+from collections import deque
+from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Annotated
 
 import msgspec
 
 from receiver.config.endpoint import host_and_port
 from receiver.config.station import Gpsd, Station
-from receiver.pipeline.estimate import Pose
+from receiver.model.pose import STALE_S, Journey, Pose
 from receiver.wire.tcp import TcpClient
 
 _MAX_LINE_BYTES = 1 << 16
-_STALE_S = 3.0
 _RETRY_S = 1.0
-_TURNING_DEG_PER_S = 3.0
+_COMPASS_DEG, _MAGNETIC_DEG = 0.5, 2.0
+_CLOCKS_AGREE_S, _KEPT_S = 1.0, 60.0
 
 Compass = Annotated[float, msgspec.Meta(ge=-360, le=360)]
 
 
-class _Report(msgspec.Struct):
+class Report(msgspec.Struct, omit_defaults=True):
+    """What Gonio reads of gpsd's TPV and ATT reports."""
+
     kind: str = msgspec.field(name="class")
+    time: datetime | None = None
     mode: int = 0
     lat: Annotated[float, msgspec.Meta(ge=-90, le=90)] | None = None
     lon: Annotated[float, msgspec.Meta(ge=-180, le=180)] | None = None
-    speed: float = 0.0
+    speed: float | None = None
     track: Compass | None = None
+    magtrack: Compass | None = None
     heading: Compass | None = None
+    mheading: Compass | None = None
+
+
+def fix_line(
+    time_s: float, place: tuple[float, float], speed_m_s: float | None, course_deg: float | None
+) -> bytes:
+    """Return a fix as gpsd would send it."""
+    report = Report("TPV", datetime.fromtimestamp(time_s, UTC), 3, *place, speed_m_s, course_deg)
+    return msgspec.json.encode(report) + b"\n"
+
+
+@lru_cache(4)
+def _declination_deg(latitude_deg: float, longitude_deg: float, year: int) -> float:
+    from pygeomag import GeoMag
+
+    where = {"glat": latitude_deg, "glon": longitude_deg, "alt": 0}
+    return GeoMag().calculate(**where, time=year + 0.5, allow_date_outside_lifespan=True).d
 
 
 class Navigator:
-    """Makes a pose from gpsd's reports."""
+    """Makes a journey from reports. `now_s` is always the samples' own clock."""
 
     def __init__(self, spec: Gpsd, station: Station) -> None:
-        self._spec, self._mounting_deg = spec, station.heading_deg
-        self._pending = b""
-        self._place: tuple[float | None, float | None] = None, None
-        self._heading: float | None = None
-        self._fix_at = self._compass_at = self._heading_at = -inf
-        self._turning = False
+        self._spec, self._pending = spec, b""
+        self._journey = Journey(station.heading_deg, spec.min_speed_m_s if spec.heading else None)
+        self._declination_deg = spec.declination_deg
+        self._lags_s: deque[float] = deque(maxlen=30)
+        self._shift_s = 0.0
 
-    def feed(self, content: bytes, now: float) -> None:
+    def feed(self, content: bytes, now_s: float) -> None:
         """Take more of gpsd's output. Lines that make no sense are passed over."""
         *lines, self._pending = (self._pending + content).split(b"\n")
         self._pending = self._pending[-_MAX_LINE_BYTES:]
         for line in lines:
             try:
-                report = msgspec.json.decode(line, type=_Report)
-            except (ValueError, RecursionError):
+                self._take(msgspec.json.decode(line, type=Report), now_s)
+            except (ValueError, RecursionError, OverflowError):
                 continue
-            if report.kind == "ATT" and report.heading is not None:
-                self._compass_at = now
-                self._steer(report.heading, now)
-            elif report.kind == "TPV" and report.mode >= 2 and None not in (report.lat, report.lon):
-                if now - max(self._fix_at, self._compass_at) > _STALE_S:
-                    self._heading = None  # It may have turned while it had no fix.
-                self._place, self._fix_at = (report.lat, report.lon), now
-                if now - self._compass_at > _STALE_S:
-                    # At a standstill the track is noise, so the last heading stands.
-                    moving = report.speed >= self._spec.min_speed_m_s and report.track is not None
-                    self._steer(report.track if moving else self._heading, now)
+        self._journey.forget(now_s - self._shift_s - _KEPT_S)
 
-    def pose(self, now: float) -> Pose:
-        """Return what is known now."""
-        place = self._place if now - self._fix_at < _STALE_S else (None, None)
-        if not self._spec.heading:
-            return Pose(*place, self._mounting_deg)
-        if self._heading is None or now - self._heading_at >= _STALE_S:
-            return Pose(*place, None)
-        return Pose(*place, (self._heading + self._mounting_deg) % 360, self._turning)
+    def pose(self, time_s: float) -> Pose:
+        """Return the pose at a moment."""
+        return self._journey.at(time_s - self._shift_s)
 
-    def _steer(self, heading: float | None, now: float) -> None:
-        if heading is not None and self._heading is not None:
-            turn = abs((heading - self._heading + 180) % 360 - 180)
-            self._turning = turn > _TURNING_DEG_PER_S * max(now - self._heading_at, 0.2)
-        self._heading, self._heading_at = heading, now
+    def awaits(self, time_s: float) -> bool:
+        """Say whether the next report will tell more of this moment."""
+        return self._journey.awaits(time_s - self._shift_s)
+
+    def _take(self, report: Report, now_s: float) -> None:
+        if report.kind == "ATT":  # Its time, if it has one, is often that of the last fix.
+            if report.heading is not None:
+                self._journey.add_compass(now_s - self._shift_s, report.heading, _COMPASS_DEG)
+            elif (heading := self._true(report.mheading)) is not None:
+                self._journey.add_compass(now_s - self._shift_s, heading, _MAGNETIC_DEG)
+        if report.kind != "TPV" or report.mode < 2 or report.lat is None or report.lon is None:
+            return
+        if report.time:
+            # A board without a battery has a wrong clock. Then the quickest report sets the shift.
+            lag_s = now_s - report.time.timestamp()
+            if self._lags_s and abs(lag_s - self._lags_s[-1]) > STALE_S:
+                self._lags_s.clear()
+            self._lags_s.append(lag_s)
+            least_s = min(self._lags_s)
+            self._shift_s = least_s if abs(least_s) > _CLOCKS_AGREE_S else 0.0
+        magnetic = report.track is None and report.magtrack is not None
+        if self._spec.declination_deg is None and self._spec.heading:
+            year = (report.time or datetime.now(UTC)).year
+            self._declination_deg = _declination_deg(
+                round(report.lat, 1), round(report.lon, 1), year
+            )
+        time_s = report.time.timestamp() if report.time else now_s - self._shift_s
+        course = self._true(report.magtrack) if magnetic else report.track
+        self._journey.add_fix(time_s, (report.lat, report.lon), report.speed, course)
+
+    def _true(self, magnetic_deg: float | None) -> float | None:
+        if magnetic_deg is None or self._declination_deg is None:
+            return None
+        return magnetic_deg + self._declination_deg
 
 
 class GpsdClient:
     """Keeps a connection to gpsd, without ever waiting for it."""
 
-    def __init__(self, spec: Gpsd, station: Station) -> None:
-        self._spec, self._navigator = spec, Navigator(spec, station)
+    def __init__(self, spec: Gpsd) -> None:
+        self._spec = spec
         self._client: TcpClient | None = None
         self._watching = False
         self._retry_at = self._heard = 0.0
@@ -89,16 +125,16 @@ class GpsdClient:
         self.reason = "gpsd has no fix, or the vehicle has not moved yet"
         """Why there may be no heading."""
 
-    def pose(self) -> Pose:
-        """Read what gpsd has sent, and return the pose."""
+    def read(self) -> bytes:
+        """Return what gpsd has sent since the last call."""
         now = time.monotonic()
         try:
-            self._listen(now)
+            return self._listen(now)
         except OSError as error:
             self.close()
             self.reason = f"gpsd at {self._spec.endpoint}: {error.strerror or error}"
             self._retry_at = now + _RETRY_S
-        return self._navigator.pose(now)
+        return b"\n"
 
     def close(self) -> None:
         """Disconnect."""
@@ -106,17 +142,17 @@ class GpsdClient:
             self._client.close()
         self._client, self._watching = None, False
 
-    def _listen(self, now: float) -> None:
+    def _listen(self, now: float) -> bytes:
         if self._client is None and now >= self._retry_at:
             self._client = TcpClient(*host_and_port(self._spec.endpoint))
         if self._client is None or not self._client.connected(0):
-            return
+            return b""
         if not self._watching:
             self._client.send(b'?WATCH={"enable":true,"json":true};\n')
             self._watching, self._heard = True, now
             self.reason = "gpsd has no fix, or the vehicle has not moved yet"
         if count := self._client.receive_into(self._buffer, 0):
-            self._navigator.feed(bytes(self._buffer[:count]), now)
             self._heard = now
-        elif now - self._heard > 10 * _STALE_S:
+        elif now - self._heard > 10 * STALE_S:
             raise TimeoutError("it has stopped sending")
+        return bytes(self._buffer[: count or 0])

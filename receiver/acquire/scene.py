@@ -1,7 +1,8 @@
 """The scene file: a simulated radio, its antenna, and what it hears."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from math import atan2, degrees, hypot
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -24,6 +25,7 @@ from receiver.files.paths import with_paths
 from receiver.files.recording import read_channel
 from receiver.files.sweep import read_sweep
 from receiver.model.block import Block
+from receiver.model.geodesy import Place, destination
 from receiver.text.toml import load_toml
 
 Spread = Annotated[float, Meta(ge=0, le=180)]
@@ -101,6 +103,17 @@ class Simulation:
                 return
             yield block
             first = block.end_sample
+
+    def place(self, east_north_m: Iterable[float]) -> Place:
+        """Return the latitude and longitude of a point in the scene."""
+        route, (east, north) = self.scene.route, east_north_m
+        origin = route.latitude_deg, route.longitude_deg
+        return destination(origin, degrees(atan2(east, north)), hypot(east, north))
+
+    def fix(self, time_s: float) -> tuple[Place, float, float]:
+        """Return the station's place, speed and course, as its GPS would give them."""
+        here_m, course_deg = self.scene.route.at(time_s)
+        return self.place(here_m), self.scene.route.speed_m_s, course_deg
 
     def tuned(self, center_hz: float) -> "Simulation":
         """Return the same scene, heard by a radio on another frequency."""

@@ -115,8 +115,8 @@ def calibrate_auto(blocks: Iterable[Block], config: Config, name: object) -> Out
     before, after = float(np.median(found.before)), float(np.median(found.after))
     beacons = int(np.sum(~np.isnan(known)))
     summary = (
-        f"{counted(len(signals), 'signal')}, of which {counted(beacons, 'beacon')}. Held-out signals "
-        f"leave {before:.2%} unexplained as it is, and {after:.2%} with new gains."
+        f"{counted(len(signals), 'signal')}, of which {counted(beacons, 'beacon')}. Held out, "
+        f"they leave {before:.2%} unexplained as it is, and {after:.2%} with new gains."
     )
     if not found.helps:
         unsettled = " The signals come from too few directions."

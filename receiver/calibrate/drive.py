@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -52,25 +52,16 @@ def follow(heard: Heard, trip: Trip, config: Config) -> Drive:
     """Match responses to a track, or raise `InputError`."""
     track, fixed = read_track(trip.track, trip.zone), fixed_place(trip, config)
     start, end = heard.time_s[[0, -1]] + (trip.offset_s or 0)
-    rows = np.flatnonzero(
-        (track.time_s > start - 2 * MOST_OFFSET_S) & (track.time_s < end + 2 * MOST_OFFSET_S)
-    )
-    if not len(rows):
-        raise InputError(
-            f"{trip.track}: runs {_span(*track.time_s[[0, -1]])}, and the recording "
-            f"{_span(start, end)}; check the time zone, or give --clock-offset"
-        )
-    places = zip(track.latitude_deg[rows].tolist(), track.longitude_deg[rows].tolist(), strict=True)
+    track = track.during(start, end, 2 * MOST_OFFSET_S, trip.track)
+    places = zip(track.latitude_deg.tolist(), track.longitude_deg.tolist(), strict=True)
     bearing_deg, range_m = np.array([bearing_and_range(fixed, place) for place in places]).T
     fixes, heading_deg = (
-        (track.time_s[rows] - start, bearing_deg, range_m),
+        (track.time_s - start, bearing_deg, range_m),
         config.station.heading_deg,
     )
     try:
         if trip.transmitter:
-            path = paths.around_transmitter(
-                *fixes, track.course_deg[rows], heading_deg, trip.gps_error_m
-            )
+            path = paths.around_transmitter(*fixes, track.course_deg, heading_deg, trip.gps_error_m)
         else:
             path = paths.around_station(*fixes, heading_deg, trip.gps_error_m)
         heard = replace(heard, time_s=heard.time_s - start)
@@ -79,13 +70,6 @@ def follow(heard: Heard, trip: Trip, config: Config) -> Drive:
         )
     except InputError as error:
         raise InputError(f"{trip.track}: {error}") from None
-
-
-def _span(start_s: float, end_s: float) -> str:
-    start, end = (
-        datetime.fromtimestamp(min(max(time_s, 0), 1e11), UTC) for time_s in (start_s, end_s)
-    )
-    return f"from {start:%Y-%m-%d %H:%M:%S} to {end:%H:%M:%S} UTC"
 
 
 def calibrate_drive(

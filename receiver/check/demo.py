@@ -106,6 +106,36 @@ class Demo:
         return bearing_and_range(fix.place, destination(_TOWN, *where))[1] if fix.place else None
 
 
+class HuntDemo:
+    """An uncalibrated car, whose position comes from the simulator."""
+
+    def __init__(self, folder: Path) -> None:
+        scene, path = folder / "car-scene.toml", folder / "car.toml"
+        scene.write_bytes((files("configs") / "scenes" / "hunt.toml").read_bytes())
+        self._simulation, token = load_scene(scene), secrets.token_urlsafe(9)
+        text = _CONFIG.format(
+            name="car",
+            heading=0.0,
+            place=self._simulation.place((0, 0)),
+            positions=self._simulation.positions_m.tolist(),
+            epoch_ns=time.time_ns(),
+            endpoint=f"tcp://127.0.0.1:{free_port(5556)}",
+        ).replace("[array]", "mobile = true\n[array]")
+        path.write_text(text + _WEB.format(port=(port := free_port(8090)), token=token, peers=[]))
+        self.stations = [(load_config(path), path)]
+        self.url = f"http://127.0.0.1:{port}/hunt#token={token}"
+
+    def miss_m(self, fix: Fix) -> float | None:
+        """Return how far a fix is from its emitter."""
+        emitters = self._simulation.scene.emitters
+        where = min(emitters, key=lambda one: abs(one.frequency_hz - fix.frequency_hz)).position_m
+        return (
+            bearing_and_range(fix.place, self._simulation.place(where))[1]
+            if fix.place and where
+            else None
+        )
+
+
 def _town(roof: str, place: Place, heading_deg: float) -> str:
     """Return the roof's scene as heard from here, at a rate that lets one machine run several."""
     text = roof[: roof.index("[[emitter]]")].replace("2.4e6", f"6e5\nseed = {heading_deg:.0f}")

@@ -41,6 +41,10 @@ class Web(Struct, frozen=True):
     insecure: bool = False
     tiles: Text | None = None
     tiles_credit: str = ""
+    tiles_file: Path | None = None
+    tls: bool = False
+    cert_file: Path | None = None
+    key_file: Path | None = None
 
     def __post_init__(self) -> None:
         tokens = [token for token in (self.token, self.read_token) if token]
@@ -55,10 +59,19 @@ class Web(Struct, frozen=True):
             raise ValueError(f"{kraken} would serve without a token; that needs insecure = true")
         if self.tiles and not (self.tile_origin and all(f"{{{c}}}" in self.tiles for c in "zxy")):
             raise ValueError("tiles must be an http or https address with {z}, {x} and {y}")
+        if self.tiles and self.tiles_file:
+            raise ValueError("give tiles or tiles_file, not both")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+
+    @property
+    def secure(self) -> bool:
+        """Whether the page is served over TLS."""
+        return self.tls or self.cert_file is not None
 
     @property
     def tile_origin(self) -> str:
-        """The one other server that the page may load from."""
+        """The server of the user's own street map."""
         match = re.match(r"https?://[\w.:\[\]-]+(?=/)", self.tiles or "", re.ASCII)
         return match[0] if match else ""
 
@@ -67,7 +80,7 @@ class Web(Struct, frozen=True):
         """The page's address, on this machine."""
         _, host, port, _ = listen_address(self.listen)
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        return f"http{'s' * self.secure}://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
 class Certified(Struct, frozen=True, kw_only=True):
@@ -129,7 +142,7 @@ class Locate(Struct, frozen=True):
     window_s: Annotated[float, Meta(ge=1e-3, le=3600)] = 1.0
     tolerance_hz: Annotated[float, Meta(ge=0)] = 1500.0
     extra_sigma_deg: Annotated[float, Meta(ge=0, le=45)] = 0.0
-    memory_s: Annotated[float, Meta(gt=0)] = 600.0
+    memory_s: Annotated[float, Meta(gt=0)] = 3600.0
     band_hz: tuple[Frequency, Frequency] | None = None
 
     def __post_init__(self) -> None:

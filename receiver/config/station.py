@@ -41,6 +41,7 @@ class Station(Struct, frozen=True):
     heading_deg: Azimuth = 0.0
     latitude_deg: Elevation | None = None
     longitude_deg: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    mobile: bool = False
 
 
 class CalibrationChoice(Struct, frozen=True):
@@ -97,10 +98,13 @@ class Stages(Struct, frozen=True):
     estimate: Endpoint | None = None
     control: Endpoint | None = None
     iq: Endpoint | None = None
+    position: Endpoint | None = None
     insecure: bool = False
 
     def __post_init__(self) -> None:
-        for endpoint in filter(None, [self.dsp, self.estimate, self.control, self.iq]):
+        for endpoint in filter(
+            None, [self.dsp, self.estimate, self.control, self.iq, self.position]
+        ):
             check_endpoint(endpoint)
 
 
@@ -113,6 +117,7 @@ class Gpsd(Struct, frozen=True):
     endpoint: Endpoint = "tcp://127.0.0.1:2947"
     heading: bool = True
     min_speed_m_s: Annotated[float, Meta(ge=0)] = 2.0
+    declination_deg: Annotated[float, Meta(ge=-180, le=180)] | None = None
 
     def __post_init__(self) -> None:
         host_and_port(self.endpoint)
@@ -178,7 +183,7 @@ class Config(Struct, frozen=True):
         self._check_estimator()
         if self.detector.watched_only and not self.watches:
             raise ValueError("detector.watched_only needs at least one [[watch]]")
-        placed = self.gpsd or None not in (self.station.latitude_deg, self.station.longitude_deg)
+        placed = self.moves or None not in (self.station.latitude_deg, self.station.longitude_deg)
         if not placed and any(beacon.place for beacon in self.beacons):
             raise ValueError("a beacon with a position needs the station's own, or [gpsd]")
         if isinstance(self.source, SoapySource):
@@ -226,6 +231,11 @@ class Config(Struct, frozen=True):
         if isinstance(reference, PilotReference):
             for center_hz in radio.scan_hz or [radio.center_hz or 0]:
                 reference.require_within(center_hz, radio.sample_rate_hz)
+
+    @property
+    def moves(self) -> bool:
+        """Whether the station takes its place from gpsd or a phone."""
+        return self.station.mobile or self.gpsd is not None
 
     @property
     def channels(self) -> int:

@@ -1,21 +1,23 @@
 """A GPS track: GPX, KML, NMEA or a table."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
-from math import nan
+from math import isnan, nan
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
+from calib_store.atomic import write_atomically
 from dsp.errors import InputError
 from dsp.types import Reals
 from receiver.files.places import coordinate
 from receiver.files.table import MAX_BYTES, MissingValueError, Table
 from receiver.files.times import day_first, in_zone, unix_time
+from receiver.model.pose import Journey
 from receiver.text.decoding import read_text
 
 Fix = tuple[float, float, float, float]
@@ -44,6 +46,40 @@ class Track:
     latitude_deg: Reals
     longitude_deg: Reals
     course_deg: Reals
+
+    def during(self, start_s: float, end_s: float, margin_s: float, name: object) -> "Track":
+        """Return the part that goes with a recording, or raise `InputError` if there is none."""
+        rows = (self.time_s > start_s - margin_s) & (self.time_s < end_s + margin_s)
+        if not rows.any():
+            raise InputError(
+                f"{name}: runs {_span(*self.time_s[[0, -1]])}, and the recording "
+                f"{_span(start_s, end_s)}; check the time zone, or give --clock-offset"
+            )
+        return Track(*(column[rows] for column in vars(self).values()))
+
+    def journey(self, mounting_deg: float, min_speed_m_s: float | None) -> Journey:
+        """Return the track as a vehicle's."""
+        journey = Journey(mounting_deg, min_speed_m_s)
+        # Some loggers write a course of zero throughout.
+        courses = self.course_deg if np.nan_to_num(self.course_deg).any() else self.course_deg * nan
+        columns = self.time_s, self.latitude_deg, self.longitude_deg, courses
+        for time_s, latitude, longitude, course in np.column_stack(columns).tolist():
+            journey.add_fix(time_s, (latitude, longitude), None, None if isnan(course) else course)
+        return journey
+
+
+def _span(start_s: float, end_s: float) -> str:
+    start, end = (
+        datetime.fromtimestamp(min(max(np.nan_to_num(time_s), 0), 1e11), UTC)
+        for time_s in (start_s, end_s)
+    )
+    return f"from {start:%Y-%m-%d %H:%M:%S} to {end:%H:%M:%S} UTC"
+
+
+def write_track(path: Path, fixes: Iterable[tuple[float, float, float]]) -> None:
+    """Write Unix times, latitudes and longitudes as a table."""
+    rows = (f"{time_s:.3f},{north:.8f},{east:.8f}\n" for time_s, north, east in fixes)
+    write_atomically(path, "".join(["unix time,latitude,longitude\n", *rows]).encode())
 
 
 def read_track(path: Path, zone: tzinfo | None = None) -> Track:

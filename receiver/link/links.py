@@ -1,5 +1,6 @@
 """The sockets that join a station's stages, and those that it offers to others."""
 
+import os
 import re
 from pathlib import Path
 
@@ -29,6 +30,11 @@ class Links:
     def local_endpoint(self, name: str) -> str:
         """Return the address to connect to. One bound on every interface is on loopback too."""
         return re.sub(r"^tcp://(\*|0\.0\.0\.0):", "tcp://127.0.0.1:", self.endpoint(name))
+
+    def state(self, suffix: str) -> Path:
+        """Return the path of a file of the station's own: beside the config, or systemd's."""
+        folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+        return Path(folder or self.path.parent) / f"{self.path.stem}.{suffix}"
 
     def key(self, name: str) -> Path | None:
         """Return the station's key file, if this socket is secured with it."""

@@ -7,6 +7,14 @@ from dsp.locate.earth import offset
 from receiver.model.messages import VERSION
 
 
+class Candidate(Struct):
+    """Another place where the emitter may be."""
+
+    latitude_deg: float
+    longitude_deg: float
+    probability: float
+
+
 class Fix(Struct, kw_only=True):
     """One emitter in one window of time; or, with a reason, the lack of one."""
 
@@ -25,6 +33,7 @@ class Fix(Struct, kw_only=True):
     rejected: list[str] = field(default_factory=list)
     flags: list[str] = field(default_factory=list)
     reason: str = ""
+    second: Candidate | None = None
 
     @property
     def place(self) -> tuple[float, float] | None:

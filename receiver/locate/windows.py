@@ -8,9 +8,10 @@ import numpy as np
 from dsp.types import Reals
 
 ARRIVAL, TIME, FREQUENCY, BANDWIDTH, OBSERVER = range(5)
-LATITUDE, LONGITUDE, BEARING, SIGMA, EMITTER, FLAGS = range(5, 11)
+LATITUDE, LONGITUDE, BEARING, SIGMA, SNR, EMITTER, FLAGS = range(5, 12)
 """The columns of a table of bearings."""
 
+_SAME_DEG = 3.0
 _PATIENCE = 1.5  # Windows from a bearing's arrival until the other stations' are taken to be in.
 
 
@@ -55,3 +56,38 @@ class Windows:
         pause_s = np.minimum(np.diff(since_s), width_s / 2) * (since_s[1:] > width_s / 2)
         good = np.flatnonzero(pause_s >= 0.7 * pause_s.max())
         return first, first + int(good[-1]) + 1
+
+
+def averaged(table: Reals) -> Reals:
+    """Return a row for each emitter that each station reports.
+
+    A station's errors of calibration and echo do not average out, so its sigma does not shrink.
+    """
+    table = table.copy()
+    table[:, BEARING] %= 360
+    table = table[np.lexsort((table[:, BEARING], table[:, OBSERVER]))]
+    starts = np.flatnonzero(np.diff(table[:, OBSERVER], prepend=-1))
+    if len(starts) == len(table):
+        return table
+    for first, end in zip(starts.tolist(), [*starts[1:].tolist(), len(table)], strict=True):
+        bearing = table[first:end, BEARING]
+        if bearing[-1] - bearing[0] > 180:  # Open the circle at its widest gap, not at north.
+            bearing[: (np.diff(bearing, append=bearing[0] + 360).argmax() + 1) % len(bearing)] += (
+                360
+            )
+    table = table[np.lexsort((table[:, BEARING], table[:, EMITTER], table[:, OBSERVER]))]
+    # Older logs have no emitters, and one emitter may be heard by two paths in turn.
+    reach = _SAME_DEG + 4 * np.minimum(table[1:, SIGMA], table[:-1, SIGMA])
+    apart = np.diff(table[:, [OBSERVER, EMITTER]], axis=0).any(axis=1)
+    apart |= np.diff(table[:, BEARING]) > reach
+    starts = np.flatnonzero(np.append(True, apart))
+    sizes = np.diff(starts, append=len(table))
+    weight = table[:, SIGMA] ** -2
+    total = np.add.reduceat(weight, starts)
+    rows = table[starts]
+    change = table - np.repeat(rows, sizes, axis=0)
+    change[:, LONGITUDE] = (change[:, LONGITUDE] + 180) % 360 - 180
+    rows += np.add.reduceat(change * weight[:, None], starts) / total[:, None]
+    rows[:, SIGMA] = np.sqrt(sizes / total)
+    rows[:, FLAGS] = np.bitwise_or.reduceat(table[:, FLAGS].astype(int), starts)
+    return rows

@@ -5,6 +5,8 @@ from typing import ClassVar
 from msgspec import Struct, field
 
 VERSION = 1
+NO_HEADING = "no_heading"
+"""The reason in `withheld` for a signal whose `bearing_deg` is from the vehicle's nose."""
 
 
 class Bearing(Struct, kw_only=True):
@@ -36,6 +38,7 @@ class Bearing(Struct, kw_only=True):
     sigma_noise_deg: float | None = None
     channel: str | None = None
     withheld: str | None = None
+    sigma_heading_deg: float | None = None
 
 
 class Withheld(Bearing, kw_only=True):

@@ -11,10 +11,12 @@ from receiver.model.geodesy import Place
 from receiver.outputs.markup import child, document, timestamp
 
 Stations = Sequence[tuple[str, Place]]
+Trail = Sequence[Sequence[float]]
+"""For each place of a hunt: latitude, longitude, bearing, sigma and SNR."""
 
 
-def geojson(fixes: Sequence[Fix], stations: Stations) -> bytes:
-    """Return a point and a polygon for each fix, and a point for each station."""
+def geojson(fixes: Sequence[Fix], stations: Stations, trail: Trail = ()) -> bytes:
+    """Return a point and a polygon for each fix, and one for each station and bearing."""
 
     def feature(kind: str, shape: str, coordinates: object, **properties: Any) -> dict[str, Any]:
         geometry = {"type": shape, "coordinates": coordinates}
@@ -29,10 +31,14 @@ def geojson(fixes: Sequence[Fix], stations: Stations) -> bytes:
                 feature("ellipse", "Polygon", [fix.outline()], **known, emitter=fix.emitter),
             ]
     features += [feature("station", "Point", spot[::-1], name=name) for name, spot in stations]
+    features += [
+        feature("bearing", "Point", (x, y), bearing_deg=bearing, sigma_deg=sigma, snr_db=snr)
+        for y, x, bearing, sigma, snr in trail
+    ]
     return msgspec.json.encode({"type": "FeatureCollection", "features": features}) + b"\n"
 
 
-def kml(fixes: Sequence[Fix], stations: Stations) -> bytes:
+def kml(fixes: Sequence[Fix], stations: Stations, trail: Trail = ()) -> bytes:
     """Return the same. Viewers read a description as HTML, so names go in plain data fields."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     folder = child(root, "Document")
@@ -65,4 +71,8 @@ def kml(fixes: Sequence[Fix], stations: Stations) -> bytes:
         mark = child(folder, "Placemark")
         child(mark, "name", name)
         child(child(mark, "Point"), "coordinates", f"{longitude},{latitude}")
+    if len(trail) > 1:
+        mark = child(folder, "Placemark")
+        child(mark, "name", "Trail")
+        child(child(mark, "LineString"), "coordinates", " ".join(f"{x},{y}" for y, x, *_ in trail))
     return b'<?xml version="1.0" encoding="UTF-8"?>\n' + document(root) + b"\n"

@@ -37,6 +37,8 @@ class Track:
 
     def update(self, bearing: Bearing, now_s: float) -> None:
         """Take the next bearing."""
+        if bearing.withheld != self.latest.withheld:  # From the nose, and now by the compass.
+            self._filter = AngleFilter()
         self._filter.update(bearing.time_ns, bearing.bearing_deg, bearing.sigma_deg)
         self.latest, self.heard_s, self.count = bearing, now_s, self.count + 1
         self.frequency_hz += (bearing.frequency_hz - self.frequency_hz) / min(self.count, 100)

@@ -1,15 +1,19 @@
 """Corrected covariances in, bearings out."""
 
+from collections.abc import Callable
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import asdict
 
 from dsp.doa.estimates import Estimates
 from dsp.doa.sighting import Sightings, Sources
 from dsp.geometry import wrap
 from receiver.config import Config
 from receiver.config.source import Checked
-from receiver.model.messages import Bearing, Status, Transmission, Withheld
+from receiver.model.messages import NO_HEADING, Bearing, Status, Transmission, Withheld
+from receiver.model.pose import Pose
 from receiver.pipeline.beacons import Beacons
 from receiver.pipeline.estimator import Estimator
 from receiver.pipeline.findings import Findings
@@ -27,22 +31,16 @@ class Results(NamedTuple):
     transmissions: list[Transmission]
 
 
-class Pose(NamedTuple):
-    """Where the station is, and which way its +x points. Without that there is no bearing."""
-
-    latitude_deg: float | None
-    longitude_deg: float | None
-    heading_deg: float | None
-    turning: bool = False
-
-
 class EstimateStage:
     """Runs MUSIC, withholds what is the radio's own, and tracks the rest."""
 
     def __init__(self, config: Config) -> None:
         self._station, self._search = config.station, config.search
         station, self._estimator = config.station, Estimator(config)
-        self.pose = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
+        self._fixed = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
+        self.pose_at: Callable[[int], Pose] | None = None
+        """For a station that moves: its pose at a time in nanoseconds."""
+        self._headed = True
         self._bearings, self._beacons = 0, Beacons(config.beacons)
         self.spectra, self.withholder, self._tracker = MusicSpectra(), Withholder(config), Tracker()
         self._integration_ns = round(config.estimator.integration_s * 1e9)
@@ -51,35 +49,37 @@ class EstimateStage:
 
     def process(self, findings: Findings) -> Results:
         """Return the results of one integration. The bearings are in order of frequency."""
-        bearings, withheld = [], []
+        bearings, withheld, ended = [], [], []
         if (seen := findings.sightings) and (sources := findings.sources):
-            if self.pose.heading_deg is None:
-                self.withholder.counts["no_heading"] += len(sources.kind)
-            else:
-                sources, found = self._estimator.estimate(findings)
-                every = self._messages(findings, seen, sources, found)
-                pairs = list(zip(every, sources.direct.tolist(), strict=True))
-                direct = [one for one, of in pairs if of < 0 and not one.withheld]
-                withheld = [one for one, of in pairs if of < 0 and one.withheld]
-                self._tracker.take(direct)
-                self._beacons.take(direct)
-                # Each echo follows its direct path.
-                order = np.argsort(
-                    np.where(sources.direct < 0, np.arange(len(every)), sources.direct + 0.5),
-                    kind="stable",
-                )
-                order = order[[not every[n].withheld for n in order]]
-                bearings = [every[n] for n in order]
-                for one, of in pairs:
-                    one.emitter = one.emitter if of < 0 else every[of].emitter
-                self.spectra.take(seen, findings.model, found.sighting[order], bearings)
+            sources, found = self._estimator.estimate(findings)
+            every = self._messages(findings, seen, sources, found)
+            paths = sources.direct.tolist()
+            direct = [one for one, of in zip(every, paths, strict=True) if of < 0]
+            withheld = [one for one in direct if one.withheld]
+            headed = [one for one in direct if not one.withheld]
+            # Without a heading, signals are still followed, relative to the nose.
+            tracked = headed or [one for one in withheld if one.withheld == NO_HEADING]
+            if tracked and self._headed != bool(headed):
+                self._headed, ended = bool(headed), self.flush().transmissions
+            self._tracker.take(tracked)
+            self._beacons.take(headed)
+            # Each echo follows its direct path.
+            places = np.where(sources.direct < 0, np.arange(len(every)), sources.direct + 0.5)
+            order = np.argsort(places, kind="stable")
+            order = order[[not every[n].withheld for n in order]]
+            bearings = [every[n] for n in order]
+            for one, of in zip(every, paths, strict=True):
+                one.emitter = one.emitter if of < 0 else every[of].emitter
+            self.spectra.take(seen, findings.model, found.sighting[order], bearings)
         self._bearings += len(bearings)
-        ended = self._tracker.transmissions(findings.end_ns, self._integration_ns)
-        return Results(bearings, withheld, list(ended))
+        ended += self._tracker.transmissions(findings.end_ns, self._integration_ns)
+        return Results(bearings, withheld, [one for one in ended if not one.withheld])
 
     def flush(self) -> Results:
         """End the transmissions that are on, because the samples have stopped."""
-        return Results([], [], list(self._tracker.transmissions(None)))
+        return Results(
+            [], [], [one for one in self._tracker.transmissions(None) if not one.withheld]
+        )
 
     def _messages(
         self,
@@ -88,7 +88,7 @@ class EstimateStage:
         sources: Sources,
         found: Estimates,
     ) -> list[Bearing]:
-        pose, line = self.pose, self._search.axis_deg is not None
+        pose, line = self._fixed, self._search.axis_deg is not None
         reasons = self.withholder.reasons(findings, sources, found)
         passed = np.array([reason is None for reason in reasons])
         in_doubt = self.slips is not None and self.slips.in_doubt(
@@ -98,7 +98,7 @@ class EstimateStage:
         unmeasured = sector < 0
         if model := findings.model:
             unmeasured |= model.unmeasured(sector, azimuth, found.elevation_deg)
-        shared = {"mirror": line, "clipped": findings.distortion > 0, "turning": pose.turning}
+        shared = {"mirror": line, "clipped": findings.distortion > 0}
         common = [name for name, on in (shared | {"alignment_in_doubt": in_doubt}).items() if on]
         doubts = {
             "ambiguous": found.ambiguous,
@@ -127,7 +127,7 @@ class EstimateStage:
             "sources": np.maximum(np.bincount(signal, passed)[signal], 1).astype(int),
             **({"mirror_azimuth_deg": self._search.mirror(azimuth)} if line else {}),
         }
-        return [
+        messages = [
             (Withheld if reason else Bearing)(
                 **dict(zip(columns, values, strict=True)),
                 station=self._station.name,
@@ -150,8 +150,27 @@ class EstimateStage:
                 strict=True,
             )
         ]
+        if self.pose_at:
+            return [self._posed(one, self.pose_at(one.time_ns)) for one in messages]
+        return messages
 
-    def report(self, status: Status) -> None:
+    def _posed(self, bearing: Bearing, pose: Pose) -> Bearing:
+        """Return a bearing as taken from a pose. With no heading, it is from the nose."""
+        bearing.latitude_deg, bearing.longitude_deg = pose[:2]
+        if pose.heading_deg is None:
+            if bearing.withheld:
+                return bearing
+            self.withholder.counts[NO_HEADING] += "echo" not in bearing.flags
+            bearing.withheld = NO_HEADING
+            return Withheld(**asdict(bearing))
+        bearing.bearing_deg = (pose.heading_deg - bearing.azimuth_deg) % 360 % 360
+        bearing.flags += ["turning"] * pose.turning
+        if pose.sigma_deg is not None:
+            bearing.sigma_heading_deg = round(pose.sigma_deg, 3)
+            bearing.sigma_deg = hypot(bearing.sigma_deg, pose.sigma_deg)
+        return bearing
+
+    def report(self, status: Status, now_ns: int = 0) -> None:
         """Add this stage's part to a status."""
         self._beacons.report(status)
         if self.slips:
@@ -159,4 +178,5 @@ class EstimateStage:
         status.station, status.bearings = self._station.name, self._bearings
         status.advice = self._estimator.antenna.advice
         status.withheld = dict(self.withholder.counts)
-        status.latitude_deg, status.longitude_deg, status.heading_deg, _ = self.pose
+        pose = self.pose_at(now_ns) if self.pose_at else self._fixed
+        status.latitude_deg, status.longitude_deg, status.heading_deg = pose[:3]

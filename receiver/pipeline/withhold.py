@@ -24,6 +24,7 @@ REASONS = {
     "scatter": "a signal's diffuse echoes, which come from no one direction",
     "out_of_range": "outside azimuth_range_deg",
     "unwatched": "on no watched channel",
+    "no_heading": "the vehicle's heading is not known; --all shows them, clockwise from its nose",
 }
 _PILOT_SKIRT_HZ = 50e3
 # Clipping passes a weak signal with another gain in each channel, and noise hides a misfit.

@@ -40,6 +40,10 @@ class AcquireRunner(Runner):
         self._source, self._stage = open_source(links.config), AcquireStage()
         self._tuner = Tuner(links.config, self._source, private_path(links.path, "tuning"))
         super().__init__(links.connect("dsp", zmq.PUSH, sndhwm=_QUEUE_BLOCKS, immediate=1), stop)
+        moves = links.config.moves
+        self._position = (
+            links.connect("position", zmq.PUSH, sndhwm=4, immediate=1) if moves else None
+        )
         self._started = self._flowing = False
         self._pause_at = 0.0
         self._mishap: tuple[str, str] | None = None
@@ -50,6 +54,8 @@ class AcquireRunner(Runner):
         if not self._started:  # A recording's first samples must not be lost to start-up.
             self._started = bool(self.outbox.poll(round(1000 * TICK_S), zmq.POLLOUT))
             return
+        if self._position and self._position.poll(0, zmq.POLLOUT) and (fix := self._source.fix()):
+            self._position.send(fix)
         try:
             block = self._source.read(TICK_S)
             if block:
@@ -74,7 +80,8 @@ class AcquireRunner(Runner):
         if self.stop or self.finished:
             self._tuner.close()
         self._source.close()
-        self._control.close()
+        for socket in filter(None, [self._control, self._position]):
+            socket.close()
         self._tap.close(linger=1000 if self.finished else 0)
         super().close()
 

@@ -2,11 +2,11 @@
 
 import time
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Iterable
 
 import zmq
 
-from receiver.acquire.gpsd import GpsdClient
 from receiver.files.bearing_log import BearingLog
 from receiver.link.control import Remote, Request
 from receiver.link.lifecycle import Stop
@@ -18,6 +18,7 @@ from receiver.pipeline.findings import Findings
 from receiver.station import internal
 from receiver.station.calibrations import CalibrationWatch
 from receiver.station.internal import Item, Mark
+from receiver.station.position import Position
 from receiver.station.runner import TICK_S, Runner
 from receiver.station.threads import Governor
 from receiver.wire.iq import BadBlockError
@@ -26,6 +27,7 @@ from receiver.wire.sockets import Socket
 _INBOX_ITEMS = 4
 _OUTBOX_FRAMES = 16
 _CLIENT_QUEUE = 4000  # Messages held for a slow client; after that it misses some.
+_FIX_WAIT_S = 1.6  # Receivers report once a second, and a little late.
 _MAX_ITEM_BYTES = 64 << 20
 
 
@@ -123,25 +125,42 @@ class EstimateRunner(_Relay):
         config, self._stage = links.config, EstimateStage(links.config)
         outbox = links.bind("publish", zmq.PUB, sndhwm=_CLIENT_QUEUE, maxmsgsize=1024)
         super().__init__(links, outbox, stop)
-        self._gpsd = GpsdClient(config.gpsd, config.station) if config.gpsd else None
+        self._position = Position(links) if config.moves else None
+        self._held: deque[tuple[float, Findings]] = deque()
+        """On the move, findings wait for the fix that follows them."""
+        if self._position:
+            self._stage.pose_at = self._position.pose
         self._log = BearingLog(config.log) if config.log else None
         self._remote = Remote(links) if self._stage.slips else None
 
     def step(self) -> None:
-        if self._gpsd:
-            self._stage.pose = self._gpsd.pose()
         super().step()
+        if self._position:
+            self._position.listen()
+            while self._held and not (
+                time.monotonic() < self._held[0][0]
+                and self._position.awaits(self._held[0][1].end_ns)
+            ):
+                self._estimate(self._held.popleft()[1])
 
     def handle(self, item: Item) -> None:
-        if isinstance(item, Findings):
-            self._publish(self._stage.process(item))
-            if self._remote and self._stage.slips and self._stage.slips.wants_check():
-                self._remote.tell(Request(check_alignment=True))
+        if isinstance(item, Findings) and self._position:
+            self._position.note_samples(item.end_ns)
+            self._held.append((time.monotonic() + _FIX_WAIT_S, item))
+        elif isinstance(item, Findings):
+            self._estimate(item)
         elif isinstance(item, Spectrum):
             item.music = self._stage.spectra.drain()
             self.send(item)
         elif isinstance(item, Mark):
+            while self._held:
+                self._estimate(self._held.popleft()[1])
             self._publish(self._stage.flush())
+
+    def _estimate(self, findings: Findings) -> None:
+        self._publish(self._stage.process(findings))
+        if self._remote and self._stage.slips and self._stage.slips.wants_check():
+            self._remote.tell(Request(check_alignment=True))
 
     def _publish(self, results: Results) -> None:
         for messages in results:
@@ -151,9 +170,9 @@ class EstimateRunner(_Relay):
             self._log.add(results.bearings)
 
     def report(self, status: Status) -> None:
-        self._stage.report(status)
-        if self._gpsd and status.heading_deg is None and status.state == "running":
-            status.state, status.reason = "no_heading", self._gpsd.reason
+        self._stage.report(status, round(self._position.now_s * 1e9) if self._position else 0)
+        if self._position and status.heading_deg is None and status.state == "running":
+            status.state, status.reason = "no_heading", self._position.reason
         if status.advice:
             self.warn_once("antenna", status.advice)
         if status.drift:
@@ -167,6 +186,6 @@ class EstimateRunner(_Relay):
         self.finished = True
 
     def close(self) -> None:
-        for helper in filter(None, [self._gpsd, self._log, self._remote]):
+        for helper in filter(None, [self._position, self._log, self._remote]):
             helper.close()
         super().close()

@@ -24,6 +24,7 @@ PARTS = {
     "hard": ("Hard signals", lambda: cases.results("system/test_hard.py", only="not limit")),
     "emitters": ("Real waveforms", lambda: cases.results("receiver/test_emitters.py")),
     "echoes": ("Among echoes", lambda: cases.results("receiver/test_echoes.py")),
+    "locating": ("Locating", lambda: cases.results("receiver/test_hunt.py")),
     "limit": ("At the limit", lambda: cases.results("system/test_hard.py", only="limit")),
     "accuracy": ("Accuracy", lambda: cases.results("receiver/test_accuracy.py")),
     "papers": (

@@ -41,15 +41,15 @@ def line(**changes):
 def test_the_heading_stands_at_a_standstill_and_goes_with_the_fix():
     navigator = Navigator(Gpsd(), Station(heading_deg=10))
     navigator.feed(line(speed=0.1), 0)
-    assert navigator.pose(0) == (48, 11, None, False)
+    assert navigator.pose(0)[:4] == (48, 11, None, False)
     navigator.feed(line(), 1)
     navigator.feed(line(speed=0.1, track=270), 2)
-    assert navigator.pose(2) == (48, 11, 100, False)
+    assert navigator.pose(2)[:4] == (48, 11, 100, False)
     navigator.feed(line(track=120), 3)
-    assert navigator.pose(3) == (48, 11, 130, True)
-    assert navigator.pose(7) == (None, None, None, False)
-    navigator.feed(line(speed=0), 8)
-    assert navigator.pose(8).heading_deg is None
+    assert navigator.pose(3)[:4] == (48, 11, 130, True)
+    assert navigator.pose(7)[:4] == (None, None, None, False)
+    navigator.feed(line(speed=0), 18)
+    assert navigator.pose(18).heading_deg is None
 
 
 def test_a_compass_wins_over_the_track():

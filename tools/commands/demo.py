@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dsp.errors import InputError
 from receiver.link.lifecycle import stop_on_signals
 from tools.options import Format, Seconds
 
 if TYPE_CHECKING:
-    from receiver.check.demo import Demo
+    from receiver.check.demo import Demo, HuntDemo
 
 
 def demo(
@@ -22,20 +23,29 @@ def demo(
     stations: Annotated[
         int, typer.Option(min=1, max=8, help="Several stations also locate the emitters.")
     ] = 1,
+    hunt: Annotated[
+        bool, typer.Option("--hunt", help="Instead, drive a car among reflectors.")
+    ] = False,
 ) -> None:
     """Calibrate a simulated roof array, and show its station's bearings beside the truth."""
+    if hunt and stations > 1:
+        raise InputError("--hunt drives one car, so it cannot go with --stations")
     with (
         stop_on_signals() as stop,
         tempfile.TemporaryDirectory(prefix="gonio-demo-") as folder,
         ExitStack() as stack,
     ):
-        from receiver.check.demo import Demo
+        from receiver.check.demo import Demo, HuntDemo
         from receiver.station.supervisor import Supervisor
         from tools.outcome import report
 
-        print("Calibrating five coupled dipoles from a simulated sweep.", file=sys.stderr)
-        town = Demo(Path(folder), stations)
-        print(report(town.outcome), file=sys.stderr)
+        town: Demo | HuntDemo
+        if hunt:
+            town = HuntDemo(Path(folder))
+        else:
+            print("Calibrating five coupled dipoles from a simulated sweep.", file=sys.stderr)
+            town = Demo(Path(folder), stations)
+            print(report(town.outcome), file=sys.stderr)
         endpoints = ", ".join(config.publish.endpoint for config, _ in town.stations)
         print(
             f"\nStarting on {endpoints}. Ctrl-C stops it.\n"
@@ -44,7 +54,9 @@ def demo(
             file=sys.stderr,
         )
         first, *others = (stack.enter_context(Supervisor(*one)) for one in town.stations)
-        show = stack.enter_context(_fixes(town) if others else _bearings(town))
+        show = stack.enter_context(
+            _fixes(town) if others or isinstance(town, HuntDemo) else _bearings(town)
+        )
 
         def idle(wait_s: float) -> None:
             for other in others:
@@ -80,7 +92,7 @@ def _bearings(town: "Demo") -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
-def _fixes(town: "Demo") -> Iterator[Callable[[float], None]]:
+def _fixes(town: "Demo | HuntDemo") -> Iterator[Callable[[float], None]]:
     from receiver.config.outputs import Locate
     from receiver.locate.locator import Locator
     from receiver.outputs.subscriptions import Fleet

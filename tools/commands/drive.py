@@ -3,12 +3,14 @@
 import logging
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from math import inf, isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec import structs
 
 from dsp.errors import InputError
 from receiver.files.places import read_place
@@ -30,8 +32,13 @@ def drive(
     recording: Files,
     config: ConfigOption,
     hertz: Annotated[
-        float,
-        typer.Option("--frequency", metavar="HZ", parser=frequency, help="The transmitter's."),
+        list[float],
+        typer.Option(
+            "--frequency",
+            metavar="HZ",
+            parser=frequency,
+            help="The transmitter's. Repeat it for several.",
+        ),
     ],
     track: Annotated[Path | None, typer.Option(help="GPX, NMEA or CSV.")] = None,
     output: Output = None,
@@ -43,6 +50,14 @@ def drive(
     transmitter: Annotated[
         str | None,
         typer.Option(metavar="LAT,LON", help="It stands here, and the track is the array's."),
+    ] = None,
+    station: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON", help="Where the antenna is, as on a parked car."),
+    ] = None,
+    heading: Annotated[
+        float | None,
+        typer.Option(metavar="DEG", min=-360, max=720, help="The compass bearing of its +x."),
     ] = None,
     gps_error: Annotated[
         float, typer.Option(metavar="M", callback=positive, help="Of one fix.")
@@ -63,13 +78,21 @@ def drive(
     start: Start = None,
 ) -> None:
     """Calibrate from a transmitter carried round the station."""
-    if not (track or live) or not isfinite(clock_offset or 0):
-        raise InputError("drive needs --track, and any --clock-offset must be a number")
+    if not (track or live) or not isfinite((clock_offset or 0) + (heading or 0)):
+        raise InputError(
+            "drive needs --track, and any --clock-offset or --heading must be a number"
+        )
     if live and (len(recording) > 1 or recording[0].suffix.lower() != ".csv"):
         raise InputError("with --live, name one .csv file to keep the responses in")
+    tables = recording[0].suffix.lower() == ".csv"
+    if tables and len(hertz) != len(recording):
+        raise InputError("give one --frequency for each .csv file of responses, in the same order")
+    if report and len(hertz) > 1:
+        raise InputError("--report is for one frequency at a time")
     for written in (output, report):
         require_apart(written, config, track, *recording)
     from calib_store.atomic import write_atomically
+    from dsp.drive.points import joined
     from receiver.calibrate.drive import Trip, calibrate_drive, fixed_place, follow
     from receiver.config import load_config
     from receiver.files.formats import Raw
@@ -78,17 +101,31 @@ def drive(
     from tools.outcome import finish
 
     settings, zone = load_config(config), zone_named(time_zone) if time_zone else None
-    trip = Trip(track or Path(), hertz, _place(transmitter), gps_error, clock_offset, zone)
-    settings.array.require_plausible([hertz], "--frequency")
+    own = settings.station
+    if place := _place(station, "--station"):
+        own = structs.replace(own, latitude_deg=place[0], longitude_deg=place[1])
+    own = own if heading is None else structs.replace(own, heading_deg=heading)
+    settings = structs.replace(settings, station=own)
+    fixed = _place(transmitter, "--transmitter")
+    trip = Trip(track or Path(), hertz[0], fixed, gps_error, clock_offset, zone)
+    settings.array.require_plausible(hertz, "--frequency")
     fixed_place(trip, settings)
     if live:
-        _walk(recording[0], config, settings, hertz, seconds)
+        _walk(recording[0], config, settings, hertz[0], seconds)
         if not track:
             print(f"Kept {recording[0]}. Run this again with --track, and without --live.")
             return
     read_track(trip.track, zone)  # Before the long part.
-    followed = follow(
-        _hear(recording, Raw(sample_rate, center, datatype, start), settings, hertz), trip, settings
+    raw = Raw(sample_rate, center, datatype, start)
+    followed = joined(
+        [
+            follow(
+                _hear([recording[index]] if tables else recording, raw, settings, one),
+                replace(trip, frequency_hz=one),
+                settings,
+            )
+            for index, one in enumerate(hertz)
+        ]
     )
     with progress("Cross-validating", None) as advance:
         outcome = calibrate_drive(followed, trip, settings, lambda: advance(1))
@@ -100,11 +137,11 @@ def drive(
         write_atomically(report, render(compare_drive(followed, settings)))
 
 
-def _place(text: str | None) -> tuple[float, float] | None:
+def _place(text: str | None, flag: str) -> tuple[float, float] | None:
     try:
         return None if text is None else read_place(text)
     except ValueError:
-        raise InputError(f"--transmitter: {text!r} is not a place such as 48.137,11.575") from None
+        raise InputError(f"{flag}: {text!r} is not a place such as 48.137,11.575") from None
 
 
 def _hear(paths: list[Path], raw: "Raw", settings: "Config", hertz: float) -> "Heard":

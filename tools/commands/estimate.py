@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,12 @@ from dsp.errors import InputError
 from tools.options import All, By, ByOption, Format, FormatOption
 from tools.progress import progress
 from tools.recordings import Center, Datatype, Files, Rate, Start
+
+if TYPE_CHECKING:
+    from receiver.config import Config
+    from receiver.model.pose import Journey
+
+_PARKED_S = 3600.0  # A car that stood for this long still has the heading that it came with.
 
 
 def estimate(
@@ -30,6 +36,15 @@ def estimate(
     center: Center = None,
     datatype: Datatype = None,
     start: Start = None,
+    track: Annotated[
+        Path | None, typer.Option(help="The vehicle's own track: GPX, KML, NMEA or CSV.")
+    ] = None,
+    clock_offset: Annotated[
+        float, typer.Option(metavar="S", help="Add this to the recording's times, for the track.")
+    ] = 0.0,
+    time_zone: Annotated[
+        str | None, typer.Option(help="For a track whose times have none.")
+    ] = None,
     threads: Annotated[
         int | None, typer.Option(min=1, max=64, help="For the filter bank. No result changes.")
     ] = None,
@@ -57,6 +72,15 @@ def estimate(
 
     pipeline, roll, heard = Pipeline(settings, applied), Roll(), False
     printer = cache(lambda: LinePrinter(form, *LAYOUTS[by]))  # No header before a refusal.
+    if track:
+        if not samples.dated:
+            raise InputError(
+                f"{recording}: has no time to match the track with (core:datetime, or --start)"
+            )
+        start_s = next(samples.blocks()).time_ns / 1e9 + clock_offset
+        span_s = start_s, start_s + samples.samples / samples.sample_rate_hz
+        journey = _journey(track, time_zone, settings, span_s)
+        pipeline.estimator.pose_at = lambda time_ns: journey.at(time_ns / 1e9 + clock_offset)
     pipeline.dsp.threads = threads or pipeline.dsp.threads
     with progress("Estimating", samples.samples) as advance:
 
@@ -88,3 +112,17 @@ def estimate(
     for reason, count in pipeline.estimator.withholder.counts.items():
         if not (heard and reason == "dc"):  # Nearly every radio has that.
             log.info("withheld %d as %s: %s", count, reason, REASONS[reason])
+
+
+def _journey(
+    path: Path, zone: str | None, config: "Config", span_s: tuple[float, float]
+) -> "Journey":
+    from receiver.config.station import Gpsd
+    from receiver.files.times import zone_named
+    from receiver.files.track import read_track
+
+    track = read_track(path, zone_named(zone) if zone else None)
+    track.during(*span_s, 3.0, path)
+    track = track.during(*span_s, _PARKED_S, path)
+    spec = config.gpsd or Gpsd()
+    return track.journey(config.station.heading_deg, spec.min_speed_m_s if spec.heading else None)

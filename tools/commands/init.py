@@ -1,5 +1,6 @@
 """The commands that write a station's files: `gonio init`, `keys` and `units`."""
 
+import secrets
 import sys
 import tomllib
 from importlib.resources import files
@@ -29,11 +30,13 @@ def init(
     if preset not in _PRESETS:
         raise InputError(f"--preset: {preset!r} is not one of {', '.join(_PRESETS)}")
     parts = [_FOLDER / f"{preset}.toml", files("configs") / "common.toml"]
-    text = "\n".join(part.read_text("utf-8") for part in parts)
+    text, common = (part.read_text("utf-8") for part in parts)
+    text = text if "[station]" in text else f"{text}\n{common}"
+    text = text.replace("{token}", secrets.token_urlsafe(12))
     if settings:
         from receiver.files.kraken_settings import config_from_settings
 
-        text = config_from_settings(settings) + text[text.index("# token =") :]
+        text = config_from_settings(settings) + common[common.index("# token =") :]
     if str(path) == "-":
         print(text, end="")
         return
@@ -43,9 +46,11 @@ def init(
 
     write_atomically(path, text.encode(errors="replace"))
     print(f"Wrote {path}. Read it through, then: gonio run {path}", file=sys.stderr)
-    print(
-        f"Its dashboard will be at http://{tomllib.loads(text)['web']['listen']}/", file=sys.stderr
-    )
+    web = tomllib.loads(text)["web"]
+    if web.get("tls"):
+        print("It then prints a QR code for the phone.", file=sys.stderr)
+    else:
+        print(f"Its dashboard will be at http://{web['listen']}/", file=sys.stderr)
 
 
 def keys(

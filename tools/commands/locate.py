@@ -63,7 +63,7 @@ def locate(
     ] = 0.0,
     memory: Annotated[
         float, typer.Option(metavar="S", help="Keep a moving station's bearings this long.")
-    ] = 600.0,
+    ] = 3600.0,
     band: Annotated[
         str | None, typer.Option(metavar="HZ:HZ", help="Only these frequencies.")
     ] = None,

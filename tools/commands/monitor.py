@@ -30,10 +30,8 @@ def monitor(
         deadline = time.monotonic() + (seconds or inf)
         topics = ["transmission" if by is By.TRANSMISSION else "bearing", "status"]
         with (
-            Client(
-                endpoint, topics + ["withheld"] * everything, key=key, server_key=server_key
-            ) as client,
-            watch(client, endpoint, form, LAYOUTS[by][0], by) as show,
+            Client(endpoint, [*topics, "withheld"], key=key, server_key=server_key) as client,
+            watch(client, endpoint, form, LAYOUTS[by][0], by, everything) as show,
         ):
             while not stop and time.monotonic() < deadline:
                 show(0.1)

@@ -21,6 +21,9 @@ def simulate(
     endpoint: Annotated[str | None, typer.Option(help="Stream IQ here, in real time.")] = None,
     output: Annotated[Path | None, typer.Option(help="Write a SigMF recording.")] = None,
     sweep: Annotated[Path | None, typer.Option(help="Write a sweep of the antenna.")] = None,
+    track: Annotated[
+        Path | None, typer.Option(help="With --output, also write the route's track, as CSV.")
+    ] = None,
     config: Annotated[
         Path | None, typer.Option(help="Take the array from this station, if the scene has none.")
     ] = None,
@@ -32,6 +35,8 @@ def simulate(
     """Stream or record a simulated scene."""
     if (endpoint and output) or not (endpoint or output or sweep):
         raise InputError("simulate needs either --endpoint or --output, or else --sweep")
+    if track and not output:
+        raise InputError("--track goes with --output")
     with stop_on_signals() as stop:
         import zmq
         from msgspec.structs import replace
@@ -43,6 +48,7 @@ def simulate(
         from receiver.config.endpoint import check_endpoint
         from receiver.files.recorder import Recorder
         from receiver.files.sweep import write_sweep
+        from receiver.files.track import write_track
         from receiver.model.block import Block
         from receiver.wire.sockets import is_private
 
@@ -56,11 +62,15 @@ def simulate(
             write_sweep(sweep, simulation.sweep())
         if output:
             seconds = seconds or simulation.scene.duration_s or _RECORDING_S
+            start_ns = time.time_ns()
+            if track:
+                times_s = range(-2, int(seconds) + 3)
+                write_track(track, [(start_ns / 1e9 + s, *simulation.fix(s)[0]) for s in times_s])
             with (
                 Recorder(output, f"Simulated from {scene.name}", station=station) as recorder,
                 progress("Simulating", seconds) as advance,
             ):
-                for block in simulation.blocks(time.time_ns(), seconds):
+                for block in simulation.blocks(start_ns, seconds):
                     recorder.write(block)
                     advance(block.length / block.sample_rate_hz)
                     if stop:

@@ -1,6 +1,7 @@
-"""`gonio run`, `gonio stage` and `gonio tune`."""
+"""`gonio run`, `gonio stage`, `gonio address` and `gonio tune`."""
 
 import logging
+import sys
 import time
 from enum import StrEnum
 from typing import Annotated
@@ -10,6 +11,7 @@ import typer
 from dsp.errors import InputError
 from receiver.link.lifecycle import stop_on_signals
 from tools import options
+from tools.address import show_address
 from tools.options import ConfigArgument, Seconds
 
 
@@ -38,6 +40,9 @@ def run(config: ConfigArgument, seconds: Seconds = None) -> None:
                 logging.getLogger("gonio").info("publishing on %s", settings.publish.endpoint)
                 if settings.web:
                     logging.getLogger("gonio").info("the dashboard is at %s", settings.web.url)
+                    # The code holds the token, so it goes to a terminal and never to a log.
+                    if settings.web.secure and sys.stderr.isatty():
+                        show_address(settings, sys.stderr)
             supervisor.run(stop, seconds)
 
 
@@ -51,6 +56,16 @@ def stage(
         from receiver.station.stage import run_stage
 
         run_stage(name.value, load_config(config), config, stop)
+
+
+def address(config: ConfigArgument) -> None:
+    """Print the page's address, with its token, as a QR code for a phone."""
+    from receiver.config import load_config
+
+    settings = load_config(config)
+    if not settings.web:
+        raise InputError(f"{config}: has no [web] table")
+    show_address(settings, sys.stdout)
 
 
 def tune(

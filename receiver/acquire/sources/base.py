@@ -51,5 +51,9 @@ class Source(ABC):
         """Return the state of the channels' alignment, if the source has a hand in it."""
         return None
 
+    def fix(self) -> bytes | None:
+        """Return a report in gpsd's format, if the source knows of a new position."""
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Release whatever the source holds."""

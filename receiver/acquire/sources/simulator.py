@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from dsp.errors import InputError
 from dsp.types import Reals
+from receiver.acquire.gpsd import fix_line
 from receiver.acquire.scene import example, load_scene
 from receiver.acquire.sources.base import Source
 from receiver.acquire.sources.replay import Replay
@@ -24,11 +25,22 @@ class Simulator(Source):
             if spec.scene
             else example(positions_m)
         )
-        self._epoch_ns = spec.epoch_ns
+        self._epoch_ns, self._fix_s = spec.epoch_ns, 0
         self.tune(Tuning(spec.first_hz or self._simulation.scene.center_hz))
 
     def read(self, timeout_s: float) -> Block | None:
         return self._replay.read(timeout_s)
+
+    def fix(self) -> bytes | None:
+        second = int(time.time())
+        if (
+            len(self._simulation.scene.route.points_m) < 2
+            or not self._epoch_ns
+            or second == self._fix_s
+        ):
+            return None
+        self._fix_s = second
+        return fix_line(second, *self._simulation.fix(second - self._epoch_ns / 1e9))
 
     def tune(self, tuning: Tuning) -> None:
         if tuning.gain_db is not None or not tuning.center_hz:

@@ -11,6 +11,8 @@ from aiohttp.typedefs import Handler, Middleware
 from receiver.config.endpoint import is_loopback
 from receiver.config.outputs import Web, listen_address
 
+_OPENSTREETMAP = "https://tile.openstreetmap.org"  # The page asks it only when the user says so.
+
 
 def _is_address(host: str) -> bool:
     try:
@@ -56,7 +58,7 @@ def guard(spec: Web, listen: str, *, tokens: bool) -> Middleware:
             allowed = _matches(given, spec.token)
         else:
             given = given or request.query.get("token", "")
-            page = request.match_info.route.name in ("page", "static")  # These hold no data.
+            page = request.match_info.route.name in ("page", "pages", "static")  # No data.
             proxied = "X-Forwarded-For" in request.headers or "Forwarded" in request.headers
             free = page or not tokens or (local and is_loopback(host) and not proxied)
             allowed = free or _matches(given, spec.token) or _matches(given, spec.read_token)
@@ -73,8 +75,8 @@ def headers(spec: Web) -> dict[str, str]:
     """Return the headers of every response."""
     return {
         "Content-Security-Policy": (
-            f"default-src 'self'; img-src 'self' {spec.tile_origin}; base-uri 'none'; "
-            "form-action 'none'; frame-ancestors 'none'"
+            f"default-src 'self'; img-src 'self' data: {_OPENSTREETMAP} {spec.tile_origin}; "
+            "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
         ),
         "X-Content-Type-Options": "nosniff",
         "Referrer-Policy": "strict-origin",

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 from aiohttp import web
@@ -10,10 +10,8 @@ from aiohttp import web
 from dsp.errors import InputError
 from receiver.link.control import retune
 from receiver.link.links import Links
-from receiver.outputs.web.replies import as_json
+from receiver.outputs.web.replies import as_json, body
 from receiver.text.units import hertz
-
-T = TypeVar("T")
 
 
 class _Tune(msgspec.Struct, forbid_unknown_fields=True):
@@ -33,7 +31,7 @@ class Controls:
 
     async def tune(self, request: web.Request) -> web.Response:
         """Retune, and answer once bearings flow again."""
-        asked = await _body(request, _Tune)
+        asked = await body(request, _Tune)
 
         def work() -> dict[str, Any]:
             typed = hertz(asked.center_hz) if isinstance(asked.center_hz, str) else asked.center_hz
@@ -57,7 +55,7 @@ class Controls:
 
     async def use(self, request: web.Request) -> web.Response:
         """Put one of the store's calibrations in use."""
-        asked = await _body(request, _Use)
+        asked = await body(request, _Use)
 
         def work() -> dict[str, Any]:
             if self._config.calibration.file:
@@ -92,10 +90,3 @@ class Controls:
                 raise web.HTTPBadRequest(text=f"{cause}\n") from None
             except OSError as error:
                 raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
-
-
-async def _body(request: web.Request, kind: type[T]) -> T:
-    try:
-        return msgspec.json.decode(await request.read(), type=kind)
-    except (ValueError, RecursionError) as error:
-        raise web.HTTPBadRequest(text=f"{error}\n") from None

@@ -74,9 +74,9 @@ class Documents:
 
     async def _latest(self, request: web.Request) -> web.Response:
         name, view = request.match_info["name"], self._view
-        return as_json(
-            view.signals(time.monotonic()) if name == "bearings" else getattr(view, name)
-        )
+        if name == "bearings":
+            return as_json([one for one in view.signals(time.monotonic()) if not one["withheld"]])
+        return as_json(getattr(view, name))
 
     async def _fixes(self, request: web.Request) -> web.Response:
         write, kind = {

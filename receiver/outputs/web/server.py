@@ -6,28 +6,29 @@ import logging
 import os
 import time
 from contextlib import AsyncExitStack
-from importlib.resources import files
 
 from aiohttp import web
 
 from dsp.errors import InputError
 from receiver.config.outputs import Web, listen_address
-from receiver.config.source import Tunable
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
 from receiver.model.messages import Message
 from receiver.outputs.web import access
+from receiver.outputs.web.certificate import server_context
 from receiver.outputs.web.controls import Controls
 from receiver.outputs.web.documents import Documents
 from receiver.outputs.web.fleet import MapFeed
-from receiver.outputs.web.replies import as_json
+from receiver.outputs.web.hunt import HuntRoutes
+from receiver.outputs.web.pages import page_routes
 from receiver.outputs.web.streams import TOPICS, Streams
 from receiver.outputs.web.view import View
+from receiver.outputs.web.walk import WalkRoutes
 
 _TICK_S = 0.05
 _MOST_AT_ONCE = 2000
 _NICENESS = 10  # When the machine is full, the page waits and the samples do not.
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_MOST_BYTES = 4 << 20  # A long walk's track. Only a request with the token is read.
 
 
 def serve(links: Links, stop: Stop) -> None:
@@ -42,9 +43,11 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
     config, view, feed = links.config, View(), MapFeed(links)
     wanted_hz = spec.signal_hz if isinstance(spec.signal_hz, list) else [spec.signal_hz]
     documents, streams = Documents(config, wanted_hz, view, feed), Streams(view, feed)
-    controls = Controls(links)
+    controls, walk = Controls(links), WalkRoutes(links, view)
     routes = [
-        *_page_routes(links, spec),
+        *page_routes(links, spec),
+        *HuntRoutes(links, feed).routes(),
+        *walk.routes(),
         *documents.routes(),
         web.get("/api/stream", streams.output),
         web.get("/page/view", streams.page),
@@ -53,6 +56,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         web.post("/api/tune", controls.tune),
     ]
     async with AsyncExitStack() as stack:
+        stack.push_async_callback(walk.stop)
         client = stack.enter_context(links.client(*TOPICS))
         await _listen(stack, links, spec, spec.listen, routes, tokens=True)
         if spec.kraken_listen:
@@ -72,36 +76,6 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         notify("STOPPING=1")
 
 
-def _page_routes(links: Links, spec: Web) -> list[web.RouteDef]:
-    content = {one.name: one.read_bytes() for one in (files(__package__) / "static").iterdir()}
-
-    async def static(request: web.Request) -> web.Response:
-        name = request.match_info.get("name", "index.html")
-        if name not in content:
-            raise web.HTTPNotFound
-        kind = _TYPES[name.rpartition(".")[2]]
-        return web.Response(body=content[name], content_type=kind, charset="utf-8")
-
-    async def about(_: web.Request) -> web.Response:
-        return as_json(
-            {
-                "station": links.config.station.name,
-                "run": run,
-                "controls": bool(spec.token),
-                "tunable": isinstance(links.config.source, Tunable),
-                "tiles": spec.tiles,
-                "tiles_credit": spec.tiles_credit,
-            }
-        )
-
-    run = os.urandom(4).hex()  # Tells the page that the sources' numbers have started again.
-    return [
-        web.get("/", static, name="page"),
-        web.get("/static/{name}", static, name="static"),
-        web.get("/page/about", about),
-    ]
-
-
 async def _listen(
     stack: AsyncExitStack,
     links: Links,
@@ -115,15 +89,16 @@ async def _listen(
         response.headers.update(access.headers(spec))
 
     app = web.Application(
-        middlewares=[access.guard(spec, listen, tokens=tokens)], client_max_size=4096
+        middlewares=[access.guard(spec, listen, tokens=tokens)], client_max_size=_MOST_BYTES
     )
     app.add_routes(routes)
     app.on_response_prepare.append(add_headers)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
     await runner.setup()
     stack.push_async_callback(runner.cleanup)
+    context = server_context(spec, links.state("tls.pem")) if tokens else None
     try:
-        await web.TCPSite(runner, *listen_address(listen)[1:3]).start()
+        await web.TCPSite(runner, *listen_address(listen)[1:3], ssl_context=context).start()
     except OSError as error:
         cause = "the port is already in use" if error.errno == errno.EADDRINUSE else error.strerror
         raise InputError(f"{links.path}: [web]: cannot listen on {listen}: {cause}") from None

@@ -99,13 +99,14 @@ class Streams:
             answered.set()
 
         async def send() -> None:
-            update: dict[str, Any] = {"history": view.history(time.monotonic())}
+            brief = "brief" in request.query  # The hunt view has no waterfall or history.
+            update: dict[str, Any] = {} if brief else {"history": view.history(time.monotonic())}
             sent = 0
             while True:
                 fresh = islice(view.rows, max(len(view.rows) - (view.row_count - sent), 0), None)
                 update |= {
                     "now": self._current(),
-                    "rows": [msgspec.Raw(row) for row in fresh],
+                    "rows": [msgspec.Raw(row) for row in fresh if not brief],
                     "music": next(
                         (t.music for t in view.tracks if str(t.number) == selected), None
                     ),

@@ -5,13 +5,17 @@ from typing import Any
 
 import msgspec
 
-from receiver.model.messages import Bearing, Message, Spectrum, Status
+from receiver.model.messages import NO_HEADING, Bearing, Message, Spectrum, Status
 from receiver.outputs.tracks import HISTORY_S, Track, Tracks
 
 SILENT_S = 3.5
 _WATERFALL_ROWS = 150
 _RIVAL_DB, _HOLD_S = 3.0, 5.0
 _SLACK_HZ = 5e3
+
+
+def _is_shown(one: Bearing) -> bool:
+    return type(one) is Bearing or one.withheld == NO_HEADING
 
 
 class View:
@@ -29,7 +33,9 @@ class View:
 
     def take(self, messages: list[Message], now_s: float) -> None:
         """Note what has arrived."""
-        self.tracks.take([one for one in messages if type(one) is Bearing], now_s)
+        self.tracks.take(
+            [one for one in messages if isinstance(one, Bearing) and _is_shown(one)], now_s
+        )
         for message in messages:
             if isinstance(message, Status):
                 self.status, self.status_s = message, now_s
@@ -77,8 +83,8 @@ class View:
         tracks = [
             track
             for track in self.tracks
-            if frequency_hz is None
-            or abs(track.latest.frequency_hz - frequency_hz)
+            if not track.latest.withheld
+            and abs(track.latest.frequency_hz - (frequency_hz or track.latest.frequency_hz))
             <= track.latest.bandwidth_hz / 2 + _SLACK_HZ
         ]
         if not tracks:

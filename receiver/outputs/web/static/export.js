@@ -2,7 +2,7 @@
 
 import { $ } from "./draw.js";
 import { history } from "./history.js";
-import { request } from "./link.js";
+import { download, save } from "./link.js";
 
 const KEYS = [
   "id", "station", "time", "age_s", "frequency_hz", "bandwidth_hz", "snr_db", "smoothed_deg", "bearing_deg", "sigma_deg",
@@ -16,15 +16,9 @@ function cell(value) {
   return `"${value.replace(/^(?=[-=+@\t\r])/, "'").replaceAll('"', '""')}"`;
 }
 
-function save(name, blob) {
-  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: name });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 10e3);
-}
-
 function saveTable(name, keys, rows) {
   const lines = [keys.join(","), ...rows.map((row) => keys.map((key) => cell(row[key])).join(","))];
-  save(name, new Blob([`\ufeff${lines.join("\r\n")}\r\n`], { type: "text/csv" }));
+  save(new Blob([`\ufeff${lines.join("\r\n")}\r\n`], { type: "text/csv" }), name);
 }
 
 const clock = (milliseconds) => new Date(milliseconds).toISOString();
@@ -45,6 +39,6 @@ export function setUpExports(current) {
     saveTable("history.csv", ["id", "station", "time", "frequency_hz", "smoothed_deg"], rows);
   };
   for (const form of ["geojson", "kml"]) {
-    $(`export-${form}`).onclick = async () => save(`fixes.${form}`, await (await request(`api/fixes.${form}`)).blob());
+    $(`export-${form}`).onclick = () => download(`api/fixes.${form}`, `fixes.${form}`);
   }
 }

@@ -5,7 +5,7 @@ import { $ } from "./draw.js";
 const RETRY_MS = 1000, SILENT_MS = 4000;
 
 /** A token may come in the address, after #token=. It is taken out, and kept for this tab. */
-function adoptToken() {
+export function adoptToken() {
   const given = new URLSearchParams(location.hash.slice(1)).get("token") ?? new URLSearchParams(location.search).get("token");
   if (!given) return;
   sessionStorage.token = given;
@@ -20,7 +20,30 @@ export function request(path, body, secret = token()) {
   return fetch(path, { headers, signal: AbortSignal.timeout(SILENT_MS) });
 }
 
-function askForToken() {
+/** Resolves with the station's answer, or fails with its sentence. */
+export async function post(path, body) {
+  const reply = await request(path, body).catch(() => null);
+  if (reply?.ok) return reply.json();
+  throw new Error(reply ? (await reply.text()).trim() : "The station does not answer.");
+}
+
+export function save(content, name) {
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(content), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60e3);
+}
+
+export const download = async (path, name) => save(await (await request(path)).blob(), name);
+
+const LOGIN = `<dialog id="login"><form>
+  <h2>This station needs its token</h2>
+  <label>Token <input id="login-token" type="password" autocomplete="current-password" required></label>
+  <button>Open</button>
+  <p id="login-result" role="status"></p>
+</form></dialog>`;
+
+export function askForToken() {
+  if (!$("login")) document.body.insertAdjacentHTML("beforeend", LOGIN);
   $("login-result").textContent = token() ? "That token is wrong." : "";
   $("login").showModal();
   return new Promise((resolve) => {
@@ -35,8 +58,9 @@ function askForToken() {
 }
 
 /** Resolves when the connection closes or falls silent. */
-function listen(take) {
-  const url = new URL(`page/view?token=${encodeURIComponent(token())}`, location.href);
+function listen(path, take) {
+  const url = new URL(path, location.href);
+  url.searchParams.set("token", token());
   url.protocol = url.protocol.replace("http", "ws");
   return new Promise((resolve) => {
     const socket = new WebSocket(url);
@@ -57,7 +81,7 @@ function listen(take) {
 }
 
 /** `take` gets each update, and returns the answer that asks for the next. */
-export async function stayConnected(opened, take, lost) {
+export async function stayConnected(opened, take, lost, path = "page/view") {
   addEventListener("hashchange", adoptToken);
   for (adoptToken(); ; ) {
     const about = await request("page/about").then((reply) => (reply.ok ? reply.json() : reply.status)).catch(() => 0);
@@ -68,7 +92,7 @@ export async function stayConnected(opened, take, lost) {
     }
     if (typeof about === "object") {
       opened(about);
-      await listen(take);
+      await listen(path, take);
     }
     lost();
     await new Promise((resolve) => setTimeout(resolve, RETRY_MS));

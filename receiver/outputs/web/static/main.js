@@ -8,7 +8,7 @@ import { setUpExports } from "./export.js";
 import { drawHealth } from "./health.js";
 import { drawHistory, extendHistory, resetHistory } from "./history.js";
 import { stayConnected } from "./link.js";
-import { drawMap, setUpMap } from "./map.js";
+import { describeMap, drawMap, setUpMap } from "./map.js";
 import { drawTable, notes } from "./table.js";
 
 let about = {}, chosen = null, music = null, received = 0, pending = false;
@@ -28,7 +28,7 @@ function drawReadout(signal) {
     `#${signal.id}`,
     `${megahertz(signal.frequency_hz)} MHz`,
     signal.sector != null && `sector ${signal.sector}`,
-    signal.sigma_scope === "noise" && "sigma is of noise only",
+    signal.sigma_scope === "noise" && "uncalibrated",
     isOld(signal) && `${Math.round(signal.age_s)} s ago`,
     ...notes(signal),
   ];
@@ -44,7 +44,7 @@ function draw() {
   drawHealth(picture, now());
   drawTable(signals, selected, select);
   drawReadout(selected);
-  drawMap(picture.map, signals, selected, about);
+  drawMap(picture.map, signals, selected);
   drawBand(signals, selected);
   drawCompass(signals, selected, music, picture.status?.heading_deg);
   drawHistory(signals, selected, now());
@@ -57,7 +57,7 @@ function drawSoon() {
 
 function opened(description) {
   if (description.run !== about.run) chosen = null;
-  about = description;
+  describeMap((about = description));
   $("station").textContent = about.station;
   document.title = `${about.station} · Gonio`;
   $("open-controls").hidden = !about.controls;

@@ -16,7 +16,7 @@ const COLUMNS = [
   ["wide text", (signal) => notes(signal).join(", ")],
 ];
 
-export const notes = (signal) => signal.flags.map((flag) => flag.replaceAll("_", " "));
+export const notes = (signal) => [...(signal.withheld ? ["no heading: from the nose"] : []), ...signal.flags.map((flag) => flag.replaceAll("_", " "))];
 
 /** Frequencies jitter, so sources on one channel stay in the order of their numbers. */
 function ordered(signals) {
@@ -47,7 +47,7 @@ export function drawTable(signals, selected, select) {
     });
     row.classList.toggle("selected", signal === selected);
     row.classList.toggle("old", isOld(signal));
-    row.classList.toggle("doubted", signal.flags.length > 0);
+    row.classList.toggle("doubted", notes(signal).length > 0);
     row.style.setProperty("--colour", colour(Math.round(signal.smoothed_deg)));
   });
   const live = signals.filter((signal) => !isOld(signal)).length;

@@ -1,0 +1,72 @@
+"""The places from which a moving station has heard a signal."""
+
+from math import cos, hypot, inf, radians
+
+import numpy as np
+
+from dsp.types import Matrices, Reals
+from receiver.locate.windows import BEARING, LATITUDE, TIME
+from receiver.model.geodesy import Place
+
+_STRIDE_M, _MOST_PLACES = 6.0, 400
+_ERRORS_LAST_M = 30.0
+_MOVED_M = 25.0  # Further than a fixed station's GPS wanders.
+
+
+def apart_m(one: Place | None, other: Place | None) -> float:
+    """Return the distance between two places that are near each other."""
+    if not one or not other:
+        return inf
+    east_deg = ((one[1] - other[1] + 180) % 360 - 180) * cos(radians(one[0]))
+    return 111e3 * hypot(one[0] - other[0], east_deg)
+
+
+def _place(rows: Reals) -> Place:
+    latitude, longitude = rows[0, LATITUDE:BEARING].tolist()
+    return latitude, longitude
+
+
+class Trail:
+    """Keeps at most 400 places, ever further apart, so a day's drive takes no more memory."""
+
+    def __init__(self) -> None:
+        self.places: list[Reals] = []
+        """Each is the rows of one window."""
+        self.added = 0
+        self._stride_m = _STRIDE_M
+
+    @property
+    def moving(self) -> bool:
+        """Whether it has been anywhere else."""
+        places = self.places
+        some = places[len(places) // 2 :: max(len(places) // 4, 1)] + places[-1:]
+        return any(apart_m(_place(places[0]), _place(one)) > _MOVED_M for one in some)
+
+    def add(self, rows: Reals, memory_s: float) -> None:
+        """Take a window's bearings. Standing still repeats one error, so each place counts once."""
+        while self.places and rows[0, TIME] - self.places[0][0, TIME] > memory_s:
+            del self.places[0]
+        if not self.places or apart_m(_place(rows), _place(self.places[-1])) > self._stride_m:
+            self.places.append(rows)
+            self.added += 1
+        if len(self.places) > _MOST_PLACES:
+            self.places, self._stride_m = self.places[::2], 2 * self._stride_m
+        elif len(self.places) < _MOST_PLACES / 4:
+            self._stride_m = _STRIDE_M
+
+    def _spots_m(self) -> Matrices:
+        """Return the places as north + j east, so that an angle is a compass bearing."""
+        degrees = np.array([_place(one) for one in self.places])
+        east_deg = (degrees[:, 1] - degrees[0, 1] + 180) % 360 - 180
+        return 111e3 * (degrees[:, 0] + 1j * east_deg * cos(radians(degrees[0, 0])))
+
+    def weights(self) -> Reals:
+        """Return how much each place counts: less if others are near, on this pass or another."""
+        spots_m = self._spots_m()
+        return 1 / np.exp(-2 * np.abs(spots_m[:, None] - spots_m) / _ERRORS_LAST_M).sum(axis=1)
+
+    def courses(self) -> Reals:
+        """Return the street's direction at each place, in radians, from the nearer neighbour."""
+        steps_m = np.diff(self._spots_m())
+        before, after = np.append(steps_m[0], steps_m), np.append(steps_m, steps_m[-1])
+        return np.angle(np.where(np.abs(before) < np.abs(after), before, after))
