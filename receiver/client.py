@@ -7,6 +7,7 @@ with Client("tcp://127.0.0.1:5556") as station:
 
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from math import ceil
 from os import PathLike
 from pathlib import Path
@@ -17,6 +18,7 @@ import zmq
 
 from dsp.errors import InputError
 from receiver.model.messages import (
+    Alert,
     Alignment,
     BeaconState,
     Bearing,
@@ -31,6 +33,7 @@ from receiver.wire.curve import as_client, read_keys
 from receiver.wire.sockets import connect, open_socket
 
 __all__ = [
+    "Alert",
     "Alignment",
     "BeaconState",
     "Bearing",
@@ -44,7 +47,7 @@ __all__ = [
 
 _DECODERS: dict[bytes, msgspec.msgpack.Decoder[Any]] = {
     kind.topic: msgspec.msgpack.Decoder(kind)
-    for kind in (Bearing, Transmission, Withheld, Status, Spectrum)
+    for kind in (Bearing, Transmission, Withheld, Status, Spectrum, Alert)
 }
 _MAX_MESSAGE_BYTES = 16 << 20
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -70,7 +73,7 @@ class Client:
         self._endpoint = endpoint
         names = [topic.encode() for topic in topics]
         if not set(names) <= set(_DECODERS):
-            raise ValueError("the topics are bearing, transmission, withheld, status and spectrum")
+            raise ValueError(f"the topics are {b', '.join(_DECODERS).decode()}")
         self._socket = open_socket(zmq.SUB, maxmsgsize=_MAX_MESSAGE_BYTES)
         self._events = self._socket.get_monitor_socket(_REFUSALS)
         self._poller = zmq.Poller()
@@ -121,6 +124,21 @@ class Client:
                 if deadline is not None and not _left_ms(deadline):
                     break
         return None
+
+    def waiting(self, most: int = 5000) -> list[Message]:
+        """Return the messages that have come, without waiting for more."""
+        messages: list[Message] = []
+        try:
+            for _ in range(most):
+                topic = self._socket.recv(zmq.NOBLOCK)
+                parts = self._socket.recv_multipart() if self._socket.rcvmore else [b""]
+                with suppress(ValueError, KeyError, RecursionError):
+                    (body,) = parts
+                    messages.append(_DECODERS[topic].decode(body))
+        except zmq.Again:
+            if not messages and (message := self.receive(0)):  # This also notices a refusal.
+                messages.append(message)
+        return messages
 
     def bearings(self, seconds: float | None = None) -> Iterator[Bearing]:
         """Yield bearings for this long, or for ever."""

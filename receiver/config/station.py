@@ -30,6 +30,7 @@ from receiver.config.source import (
     Tunable,
     ZmqSource,
 )
+from receiver.config.watch import History, Rule
 from receiver.model.tuning import beside
 from receiver.text.toml import load_toml
 
@@ -167,6 +168,8 @@ class Config(Struct, frozen=True):
     beams: list[LiveBeam] = field(default_factory=list, name="beam")
     watches: list[Watch] = field(default_factory=list, name="watch")
     spurs: list[Spur] = field(default_factory=list, name="spur")
+    history: History | None = None
+    alerts: list[Rule] = field(default_factory=list, name="alert")
     web: Web | None = None
     mqtt: Mqtt | None = None
     tak: Tak | None = None
@@ -198,6 +201,13 @@ class Config(Struct, frozen=True):
             raise ValueError("[tak] needs the station's latitude_deg and longitude_deg, or [gpsd]")
         if self.locate.server_keys and not self.security:
             raise ValueError("locate.server_keys needs this station's own key, in [security]")
+
+        if any(rule.keep for rule in self.alerts) and not self.history:
+            raise ValueError("an alert that keeps audio or IQ needs [history]")
+        if any(rule.area for rule in self.alerts) and not self.locates:
+            raise ValueError(
+                "an alert with an area needs fixes: [locate] sources, or a mobile station"
+            )
 
     def _check_estimator(self) -> None:
         estimator = self.estimator
@@ -236,6 +246,22 @@ class Config(Struct, frozen=True):
     def moves(self) -> bool:
         """Whether the station takes its place from gpsd or a phone."""
         return self.station.mobile or self.gpsd is not None
+
+    @property
+    def locates(self) -> bool:
+        """Whether the station can have fixes."""
+        return self.moves or bool(self.locate.sources)
+
+    @property
+    def helpers(self) -> list[str]:
+        """The processes that the station needs besides its three stages."""
+        needs = {
+            "web": self.web,
+            "forward": self.mqtt or self.tak,
+            "beam": self.beams,
+            "watch": self.alerts or (self.history and self.locates),
+        }
+        return [name for name, needed in needs.items() if needed]
 
     @property
     def channels(self) -> int:
@@ -323,6 +349,8 @@ def load_config(path: Path) -> Config:
         ]:
             if isinstance(data.setdefault(table, {}), dict):
                 data[table].setdefault(key, value)
+        if isinstance(data.get("history"), dict):
+            data["history"].setdefault("file", f"./{path.stem}.history.sqlite")
 
     return load_toml(path, Config, fill_in)
 

@@ -122,6 +122,7 @@ class Status(Struct, kw_only=True):
     load: dict[str, float] = field(default_factory=dict)
     withheld: dict[str, int] = field(default_factory=dict)
     advice: str = ""
+    history_fault: str = ""
 
 
 class Music(Struct, kw_only=True):
@@ -149,4 +150,27 @@ class Spectrum(Struct, kw_only=True):
     music: list[Music] = field(default_factory=list)
 
 
-Message = Bearing | Status | Spectrum
+class Alert(Struct, kw_only=True):
+    """A rule has fired. The keys that its cause lacks are null."""
+
+    topic: ClassVar[bytes] = b"alert"
+
+    version: int = VERSION
+    station: str
+    time_ns: int
+    alert: str
+    text: str
+    held_off: int = 0
+    clip: str | None = None
+    emitter: int | None = None
+    frequency_hz: float | None = None
+    bandwidth_hz: float | None = None
+    bearing_deg: float | None = None
+    sigma_deg: float | None = None
+    snr_db: float | None = None
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    state: str | None = None
+
+
+Message = Bearing | Status | Spectrum | Alert

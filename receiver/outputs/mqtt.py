@@ -17,14 +17,14 @@ import msgspec
 
 from dsp.errors import InputError
 from receiver.config.outputs import Mqtt, broker_address
-from receiver.model.messages import Bearing, Status
+from receiver.model.messages import Alert, Bearing, Status, Transmission
 from receiver.outputs.tls import client_context
 from receiver.text.decoding import read_text
 from receiver.text.environment import one_line
 
 _KEEPALIVE_S, _LONGEST_DELAY_S = 10, 8
 _UNSENT, _UNREAD = 5000, 100_000
-_MOST_TOPICS = 500
+_MOST_TOPICS, _LATE_ALERTS = 500, 100
 _REFUSED = (134, 135)  # A bad user name or password; not authorised.
 
 log = logging.getLogger("gonio")
@@ -106,14 +106,18 @@ class Publisher(_Connection):
         self._status: Status | None = None
         self._queued = self._written = 0
         self._client.will_set(f"{self._root}/status", msgspec.json.encode(self._offline), 1, True)
+        self._client.max_queued_messages_set(_LATE_ALERTS)
         self._client.on_publish = self._on_publish
         self._start()
 
-    def send(self, message: Bearing | Status) -> None:
+    def send(self, message: Bearing | Status | Alert) -> None:
         """Queue a message."""
         if isinstance(message, Status):
             self._status = message
-        if self._client.is_connected() and self._queued - self._written < _UNSENT:
+        if isinstance(message, Alert):  # An alert is worth having late, so it waits for the broker.
+            self._queued += 1
+            self._publish(message, 1)
+        elif self._client.is_connected() and self._queued - self._written < _UNSENT:
             self._queued += 1
             self._publish(message, 0)
 
@@ -128,13 +132,11 @@ class Publisher(_Connection):
         while self._client.socket() and time.monotonic() < deadline:  # Or the will would follow.
             time.sleep(0.01)
 
-    def _publish(self, message: Bearing | Status, quality: int) -> Any:
+    def _publish(self, message: Bearing | Status | Alert, quality: int) -> Any:
         kept = isinstance(message, Status)
-        end = (
-            "status"
-            if isinstance(message, Status)
-            else f"{message.topic.decode()}/{message.frequency_hz // 1e6:.0f}"
-        )
+        end = message.topic.decode()
+        if isinstance(message, Bearing):
+            end += f"/{message.frequency_hz // 1e6:.0f}"
         return self._client.publish(
             f"{self._root}/{end}", msgspec.json.encode(message), quality, kept
         )
@@ -151,19 +153,28 @@ class Publisher(_Connection):
 class Subscriber(_Connection):
     """Every station's bearings in a band, and their statuses."""
 
-    def __init__(self, spec: Mqtt, band_hz: tuple[float, float] | None) -> None:
+    def __init__(
+        self, spec: Mqtt, band_hz: tuple[float, float] | None, *, everything: bool = False
+    ) -> None:
+        """With `everything`, transmissions and alerts come too."""
         super().__init__(spec)
         levels = range(int(band_hz[0] // 1e6), int(band_hz[1] // 1e6) + 1) if band_hz else ()
         ends = [f"bearing/{mhz}" for mhz in levels] if 0 < len(levels) <= _MOST_TOPICS else []
         self._topics = [
             f"{self._address.path}/+/{end}" for end in ["status", *(ends or ["bearing/+"])]
         ]
-        self._unread: deque[Bearing | Status] = deque(maxlen=_UNREAD)
-        self._decoders = msgspec.json.Decoder(Bearing), msgspec.json.Decoder(Status)
+        self._topics += [
+            f"{self._address.path}/+/{end}" for end in ("transmission/+", "alert")
+        ] * everything
+        self._unread: deque[Bearing | Status | Alert] = deque(maxlen=_UNREAD)
+        self._decoders: dict[str, msgspec.json.Decoder[Any]] = {
+            kind.topic.decode(): msgspec.json.Decoder(kind)
+            for kind in (Bearing, Transmission, Status, Alert)
+        }
         self._client.on_message = self._on_message
         self._start()
 
-    def receive(self, timeout_s: float) -> Bearing | Status | None:
+    def receive(self, timeout_s: float) -> Bearing | Status | Alert | None:
         """Return the next message if there is one now. Raises `PermissionError`."""
         if self.refusal:
             raise PermissionError(self.refusal)
@@ -177,6 +188,6 @@ class Subscriber(_Connection):
         self._client.subscribe([(topic, 0) for topic in self._topics])
 
     def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
-        with suppress(ValueError, RecursionError):
-            decoder = self._decoders[message.topic.endswith("/status")]
+        with suppress(ValueError, LookupError, RecursionError):
+            decoder = self._decoders[message.topic[len(self._address.path) :].split("/")[2]]
             self._unread.append(decoder.decode(message.payload))

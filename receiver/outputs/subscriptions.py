@@ -9,6 +9,7 @@ from typing import Protocol, Self
 
 from receiver.client import Client
 from receiver.config.outputs import Locate, Mqtt
+from receiver.link.links import Links
 from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
 from receiver.model.messages import Bearing, Message, Status
@@ -74,6 +75,20 @@ class Fleet:
         if fixes := self.locator.step(time.monotonic()):
             self.locator.forget()
         return fixes
+
+
+def own_fleet(links: Links) -> Fleet:
+    """Return a station together with those in its `[locate]`."""
+    config, spec = links.config, links.config.locate
+    fleet = Fleet(
+        spec, Locator(spec), config.security.key if config.security else None, config.mqtt
+    )
+    # Through its own broker the station is heard already, and must not count twice.
+    if not {links.local_endpoint("publish"), config.mqtt and config.mqtt.broker} & set(
+        spec.sources
+    ):
+        fleet.add(links.client("bearing", "status"))
+    return fleet
 
 
 def _waiting(source: _Source) -> Iterator[Bearing | Status]:

@@ -1,6 +1,6 @@
 """Corrected covariances in, bearings out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import hypot
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ class Results(NamedTuple):
 class EstimateStage:
     """Runs MUSIC, withholds what is the radio's own, and tracks the rest."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, known: Sequence[Bearing] = ()) -> None:
         self._station, self._search = config.station, config.search
         station, self._estimator = config.station, Estimator(config)
         self._fixed = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
@@ -42,7 +42,11 @@ class EstimateStage:
         """For a station that moves: its pose at a time in nanoseconds."""
         self._headed = True
         self._bearings, self._beacons = 0, Beacons(config.beacons)
-        self.spectra, self.withholder, self._tracker = MusicSpectra(), Withholder(config), Tracker()
+        self.spectra, self.withholder, self._tracker = (
+            MusicSpectra(),
+            Withholder(config),
+            Tracker(known),
+        )
         self._integration_ns = round(config.estimator.integration_s * 1e9)
         checked = config.alignment if isinstance(config.alignment, Checked) else None
         self.slips = SlipWatch(checked.tolerance_deg) if checked else None
@@ -74,6 +78,10 @@ class EstimateStage:
         self._bearings += len(bearings)
         ended += self._tracker.transmissions(findings.end_ns, self._integration_ns)
         return Results(bearings, withheld, [one for one in ended if not one.withheld])
+
+    def on_air(self) -> list[Transmission]:
+        """Return the transmissions that have not ended, as they stand."""
+        return [one for one in self._tracker.on_air() if not one.withheld]
 
     def flush(self) -> Results:
         """End the transmissions that are on, because the samples have stopped."""

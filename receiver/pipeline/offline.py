@@ -18,10 +18,14 @@ class Pipeline:
         self.dsp = DspStage(config, calibrations, spectra=False)
         self.estimator = EstimateStage(config)
 
+    def feed(self, block: Block) -> Iterator[Results]:
+        """Yield the results of each integration that this block completes."""
+        return self._estimate(self.dsp.process(block))
+
     def results(self, blocks: Iterable[Block]) -> Iterator[Results]:
         """Yield the results of each integration, and at last the transmissions still on."""
         for block in blocks:
-            yield from self._estimate(self.dsp.process(block))
+            yield from self.feed(block)
         yield from self._estimate(self.dsp.flush())
         yield self.estimator.flush()
 

@@ -5,7 +5,7 @@ from math import log10, sqrt
 from operator import attrgetter
 from typing import Any
 
-from msgspec.structs import asdict
+from msgspec.structs import astuple
 
 from receiver.model.messages import Bearing, Emitter, Transmission
 from receiver.pipeline.smoothing import turn
@@ -46,7 +46,10 @@ class Summary:
         """Take the next bearing."""
         start_ns, end_ns = span_ns(bearing)
         self._transmissions += start_ns - self.end_ns > HANG_NS
-        self._on_air_ns += max(end_ns - max(start_ns, self.end_ns), 0)
+        if isinstance(bearing, Transmission):
+            self._on_air_ns += round(1e9 * bearing.on_air_s)
+        else:
+            self._on_air_ns += max(end_ns - max(start_ns, self.end_ns), 0)
         self.start_ns, self.end_ns = min(self.start_ns, start_ns), max(self.end_ns, end_ns)
         variance, noise = bearing.sigma_deg**2 + 1e-12, (bearing.sigma_noise_deg or 0.0) ** 2
         weight, length_s = 1 / variance, bearing.duration_s + 1e-9
@@ -91,7 +94,7 @@ class Summary:
             1 + time_s / _ECHO_S
         )
         mirror = last.mirror_azimuth_deg
-        return asdict(last) | {
+        return dict(zip(Bearing.__struct_fields__, astuple(last), strict=False)) | {
             "time_ns": (self.start_ns + self.end_ns) // 2,
             "duration_s": (self.end_ns - self.start_ns) / 1e9,
             "on_air_s": self._on_air_ns / 1e9,

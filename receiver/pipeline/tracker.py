@@ -1,10 +1,11 @@
 """The one tracker: from bearings to emitters and their transmissions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from math import atan2, cos, degrees, hypot, inf, radians, sqrt
 
 import numpy as np
+from msgspec.structs import replace
 
 from receiver.model.messages import Bearing, Transmission
 from receiver.pipeline.smoothing import AngleFilter, turn
@@ -104,11 +105,19 @@ class _Emitter:
 class Tracker:
     """Numbers emitters from 1. It remembers the 2,000 that were heard last."""
 
-    def __init__(self) -> None:
+    def __init__(self, known: Sequence[Bearing] = (), numbers: Iterator[int] | None = None) -> None:
+        """Emitters that are `known` from an earlier run keep their numbers."""
         self._emitters: list[_Emitter] = []
+        for one in known:
+            self._emitters.append(
+                emitter := _Emitter(
+                    one.emitter or 0, long_ago := replace(one, time_ns=0, duration_s=0.1)
+                )
+            )
+            emitter.take(long_ago)
         self._on_air: dict[_Emitter, Summary] = {}
         self._ended: list[Transmission] = []
-        self._numbers = count(1)
+        self._numbers = numbers or count(max([0, *(one.emitter or 0 for one in known)]) + 1)
         self._anchor: Bearing | None = None
         self._moved_ns: int | None = None
 
@@ -164,6 +173,10 @@ class Tracker:
             elif summary.end_ns - emitter.reported_ns >= _REPORT_NS:
                 emitter.reported_ns += _REPORT_NS
                 yield summary.transmission(ended=False)
+
+    def on_air(self) -> list[Transmission]:
+        """Return the transmissions that have not ended, as they stand."""
+        return [summary.transmission(ended=False) for summary in self._on_air.values()]
 
     def _add(self, emitter: _Emitter, bearing: Bearing) -> None:
         emitter.take(bearing)

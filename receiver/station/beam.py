@@ -6,19 +6,17 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import cache
 
-import zmq
-
 from dsp.errors import InputError
 from dsp.geometry import difference
 from receiver.config.beam import LiveBeam
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
+from receiver.link.tap import Tap
 from receiver.model.block import Block
 from receiver.model.messages import Bearing
 from receiver.pipeline.beam import BeamStage, gain_advice
 from receiver.station.calibrations import CalibrationWatch
 from receiver.text.environment import one_line
-from receiver.wire import iq
 
 _TICK_S = 0.2
 _NEAR_DEG, _LOST_S = 20.0, 5.0
@@ -106,17 +104,11 @@ def publish_beams(links: Links, stop: Stop) -> None:
         for beam in beams:
             stack.enter_context(beam.socket)
         client = stack.enter_context(links.client("bearing"))
-        samples = stack.enter_context(links.connect("iq", zmq.SUB, subscribe=iq.TOPIC, rcvhwm=64))
+        samples = stack.enter_context(Tap(links))
         notify("READY=1")
         while not stop:
             deadline = time.monotonic() + _TICK_S
-            while (left_s := deadline - time.monotonic()) > 0 and samples.poll(
-                round(1000 * left_s)
-            ):
-                try:
-                    block = iq.decode(samples.recv_multipart(copy=False), config.channels)
-                except iq.BadBlockError:
-                    continue
+            while (left_s := deadline - time.monotonic()) > 0 and (block := samples.read(left_s)):
                 for beam in beams:
                     beam.take(block)
             bearings = [

@@ -7,7 +7,7 @@ from dsp.errors import InputError
 from receiver.config.outputs import Tak
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
-from receiver.model.messages import Bearing, Status
+from receiver.model.messages import Alert, Bearing, Status
 from receiver.outputs import cot
 from receiver.outputs.mqtt import Publisher
 from receiver.outputs.tracks import Tracks
@@ -64,7 +64,7 @@ def forward(links: Links, stop: Stop) -> None:
             f"{links.path}: has neither [mqtt] nor [tak], so there is nothing to forward"
         )
     with ExitStack() as stack:
-        client = stack.enter_context(links.client("bearing", "transmission", "status"))
+        client = stack.enter_context(links.client("bearing", "transmission", "status", "alert"))
         mqtt = config.mqtt and stack.enter_context(
             closing(Publisher(config.mqtt, config.station.name))
         )
@@ -75,8 +75,8 @@ def forward(links: Links, stop: Stop) -> None:
             while (left_s := deadline - time.monotonic()) > 0:
                 if isinstance(message := client.receive(left_s), Bearing | Status):
                     messages.append(message)
-                    if mqtt:
-                        mqtt.send(message)
+                if mqtt and isinstance(message, Bearing | Status | Alert):
+                    mqtt.send(message)
             if tak:
                 tak.take(messages)
             notify("STOPPING=1" if stopping else "WATCHDOG=1")

@@ -10,7 +10,7 @@ import numpy as np
 from dsp.array.model import SectorModel
 from dsp.doa.sighting import Sightings, Sources
 from receiver.model.block import Block
-from receiver.model.messages import Message, Spectrum, Status
+from receiver.model.messages import Alert, Message, Spectrum, Status
 from receiver.pipeline.findings import Findings
 from receiver.wire import iq
 
@@ -24,7 +24,7 @@ class Mark:
 
 Item = Block | Findings | Mark | Message
 
-_MESSAGES: dict[bytes, type[Status | Spectrum]] = {kind.topic: kind for kind in (Status, Spectrum)}
+_MESSAGES: dict[bytes, type[Message]] = {kind.topic: kind for kind in (Status, Spectrum, Alert)}
 _TABLES = {"sightings": Sightings, "sources": Sources, "model": SectorModel}
 
 

@@ -4,15 +4,17 @@ import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterable
+from copy import copy
 
 import zmq
 
 from receiver.files.bearing_log import BearingLog
+from receiver.history.keeper import Keeper, remembered
 from receiver.link.control import Remote, Request
 from receiver.link.lifecycle import Stop
 from receiver.link.links import Links
 from receiver.model.block import Block
-from receiver.model.messages import Spectrum, Status
+from receiver.model.messages import Alert, Spectrum, Status
 from receiver.pipeline.estimate import EstimateStage, Results
 from receiver.pipeline.findings import Findings
 from receiver.station import internal
@@ -122,7 +124,7 @@ class EstimateRunner(_Relay):
     name, before = "estimate", "dsp"
 
     def __init__(self, links: Links, stop: Stop) -> None:
-        config, self._stage = links.config, EstimateStage(links.config)
+        config, self._stage = links.config, EstimateStage(links.config, remembered(links.config))
         outbox = links.bind("publish", zmq.PUB, sndhwm=_CLIENT_QUEUE, maxmsgsize=1024)
         super().__init__(links, outbox, stop)
         self._position = Position(links) if config.moves else None
@@ -131,6 +133,8 @@ class EstimateRunner(_Relay):
         if self._position:
             self._stage.pose_at = self._position.pose
         self._log = BearingLog(config.log) if config.log else None
+        spec, self._name = config.history, config.station.name
+        self._history = Keeper(spec.file, spec.max_days, spec.max_bytes) if spec else None
         self._remote = Remote(links) if self._stage.slips else None
 
     def step(self) -> None:
@@ -152,6 +156,8 @@ class EstimateRunner(_Relay):
         elif isinstance(item, Spectrum):
             item.music = self._stage.spectra.drain()
             self.send(item)
+        elif isinstance(item, Alert):
+            self.send(item)
         elif isinstance(item, Mark):
             while self._held:
                 self._estimate(self._held.popleft()[1])
@@ -166,6 +172,8 @@ class EstimateRunner(_Relay):
         for messages in results:
             for message in messages:
                 self.send(message)
+        if self._history:
+            self._history.add(results.transmissions)
         if self._log and results.bearings:
             self._log.add(results.bearings)
 
@@ -181,11 +189,17 @@ class EstimateRunner(_Relay):
             status.unlogged_bearings = self._log.unlogged
             if self._log.error:
                 self.warn("log", self._log.error)
+        if self._history:
+            self._history.add([*self._stage.on_air(), copy(status)])
+            status.history_fault = self._history.fault
 
     def finish(self) -> None:
         self.finished = True
 
     def close(self) -> None:
-        for helper in filter(None, [self._position, self._log, self._remote]):
+        if self._history:
+            stopped = Status(station=self._name, time_ns=time.time_ns(), state="offline")
+            self._history.add([*self._stage.flush().transmissions, stopped])
+        for helper in filter(None, [self._history, self._position, self._log, self._remote]):
             helper.close()
         super().close()

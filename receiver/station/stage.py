@@ -31,6 +31,10 @@ def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
             from receiver.station.forward import forward
 
             forward(links, stop)
+        elif name == "watch":
+            from receiver.station.watch import watch
+
+            watch(links, stop)
         elif name == "beam":
             from receiver.station.beam import publish_beams
 

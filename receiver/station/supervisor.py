@@ -42,10 +42,8 @@ class Supervisor:
     def __init__(self, config: Config, path: Path) -> None:
         config.require_plausible(path)
         config.load_calibrations()
-        clients = ["web"] * bool(config.web) + ["forward"] * bool(config.mqtt or config.tak)
-        clients += ["beam"] * bool(config.beams)
         self._config, self._path = pack_config(config), path
-        self._places = [_Place(name) for name in (*clients, *STAGES)]
+        self._places = [_Place(name) for name in (*config.helpers, *STAGES)]
         self._polled_at = time.monotonic()
         self.ready = False
         """Whether every stage has started."""

@@ -25,6 +25,7 @@ PARTS = {
     "emitters": ("Real waveforms", lambda: cases.results("receiver/test_emitters.py")),
     "echoes": ("Among echoes", lambda: cases.results("receiver/test_echoes.py")),
     "locating": ("Locating", lambda: cases.results("receiver/test_hunt.py")),
+    "sound": ("Sound", lambda: cases.results("receiver/test_audio.py")),
     "limit": ("At the limit", lambda: cases.results("system/test_hard.py", only="limit")),
     "accuracy": ("Accuracy", lambda: cases.results("receiver/test_accuracy.py")),
     "papers": (

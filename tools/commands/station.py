@@ -24,6 +24,7 @@ class Stage(StrEnum):
     WEB = "web"
     FORWARD = "forward"
     BEAM = "beam"
+    WATCH = "watch"
 
 
 def run(config: ConfigArgument, seconds: Seconds = None) -> None:
@@ -47,7 +48,7 @@ def run(config: ConfigArgument, seconds: Seconds = None) -> None:
 
 
 def stage(
-    name: Annotated[Stage, typer.Argument(metavar="acquire|dsp|estimate|web|forward|beam")],
+    name: Annotated[Stage, typer.Argument(metavar="acquire|dsp|estimate|web|forward|beam|watch")],
     config: ConfigArgument,
 ) -> None:
     """Run one stage of a station, for systemd or on another host."""

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-import zmq
-
 from receiver.acquire.sources import open_source
 from receiver.acquire.sources.base import Source
 from receiver.acquire.sources.tuner import Tuner
 from receiver.link.control import Remote, Request
 from receiver.link.links import Links
+from receiver.link.tap import Tap
 from receiver.model.block import Block
 from receiver.model.messages import Status
 from receiver.wire import iq
@@ -21,20 +20,17 @@ class _Tap(Source):
     name = "the running station"
 
     def __init__(self, links: Links, remote: Remote) -> None:
-        self._channels, self._remote = links.config.channels, remote
-        self._socket = links.connect("iq", zmq.SUB, subscribe=iq.TOPIC, rcvhwm=128)
+        self._tap, self._remote = Tap(links), remote
 
     def read(self, timeout_s: float) -> Block | None:
-        if self._socket.poll(round(1000 * timeout_s)):
-            return iq.decode(self._socket.recv_multipart(copy=False), self._channels, checked=True)
-        return None
+        return self._tap.read(timeout_s)
 
     def status(self) -> Status:
         reply = self._remote.ask(Request())
         return reply.status if reply else Status(state="waiting", reason="the station has stopped")
 
     def close(self) -> None:
-        self._socket.close()
+        self._tap.close()
 
 
 class Feed:

@@ -76,7 +76,7 @@ def headers(spec: Web) -> dict[str, str]:
     return {
         "Content-Security-Policy": (
             f"default-src 'self'; img-src 'self' data: {_OPENSTREETMAP} {spec.tile_origin}; "
-            "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+            "media-src 'self' blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
         ),
         "X-Content-Type-Options": "nosniff",
         "Referrer-Policy": "strict-origin",

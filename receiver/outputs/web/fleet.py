@@ -18,7 +18,7 @@ from receiver.locate.fix import Fix
 from receiver.locate.hunts import read_hunts, write_hunts
 from receiver.locate.locator import Locator
 from receiver.outputs.maps import Stations
-from receiver.outputs.subscriptions import Fleet
+from receiver.outputs.subscriptions import own_fleet
 from receiver.text.environment import one_line
 
 _TICK_S, _KEEP_S = 0.1, 5.0
@@ -31,14 +31,7 @@ class MapFeed:
     """The fixes of this station and those in `[locate]`."""
 
     def __init__(self, links: Links) -> None:
-        config = links.config
-        key = config.security.key if config.security else None
-        own = links.local_endpoint("publish")
-        spec = config.locate
-        self._fleet = Fleet(spec, Locator(spec), key, config.mqtt)
-        # Through its own broker the station is heard already, and must not count twice.
-        if own not in spec.sources and not (config.mqtt and config.mqtt.broker in spec.sources):
-            self._fleet.add(links.client("bearing", "status"))
+        self._fleet = own_fleet(links)
         self.fixes: list[Fix] = []
         self.stations: Stations = []
         self._made_s: dict[int, float] = {}

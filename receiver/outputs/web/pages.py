@@ -46,6 +46,7 @@ def page_routes(links: Links, spec: Web) -> list[web.RouteDef]:
         "run": os.urandom(4).hex(),  # Tells the page that emitters' numbers have started again.
         "controls": bool(spec.token),
         "tunable": isinstance(config.source, Tunable),
+        "history": bool(config.history),
         "moves": config.moves,
         "mounting_deg": config.station.heading_deg,
         "tiles": "tiles/{z}/{x}/{y}" if tiles else spec.tiles,

@@ -35,7 +35,7 @@ def number(request: web.Request, name: str) -> float:
     """Return a number from the query. A frequency may be written as 433.92M."""
     try:
         text = request.query[name]
-        if isfinite(value := hertz(text) if name.endswith("_hz") else float(text)):
+        if isfinite(value := hertz(text) if name == "frequency_hz" else float(text)):
             return value
     except (KeyError, ValueError):
         pass

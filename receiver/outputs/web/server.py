@@ -13,12 +13,13 @@ from dsp.errors import InputError
 from receiver.config.outputs import Web, listen_address
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
-from receiver.model.messages import Message
 from receiver.outputs.web import access
+from receiver.outputs.web.audio import AudioRoute
 from receiver.outputs.web.certificate import server_context
 from receiver.outputs.web.controls import Controls
 from receiver.outputs.web.documents import Documents
 from receiver.outputs.web.fleet import MapFeed
+from receiver.outputs.web.history import HistoryRoutes
 from receiver.outputs.web.hunt import HuntRoutes
 from receiver.outputs.web.pages import page_routes
 from receiver.outputs.web.streams import TOPICS, Streams
@@ -26,7 +27,6 @@ from receiver.outputs.web.view import View
 from receiver.outputs.web.walk import WalkRoutes
 
 _TICK_S = 0.05
-_MOST_AT_ONCE = 2000
 _NICENESS = 10  # When the machine is full, the page waits and the samples do not.
 _MOST_BYTES = 4 << 20  # A long walk's track. Only a request with the token is read.
 
@@ -44,10 +44,13 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
     wanted_hz = spec.signal_hz if isinstance(spec.signal_hz, list) else [spec.signal_hz]
     documents, streams = Documents(config, wanted_hz, view, feed), Streams(view, feed)
     controls, walk = Controls(links), WalkRoutes(links, view)
+    history = HistoryRoutes(config, view)
     routes = [
         *page_routes(links, spec),
         *HuntRoutes(links, feed).routes(),
         *walk.routes(),
+        *history.routes(),
+        web.get("/api/audio", AudioRoute(links, view).stream),
         *documents.routes(),
         web.get("/api/stream", streams.output),
         web.get("/page/view", streams.page),
@@ -63,12 +66,11 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
             await _listen(
                 stack, links, spec, spec.kraken_listen, documents.kraken_routes(), tokens=False
             )
+        await history.read_names()
         os.nice(_NICENESS)
         notify("READY=1")
         while not stop and feed.thread.is_alive():
-            messages: list[Message] = []
-            while len(messages) < _MOST_AT_ONCE and (message := client.receive(0)):
-                messages.append(message)
+            messages = client.waiting()
             view.take(messages, time.monotonic())
             streams.offer(messages)
             notify("WATCHDOG=1")

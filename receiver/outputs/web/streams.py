@@ -19,7 +19,7 @@ from receiver.outputs.web.view import View
 _PAGE_S = 0.25
 _QUEUE_MESSAGES, _QUEUE_BYTES = 4000, 4 << 20
 _MOST_CLIENTS = 200
-TOPICS = ("bearing", "transmission", "withheld", "status", "spectrum")
+TOPICS = ("bearing", "transmission", "withheld", "status", "spectrum", "alert")
 
 
 @dataclass(eq=False)
@@ -135,6 +135,7 @@ class Streams:
             state, reason = view.health(now_s)
             picture: dict[str, Any] = {"state": state, "reason": reason, "status": view.status}
             picture |= {"signals": view.signals(now_s), "map": self._feed.snapshot(now_s)}
+            picture["alerts"] = list(view.alerts)
             self._picture, self._picture_s = msgspec.Raw(msgspec.json.encode(picture)), now_s
         return self._picture
 

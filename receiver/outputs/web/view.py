@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from receiver.model.messages import NO_HEADING, Bearing, Message, Spectrum, Status
+from receiver.model.messages import NO_HEADING, Alert, Bearing, Message, Spectrum, Status
 from receiver.outputs.tracks import HISTORY_S, Track, Tracks
 
 SILENT_S = 3.5
@@ -29,6 +29,9 @@ class View:
         self.rows: deque[bytes] = deque(maxlen=_WATERFALL_ROWS)
         """The latest spectra as JSON, each with the signals that it shows."""
         self.row_count = 0
+        self.alerts: deque[Alert] = deque(maxlen=5)
+        self.names: dict[int, str] = {}
+        """What users call emitters."""
         self._strongest: Track | None = None
 
     def take(self, messages: list[Message], now_s: float) -> None:
@@ -42,6 +45,8 @@ class View:
                 self.tracks.forget(now_s, message.bearings)
             elif isinstance(message, Spectrum):
                 self._add_row(message, now_s)
+            elif isinstance(message, Alert):
+                self.alerts.append(message)
 
     def health(self, now_s: float) -> tuple[str, str]:
         """Return the station's state and its reason."""
@@ -56,6 +61,7 @@ class View:
         return [
             {
                 "id": track.number,
+                "name": self.names.get(track.number, ""),
                 "age_s": round(now_s - track.heard_s, 2),
                 "count": track.count,
                 "smoothed_deg": round(track.bearing_deg, 3) % 360,

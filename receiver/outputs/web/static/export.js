@@ -1,7 +1,7 @@
 // Saving what is shown.
 
 import { $ } from "./draw.js";
-import { history } from "./history.js";
+import { history } from "./trend.js";
 import { download, save } from "./link.js";
 
 const KEYS = [

@@ -14,10 +14,10 @@ export function adoptToken() {
 
 export const token = () => sessionStorage.token ?? "";
 
-export function request(path, body, secret = token()) {
+export function request(path, body, secret = token(), patience = SILENT_MS) {
   const headers = /^[ -~]+$/.test(secret) ? { Authorization: `Bearer ${secret}` } : {};
   if (body) return fetch(path, { method: "POST", headers, body: JSON.stringify(body) });
-  return fetch(path, { headers, signal: AbortSignal.timeout(SILENT_MS) });
+  return fetch(path, { headers, signal: AbortSignal.timeout(patience) });
 }
 
 /** Resolves with the station's answer, or fails with its sentence. */

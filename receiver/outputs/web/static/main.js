@@ -6,18 +6,20 @@ import { setUpControls } from "./controls.js";
 import { $, angle, colour, isOld, least, megahertz } from "./draw.js";
 import { setUpExports } from "./export.js";
 import { drawHealth } from "./health.js";
-import { drawHistory, extendHistory, resetHistory } from "./history.js";
+import { drawHistory, extendHistory, resetHistory } from "./trend.js";
 import { stayConnected } from "./link.js";
 import { describeMap, drawMap, setUpMap } from "./map.js";
+import { listenTo, setUpSound } from "./sound.js";
 import { drawTable, notes } from "./table.js";
 
-let about = {}, chosen = null, music = null, received = 0, pending = false;
+let about = {}, chosen = null, music = null, received = 0, pending = false, dismissed = 0;
 let picture = { state: "connecting", reason: "", status: null, signals: [], map: { stations: [], fixes: [] } };
 
 const now = () => performance.now() / 1000;
 
 function select(id) {
   if (id != null && id !== chosen) [chosen, music] = [id, null];
+  listenTo(chosen, id != null);
   drawSoon();
 }
 
@@ -25,7 +27,7 @@ function drawReadout(signal) {
   $("readout-bearing").textContent = signal ? `${angle(signal.smoothed_deg)}° ± ${signal.sigma_deg.toFixed(2)}°` : "–";
   $("readout-bearing").style.color = signal && !isOld(signal) ? colour(signal.smoothed_deg) : "var(--dim)";
   const parts = !signal ? [] : [
-    `#${signal.id}`,
+    signal.name || `#${signal.id}`,
     `${megahertz(signal.frequency_hz)} MHz`,
     signal.sector != null && `sector ${signal.sector}`,
     signal.sigma_scope === "noise" && "uncalibrated",
@@ -33,6 +35,14 @@ function drawReadout(signal) {
     ...notes(signal),
   ];
   $("readout-detail").textContent = parts.filter(Boolean).join(" · ");
+}
+
+function drawAlerts() {
+  const fresh = (picture.alerts ?? []).filter((alert) => alert.time_ns > dismissed).slice(-3);
+  const lines = fresh.map((alert) => `${new Date(alert.time_ns / 1e6).toLocaleTimeString()} ${alert.alert}: ${alert.text}`);
+  if (picture.status?.history_fault) lines.push(`The history is not being stored: ${picture.status.history_fault}`);
+  if ($("alerts-now").textContent !== lines.join("\n")) $("alerts-now").textContent = lines.join("\n");
+  $("alerts-now").hidden = !lines.length;
 }
 
 function draw() {
@@ -44,6 +54,8 @@ function draw() {
   drawHealth(picture, now());
   drawTable(signals, selected, select);
   drawReadout(selected);
+  drawAlerts();
+  listenTo(chosen, false);
   drawMap(picture.map, signals, selected);
   drawBand(signals, selected);
   drawCompass(signals, selected, music, picture.status?.heading_deg);
@@ -61,6 +73,7 @@ function opened(description) {
   $("station").textContent = about.station;
   document.title = `${about.station} · Gonio`;
   $("open-controls").hidden = !about.controls;
+  $("open-history").hidden = !about.history;
   clearBand();
 }
 
@@ -86,6 +99,8 @@ function lost() {
 $("spectrum").onclick = $("waterfall").onclick = (event) => select(signalInBand(event, picture.signals)?.id);
 $("compass").onclick = (event) => select(signalOnCompass(event, picture.signals)?.id);
 addEventListener("resize", drawSoon);
+$("alerts-now").onclick = () => drawSoon((dismissed = Math.max(dismissed, ...picture.alerts.map((alert) => alert.time_ns))));
+setUpSound();
 setUpMap(drawSoon);
 setUpControls(() => [about, picture.status]);
 setUpExports(() => [picture.signals, received]);

@@ -5,7 +5,7 @@ import { $, angle, colour, isOld, megahertz } from "./draw.js";
 const rows = new Map();
 
 const COLUMNS = [
-  ["", (signal) => signal.id],
+  ["", (signal) => `${signal.id} ${signal.name.slice(0, 16)}`.trim()],
   ["", (signal) => megahertz(signal.frequency_hz)],
   ["wide", (signal) => (signal.bandwidth_hz / 1e3).toFixed(1)],
   ["", (signal) => signal.snr_db.toFixed(1)],

@@ -1,0 +1,1 @@
+"""From the channels of an array to one emitter's sound."""

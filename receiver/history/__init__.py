@@ -1,0 +1,1 @@
+"""What a station or a fleet has heard, in SQLite or PostgreSQL."""

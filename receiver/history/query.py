@@ -1,0 +1,182 @@
+"""Questions to the history."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import msgspec
+
+from receiver.history import schema
+from receiver.history.database import Database, HistoryError
+from receiver.model.messages import Transmission
+from receiver.pipeline.summary import span_ns
+
+T = TypeVar("T")
+FOREVER_NS = 2**62
+_MOST_RASTERS = 40
+
+
+class Outage(msgspec.Struct):
+    """A time in which a station gave no bearings, or stored none."""
+
+    station: str
+    start_ns: int
+    end_ns: int
+    state: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which transmissions are wanted: those that touch the time, and meet all that is given."""
+
+    since_ns: int = 0
+    until_ns: int = FOREVER_NS
+    frequency_hz: tuple[float, float] | None = None
+    bearing_deg: tuple[float, float] | None = None
+    """Clockwise from the first."""
+    emitters: tuple[int, ...] = ()
+    station: str | None = None
+
+    def passes(self, one: Transmission) -> bool:
+        """Say whether a transmission is wanted."""
+        (start_ns, end_ns), (low_hz, high_hz) = span_ns(one), self.frequency_hz or (0, 1e13)
+        return (
+            start_ns < self.until_ns
+            and end_ns >= self.since_ns
+            and low_hz <= one.frequency_hz <= high_hz
+            and (not self.bearing_deg or in_sector(one.bearing_deg, *self.bearing_deg))
+            and (not self.emitters or one.emitter in self.emitters)
+            and self.station in (None, one.station)
+        )
+
+    def sql(self) -> tuple[str, list[Any]]:
+        """Return the conditions other than time."""
+        terms, values = ["1 = 1"], list[Any]()
+        if self.frequency_hz:
+            low, high = map(schema.raster, self.frequency_hz)
+            if high - low < _MOST_RASTERS:
+                terms.append(f"raster IN ({', '.join(map(str, range(low, high + 1)))})")
+            terms.append("frequency_hz BETWEEN ? AND ?")
+            values += self.frequency_hz
+        if self.bearing_deg and abs(self.bearing_deg[1] - self.bearing_deg[0]) < 360:
+            first, last = (one % 360 for one in self.bearing_deg)
+            terms.append(f"(bearing_deg >= ? {'AND' if first <= last else 'OR'} bearing_deg <= ?)")
+            values += first, last
+        if self.emitters:
+            terms.append(f"emitter IN ({', '.join(map(str, self.emitters))})")
+        if self.station is not None:
+            terms.append("station = ?")
+            values.append(self.station)
+        return " AND ".join(terms), values
+
+
+def in_sector(bearing_deg: float, first_deg: float, last_deg: float) -> bool:
+    """Say whether a bearing lies clockwise from the first edge, up to the last."""
+    return (bearing_deg - first_deg) % 360 <= ((last_deg - first_deg) % 360 or 360)
+
+
+def _decoded(database: Database, text: str, kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(text, type=kind)
+    except (ValueError, TypeError) as error:
+        raise HistoryError(f"{database.name}: a stored message is damaged: {error}") from None
+
+
+def ongoing(database: Database, station: str | None = None) -> list[Transmission]:
+    """Return what was on the air when last heard of."""
+    rows = [
+        text
+        for name, text in database.rows("SELECT station, messages FROM live")
+        if station in (None, name)
+    ]
+    return [one for text in rows for one in _decoded(database, text, list[Transmission])]
+
+
+def selection(
+    database: Database, columns: str, wanted: Filter, end: str
+) -> list[tuple[str, list[Any]]]:
+    """Return two queries: of what ended in or soon after the time, and of what outlasted that."""
+    (terms, values), late_ns = wanted.sql(), wanted.until_ns + schema.LONG_NS
+    index = "by_emitter" if wanted.emitters else "by_raster" if "raster" in terms else "by_time"
+
+    def start(index: str) -> str:
+        hint = f"INDEXED BY {index}" * database.sqlite  # Without statistics it would guess badly.
+        return f"SELECT {columns} FROM transmissions {hint} WHERE {terms} AND start_ns < ? AND"
+
+    return [
+        (
+            f"{start(index)} end_ns BETWEEN ? AND ? {end}",
+            [*values, wanted.until_ns, wanted.since_ns, late_ns],
+        ),
+        (
+            f"{start('long_ones')} end_ns > ? AND end_ns - start_ns > {schema.LONG_NS}",
+            [*values, wanted.until_ns, late_ns],
+        ),
+    ][: 1 if wanted.until_ns == FOREVER_NS else 2]
+
+
+def transmissions(
+    database: Database, wanted: Filter, latest: int | None = None
+) -> Iterator[Transmission]:
+    """Yield them in the order that they ended, or only the `latest` so many."""
+    end = f"ORDER BY end_ns DESC LIMIT {latest}" if latest else "ORDER BY end_ns"
+    for sql, values in selection(database, schema.KEYS, wanted, end):
+        rows = database.rows(sql, values)
+        yield from map(schema.from_row, reversed(list(rows)) if latest else rows)
+    yield from filter(wanted.passes, ongoing(database))
+
+
+def messages(
+    database: Database, table: str, kind: type[T], wanted: Filter, most: int = 10**9
+) -> list[T]:
+    """Return the latest fixes or alerts, by time and frequency."""
+    low_hz, high_hz = wanted.frequency_hz or (0, 1e13)
+    rows = database.rows(
+        f"SELECT message FROM {table} WHERE end_ns BETWEEN ? AND ? "
+        f"AND coalesce(frequency_hz, 0) BETWEEN ? AND ? ORDER BY end_ns DESC LIMIT {most}",
+        [wanted.since_ns, wanted.until_ns, low_hz, high_hz],
+    )
+    return [_decoded(database, text, kind) for (text,) in rows][::-1]
+
+
+def outages(database: Database, wanted: Filter) -> list[Outage]:
+    """Return those that touch the time."""
+    rows = database.rows(
+        "SELECT * FROM outages WHERE start_ns < ? AND end_ns >= ? ORDER BY start_ns",
+        [wanted.until_ns, wanted.since_ns],
+    )
+    return [Outage(*row) for row in rows if wanted.station in (None, row[0])]
+
+
+def names(database: Database) -> dict[tuple[str, int], str]:
+    """Return the names that users have given, by station and number."""
+    rows = database.rows("SELECT station, emitter, name FROM emitters WHERE name <> ''")
+    return {(station, emitter): name for station, emitter, name in rows}
+
+
+def rename(database: Database, station: str | None, emitter: int, name: str) -> None:
+    """Name an emitter, or raise `HistoryError`. An empty name takes the old one away."""
+    if len(name) > 200 or not name.isprintable():
+        raise HistoryError("a name is one line of at most 200 characters")
+    found = [
+        one
+        for (one,) in database.rows("SELECT station FROM emitters WHERE emitter = ?", [emitter])
+        if station in (None, one)
+    ]
+    if len(found) != 1:
+        cause = "several stations have an" if found else "there is no"
+        raise HistoryError(f"{database.name}: {cause} emitter {emitter}")
+    database.run(
+        "UPDATE emitters SET name = ? WHERE station = ? AND emitter = ?", [name, found[0], emitter]
+    )
+
+
+def known_emitters(database: Database, station: str, most: int = 1500) -> list[Transmission]:
+    """Return the last word of the named emitters, the highest numbered, and those heard last."""
+    rows = database.rows(
+        "SELECT message FROM emitters WHERE station = ? ORDER BY emitter = (SELECT max(emitter) "
+        f"FROM emitters WHERE station = ?) DESC, name <> '' DESC, last_ns DESC LIMIT {most}",
+        [station, station],
+    )
+    return [_decoded(database, text, Transmission) for (text,) in rows]

@@ -1,0 +1,96 @@
+"""The tables. `docs/history.md` describes them, and they are a promise to users."""
+
+from typing import Any
+
+from receiver.model.messages import Transmission
+from receiver.pipeline.summary import span_ns
+
+VERSION = 1
+CHANNEL_HZ, SLOT_NS, SECTOR_DEG = 12_500, 300 * 10**9, 10
+LONG_NS = 60 * 10**9
+"""Longer transmissions have an index of their own, so that a search by time stays short."""
+
+_TEXT, _WHOLE, _REAL = "TEXT", "BIGINT", "DOUBLE PRECISION"
+_MESSAGE = {
+    "station": _TEXT,
+    "emitter": _WHOLE,
+    "time_ns": _WHOLE,
+    "duration_s": _REAL,
+    "on_air_s": _REAL,
+    "frequency_hz": _REAL,
+    "bandwidth_hz": _REAL,
+    "azimuth_deg": _REAL,
+    "elevation_deg": _REAL,
+    "bearing_deg": _REAL,
+    "mirror_azimuth_deg": _REAL,
+    "sigma_deg": _REAL,
+    "sigma_noise_deg": _REAL,
+    "sigma_heading_deg": _REAL,
+    "sigma_scope": _TEXT,
+    "snr_db": _REAL,
+    "misfit": _REAL,
+    "sources": _WHOLE,
+    "calibration": _TEXT,
+    "sector": _WHOLE,
+    "latitude_deg": _REAL,
+    "longitude_deg": _REAL,
+    "channel": _TEXT,
+    "flags": _TEXT,
+}
+KEYS = ", ".join(_MESSAGE)
+COLUMNS = _MESSAGE | {"start_ns": _WHOLE, "end_ns": _WHOLE, "raster": _WHOLE}
+_DECLARED = ", ".join(f"{name} {kind}" for name, kind in COLUMNS.items())
+
+TABLES = [
+    "TABLE gonio (version BIGINT)",
+    f"TABLE transmissions ({_DECLARED})",
+    "INDEX by_time ON transmissions (end_ns)",
+    "INDEX by_raster ON transmissions (raster, end_ns)",
+    "INDEX by_emitter ON transmissions (emitter, end_ns)",
+    f"INDEX long_ones ON transmissions (start_ns) WHERE end_ns - start_ns > {LONG_NS}",
+    "TABLE live (station TEXT PRIMARY KEY, time_ns BIGINT, messages TEXT)",
+    "TABLE emitters (station TEXT, emitter BIGINT, name TEXT, last_ns BIGINT, message TEXT, "
+    "PRIMARY KEY (station, emitter))",
+    "TABLE occupancy (slot_ns BIGINT, raster BIGINT, sector BIGINT, transmissions BIGINT, "
+    "on_air_s DOUBLE PRECISION, PRIMARY KEY (slot_ns, raster, sector))",
+    "TABLE outages (station TEXT, start_ns BIGINT, end_ns BIGINT, state TEXT, reason TEXT, "
+    "PRIMARY KEY (start_ns, station))",
+    "TABLE fixes (end_ns BIGINT, frequency_hz DOUBLE PRECISION, message TEXT)",
+    "INDEX fixes_by_time ON fixes (end_ns)",
+    "TABLE alerts (end_ns BIGINT, frequency_hz DOUBLE PRECISION, message TEXT)",
+    "INDEX alerts_by_time ON alerts (end_ns)",
+]
+
+
+def raster(frequency_hz: float) -> int:
+    """Return the number of the nearest 12.5 kHz channel."""
+    return round(frequency_hz / CHANNEL_HZ)
+
+
+def to_row(one: Transmission) -> tuple[Any, ...]:
+    """Return a transmission's values, in the order of `COLUMNS`."""
+    values = [getattr(one, name) for name in _MESSAGE]
+    return (*values[:-1], " ".join(one.flags), *span_ns(one), raster(one.frequency_hz))
+
+
+def from_row(row: tuple[Any, ...]) -> Transmission:
+    """Return the transmission whose `KEYS` these are."""
+    one = Transmission(**dict(zip(_MESSAGE, row, strict=True)))
+    one.flags = row[-1].split()
+    return one
+
+
+def occupancy(one: Transmission) -> list[tuple[int, int, int, int, float]]:
+    """Return a transmission's share of each slot of time that it touches."""
+    (start_ns, end_ns), sector = span_ns(one), int(one.bearing_deg % 360 // SECTOR_DEG)
+    first_ns, duty = start_ns - start_ns % SLOT_NS, one.on_air_s / max(end_ns - start_ns, 1)
+    return [
+        (
+            slot_ns,
+            raster(one.frequency_hz),
+            sector,
+            int(slot_ns == first_ns),
+            duty * (min(end_ns, slot_ns + SLOT_NS) - max(start_ns, slot_ns)),
+        )
+        for slot_ns in range(first_ns, end_ns + 1, SLOT_NS)
+    ]

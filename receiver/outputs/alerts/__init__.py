@@ -1,0 +1,1 @@
+"""Rules, where their alerts go, and the clips that they keep."""

@@ -1,0 +1,114 @@
+"""The process that raises alerts, keeps their clips, and stores fixes."""
+
+import logging
+import threading
+import time
+from collections import deque
+from contextlib import ExitStack, closing, suppress
+
+import zmq
+from msgspec.structs import asdict
+
+from dsp.errors import InputError
+from receiver.history.keeper import Keeper, remembered
+from receiver.link.lifecycle import Stop, notify
+from receiver.link.links import Links
+from receiver.link.tap import Tap
+from receiver.locate.fix import Fix
+from receiver.model.messages import Bearing, Status
+from receiver.outputs.alerts.clips import Clips
+from receiver.outputs.alerts.delivery import couriers
+from receiver.outputs.alerts.rules import Firing, Rules
+from receiver.outputs.subscriptions import own_fleet
+from receiver.station import internal
+from receiver.text.environment import one_line
+
+_TICK_S, _LAST_WORDS_S = 0.05, 1.5
+
+
+class _Watch:
+    def __init__(self, links: Links, stack: ExitStack) -> None:
+        config, spec = links.config, links.config.history
+        highest = max((one.emitter or 0 for one in remembered(config)), default=0)
+        self._rules = Rules(config.alerts, config.station.name, highest, time.monotonic())
+        self._couriers = {id(rule): couriers(rule) for rule in config.alerts}
+        self._client = stack.enter_context(
+            links.client("status", *["bearing"] * bool(config.alerts))
+        )
+        # The estimator owns the output stream, so alerts go out through it.
+        self._outbox = stack.enter_context(links.connect("estimate", zmq.PUSH, sndhwm=100))
+        self._history = (
+            stack.enter_context(closing(Keeper(spec.file, None, None))) if spec else None
+        )
+        self._clips = self._tap = None
+        if spec and any(rule.keep for rule in config.alerts):
+            self._clips = stack.enter_context(closing(Clips(config, spec)))
+            self._tap = stack.enter_context(Tap(links))
+        self._fixes: deque[Fix] = deque(maxlen=5000)
+        self._locating = None
+        if config.locates:  # A long trail takes a while, and a bearing's alert must not wait.
+            self._fleet = own_fleet(links)
+            self._locating = threading.Thread(target=self._locate, daemon=True)
+            self._locating.start()
+
+    def step(self) -> None:
+        if self._locating and not self._locating.is_alive():
+            raise RuntimeError("locating has failed")
+        deadline, blocks = time.monotonic() + _TICK_S, []
+        while (left_s := deadline - time.monotonic()) > 0:
+            if not self._tap:
+                time.sleep(left_s)
+            elif block := self._tap.read(left_s):
+                blocks.append(block)
+        messages, now_s = self._client.waiting(), time.monotonic()
+        bearings = [one for one in messages if isinstance(one, Bearing)]
+        fixes = [self._fixes.popleft() for _ in range(len(self._fixes))]
+        if self._clips:
+            self._clips.take(blocks, bearings)
+        if self._history:
+            self._history.add(fixes)
+        statuses: list[Status | None] = [one for one in messages if isinstance(one, Status)]
+        for firings in (
+            *(self._rules.bearing(one, now_s) for one in bearings),
+            *(self._rules.fix(one, now_s) for one in fixes),
+            *(self._rules.health(one, now_s) for one in statuses or [None]),
+        ):
+            for firing in firings:
+                self._raise(firing)
+
+    def finish(self) -> None:
+        deadline = time.monotonic() + _LAST_WORDS_S
+        for courier in (one for some in self._couriers.values() for one in some):
+            courier.wait(deadline)
+
+    def _raise(self, firing: Firing) -> None:
+        rule, alert, cause = firing
+        if rule.keep and self._clips and isinstance(cause, Bearing):
+            alert.clip = self._clips.start(rule, cause)
+        logging.getLogger("gonio").info("alert: %s", one_line(f"{rule.name}: {alert.text}"))
+        for courier in self._couriers[id(rule)]:
+            courier.offer(asdict(alert) | asdict(cause))
+        with suppress(zmq.Again):
+            self._outbox.send_multipart(internal.encode(alert), zmq.NOBLOCK)
+        if self._history:
+            self._history.add([alert])
+
+    def _locate(self) -> None:
+        while True:
+            self._fixes += self._fleet.step(patient=True)
+            time.sleep(2 * _TICK_S)
+
+
+def watch(links: Links, stop: Stop) -> None:
+    """Serve until stopped."""
+    if "watch" not in links.config.helpers:
+        raise InputError(f"{links.path}: has no [[alert]], and no fixes to store")
+    with ExitStack() as stack:
+        watcher = _Watch(links, stack)
+        notify("READY=1")
+        while not stop:
+            watcher.step()
+            notify("WATCHDOG=1")
+        notify("STOPPING=1")
+        watcher.step()
+        watcher.finish()
