@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # More workers than two cores, because the tests of live stations spend much of their time waiting.
 PARALLEL ?= --numprocesses 3 --dist worksteal
 
-.PHONY: demo test lint qualify bench clients readers campaign soak oldest pins
+.PHONY: demo test lint qualify bench clients readers campaign soak arm oldest pins
 
 demo: $(VENV)/run.ready
 	$(BIN)/gonio demo $(ARGS)
@@ -41,6 +41,10 @@ campaign: $(VENV)/dev.ready
 soak: $(VENV)/dev.ready
 	$(BIN)/python -m tests.campaign.soak $(ARGS)
 
+# Runs the DSP's tests on an emulated Raspberry Pi 4. It needs Debian's qemu-user.
+arm: $(VENV)/dev.ready
+	PIP='$(BIN)/python -m pip' tests/arm/run $(ARGS)
+
 # Runs the tests on the lower bounds in pyproject.toml.
 oldest: $(VENV)/uv.ready
 	$(BIN)/uv venv --clear --python $(BIN)/python .venv-oldest
@@ -58,6 +62,7 @@ $(BIN)/python:
 
 $(VENV)/run.ready: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/gonio compile
 	@touch $@
 
 $(VENV)/dev.ready: pyproject.toml constraints.txt | $(BIN)/python

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.packed import unpack
 from dsp.types import Samples
 
-_PIECE = 2048
+_PIECE, _ENOUGH = 2048, 8192
 _LEAST_AT_RAIL = 8
 _PILE_UP = 3.0
 _NEAR = 0.9
@@ -45,6 +46,8 @@ def distortion(clipped: Samples) -> float:
 
     The rule lies above the distortion of clipped Gaussian noise, and of a carrier clipped square.
     """
+    if clipped.dtype.kind == "u":  # Packed blocks are long, and a share of one tells as much.
+        clipped = unpack(clipped[:, :: max(clipped.shape[1] // _ENOUGH, 1) | 1])
     full_scale = rail(np.stack([clipped.real, clipped.imag])) or 1.0
     power = float(np.mean(np.abs(clipped) ** 2, axis=1).max())
     return float(power * 10 ** (-min(3 + 6 * full_scale**2 / max(power, 1e-30), 27) / 10))

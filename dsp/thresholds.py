@@ -1,7 +1,4 @@
-"""Every threshold between a cell and a bearing, in the order in which they are used.
-
-Compiled kernels keep their own copies, so delete `__pycache__` after changing one.
-"""
+"""Every threshold between a cell and a bearing, in the order in which they are used."""
 
 from math import log, sqrt
 

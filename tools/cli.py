@@ -64,6 +64,7 @@ for command in (
     init.units,
 ):
     app.command()(command)
+app.command("compile")(check.compile_)
 for subcommand in (
     auto.auto,
     drive.drive,

@@ -1,37 +1,16 @@
 """Filters each channel and adds them, by overlap-save, so the output has no seams or delay."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyfftw
 from scipy.special import erfc
 
-from dsp.channelise.kernels import BATCH_FRAMES, copy, factors, padded
-from dsp.jit import kernel
-from dsp.lanes import WIDTH, Place, dot, unrolled
+from dsp.channelise.kernels import combine, copy
+from dsp.channelise.layout import BATCH_FRAMES, factors, padded
 from dsp.types import Complexes, Reals, Samples
 
 _FRAME_TAPS = 4
-_TILE = 512
-
-
-@unrolled
-def _add(spectra: Place, weights: Place, total: Place, channel: Any, n: Any) -> None:
-    pair = [weights.at(channel, part, n).load() for part in range(2)]
-    for frame in range(BATCH_FRAMES):
-        cells, place = spectra.at(channel, frame, n).load(), total.at(frame, n)
-        place.store(dot([cells, cells.swapped()], pair, place.load()))
-
-
-@kernel("in3 in3 f4[:,::1]")
-def _combine(spectra: Reals, weights: Reals, total: Reals) -> None:
-    """Sum with complex weights, given as `factors`."""
-    for start in range(0, total.shape[1], _TILE):
-        total[:, start : start + _TILE] = 0
-        for channel in range(len(spectra)):
-            for n in range(start, start + _TILE, WIDTH):
-                _add((spectra, weights, total, channel, n))
 
 
 def flat_window(taps: int) -> Reals:
@@ -124,6 +103,6 @@ class Convolver:
         return count
 
     def _filtered(self, weights: Reals) -> Samples:
-        _combine(self.spectra, weights, self._total.view(np.float32))
+        combine(self.spectra, weights, self._total.view(np.float32))
         self._back.execute()
         return self._wave[:, self.taps // 2 : -self.taps // 2].copy()

@@ -7,7 +7,8 @@ import numpy as np
 from dsp.beam.convolver import Convolver, flat_window, smooth_window
 from dsp.beam.response import RealArray
 from dsp.beam.weights import Aim, Design, fixed_weights, mvdr_weights
-from dsp.channelise.kernels import BATCH_FRAMES, correlate, drain, padded, tiled
+from dsp.channelise.kernels import correlate, drain
+from dsp.channelise.layout import BATCH_FRAMES, padded, tiled
 from dsp.errors import InputError
 from dsp.linalg import unpack
 from dsp.types import Complexes, Integers, Samples

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
-from scipy.special import j0
 
 from dsp.beam.taper import riblet, taper
 from dsp.errors import InputError
@@ -99,6 +98,7 @@ def fixed_weights(design: Design, aim: Aim, coupling: Matrices) -> Complexes:
     """Return weights that give the design's pattern through this coupling."""
 
     def corrected(widening: Reals | float) -> Complexes:
+
         ideal = ideal_weights(design, aim, widening)[..., None]
         weights = np.linalg.solve(coupling.swapaxes(1, 2), ideal)[..., 0]
         return weights / np.sum(weights * aim.responses[..., 0], axis=1, keepdims=True)
@@ -109,6 +109,8 @@ def fixed_weights(design: Design, aim: Aim, coupling: Matrices) -> Complexes:
     if not design.nulls_deg and design.min_gain_db is None:
         return wanted
     apart_m = np.linalg.norm(aim.ideal_m[:, None, :2] - aim.ideal_m[:, :2], axis=-1)
+    from scipy.special import j0  # Most processes never need its 20 MB.
+
     circle = j0(2 * np.pi / SPEED_OF_LIGHT_M_S * aim.hertz[:, None, None] * apart_m)
     return _constrained(design, aim, _unit(transform(coupling, circle + 0j)), _STIFFNESS, wanted)
 

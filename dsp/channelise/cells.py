@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pyfftw
 
-from dsp.channelise.kernels import BATCH_FRAMES, TAPS
+from dsp.channelise.layout import BATCH_FRAMES, TAPS, WIDTH
 from dsp.jit import kernel
-from dsp.lanes import WIDTH
 from dsp.types import Complexes, Integers, Mask, Planes, Reals
 
 _MOST_BYTES = 256 << 20
@@ -91,7 +90,6 @@ class Cells:
         """In the order in which they are made. One stream is written faster than rows."""
         self.power: Reals = pyfftw.zeros_aligned((frames, bins), np.float32, n=64)
         """(frames, bins): the power of all the channels together."""
-        self.centre_bins = bins // 2 + np.arange(-1, 2)
         self.centre = np.zeros((channels, frames, 3), np.complex64)
         """The cells that a DC offset reaches, in full precision."""
 
@@ -111,16 +109,6 @@ class Cells:
         beams = np.zeros((len(weights), last - first, high - low), np.complex64)
         _beams(self.words, first, low, np.ascontiguousarray(weights, np.complex64), beams)
         return beams
-
-    def replace_centre(self, frames: Integers, values: Complexes) -> None:
-        """Overwrite the centre bins of some frames with (frames, channels, bins)."""
-        rows, bins = frames[:, None] % self.frames, self.centre_bins
-        parts = (values.astype(np.complex64, order="C").view(np.uint32) + 0x8000) >> 16
-        words = (parts[..., ::2] << 16 | parts[..., 1::2]).swapaxes(1, 2)
-        self.words[rows // BATCH_FRAMES, bins // WIDTH, :, rows % BATCH_FRAMES, bins % WIDTH] = (
-            words
-        )
-        self.power[rows, bins] = np.sum(np.abs(values) ** 2, axis=1)
 
     def values(self, frames: Integers, low: int, high: int) -> Complexes:
         """Return (frames, channels, bins)."""

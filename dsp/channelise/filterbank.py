@@ -6,13 +6,14 @@ from functools import cache
 import numpy as np
 import pyfftw
 
-from dsp.channelise.kernels import BATCH_FRAMES, TAPS, butterflies, fold, padded, twiddles
+from dsp.channelise.kernels import butterflies, fold
+from dsp.channelise.layout import BATCH_FRAMES, TAPS, padded, twiddles
 from dsp.types import Reals, Samples
 
 OVERLAP = 1.15
 """Cells that hold as much as one independent sample: neighbouring frames and bins overlap."""
 
-_LONG = 4096  # From here on, FFTW's estimated plans fight over the cache. Four quarters do not.
+_LONG = 8192  # From here on, FFTW's estimated plans fight over the cache. Four quarters do not.
 
 
 @cache
@@ -32,7 +33,7 @@ class FilterBank:
 
     def __init__(self, channels: int, bins: int) -> None:
         shifted = prototype(bins) * (-1.0) ** np.arange(TAPS * bins)
-        self._ways = 4 if bins >= _LONG else 1
+        self._ways = 4 if bins >= _LONG and butterflies else 1
         self._twiddles = twiddles(bins) if self._ways > 1 else None
         dealt = shifted.reshape(TAPS, -1, self._ways).swapaxes(1, 2)
         self._taps = padded(TAPS, 2 * bins)
@@ -50,7 +51,7 @@ class FilterBank:
         fold(self._taps, self._folded, self._ways, *frames)
         for channel, fft in enumerate(self._ffts):
             fft.execute()
-            if self._twiddles is not None:
+            if butterflies and self._twiddles is not None:
                 butterflies(self._spectra[channel], self._twiddles)
         return self._spectra
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from dsp.channelise.cells import Cells
 from dsp.channelise.filterbank import FilterBank, Framer
-from dsp.channelise.kernels import BATCH_FRAMES, DEPTH, TAPS, correlate, drain, tiled
+from dsp.channelise.kernels import correlate, drain, keep_centre
+from dsp.channelise.layout import BATCH_FRAMES, DEPTH, TAPS, tiled
+from dsp.packed import PARTS
 from dsp.types import Planes, Reals, Samples
 
 MIN_BINS, MAX_BINS = 16, 8192
@@ -63,13 +65,13 @@ class _Worker:
 
     def add(self, frames: list[Samples], first: int) -> "_Worker":
         words, power = self._cells.words, self._cells.power
-        centre, bins = self._cells.centre.view(np.float32), power.shape[1]
+        centre = self._cells.centre.view(np.float32)
         for n in range(0, len(frames) - TAPS + 1, BATCH_FRAMES):
             spectra = self._bank.transform(frames[n : n + DEPTH])
             row = (first + n) % len(power)
             rows = power[row : row + BATCH_FRAMES]
             correlate(spectra, self.tiles, words[row // BATCH_FRAMES], rows)
-            centre[:, row : row + BATCH_FRAMES] = spectra[:, :, bins - 2 : bins + 4]
+            keep_centre(spectra, centre, row)
         return self
 
 
@@ -95,8 +97,8 @@ class Integrator:
         self._restart()
 
     def feed(self, samples: Samples) -> Iterator[Integration]:
-        """Yield each integration that these samples complete. They are not copied."""
-        samples = np.asarray(samples, np.complex64)
+        """Yield each integration that these samples complete. Packed or not, none is copied."""
+        samples = samples if samples.dtype in PARTS else np.asarray(samples, np.complex64)
         self._fed += samples.shape[1]
         if self._fed < (GOOD_FRAMES + TAPS - 1) * self._bins:
             self._opening.append(samples)

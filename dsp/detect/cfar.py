@@ -6,7 +6,7 @@ The spectrogram is a ring, so frame `n` is its row `n % len(power)`.
 import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
-from dsp.channelise.kernels import BATCH_FRAMES
+from dsp.channelise.layout import BATCH_FRAMES
 from dsp.jit import kernel
 from dsp.thresholds import SIGMAS
 from dsp.types import Mask, Reals

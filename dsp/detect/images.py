@@ -31,6 +31,30 @@ def _suspects(
     return found
 
 
+@kernel("c8[:,:,::1] c8[:,:,::1] in1")
+def _with_mirror(here: Complexes, there: Complexes, usable: Reals) -> Complexes:
+    """Return (3, channels): the sums of each cell times its mirror, and of each one's power."""
+    frames, channels, bins = here.shape
+    sums, total = np.zeros((3, channels), np.complex128), np.full((3, channels), 1e-30 + 0j)
+    for k in usable.nonzero()[0]:
+        sums[:] = 0
+        for frame in range(frames):
+            for i in range(channels):
+                a, b = (
+                    np.complex128(here[frame, i, k]),
+                    np.complex128(there[frame, i, bins - 1 - k]),
+                )
+                sums[0, i] += a * b
+                sums[1, i] += a.real**2 + a.imag**2
+                sums[2, i] += b.real**2 + b.imag**2
+        # An image shows best in the bins where the signal itself is weakest.
+        weight = 1 / (sums[1].sum().real + 1e-30)
+        for row in range(3):
+            for i in range(channels):
+                total[row, i] += weight * sums[row, i]
+    return total
+
+
 class Images:
     """Remembers the last leak that it saw clearly, for signals in which it cannot be seen."""
 
@@ -63,13 +87,11 @@ class Images:
         if low < 1 or not usable.any():
             return
         frames = frames[:: -(-len(frames) * (high - low) // _MOST_CELLS)].copy()
-        here = cells.values(frames, low, high).swapaxes(0, 1) * usable.astype(float)
-        there = cells.values(frames, bins + 1 - high, bins + 1 - low).swapaxes(0, 1)[..., ::-1]
+        here = cells.values(frames, low, high)
+        there = cells.values(frames, bins + 1 - high, bins + 1 - low)
         snapshots = max(len(frames) * usable.sum() / OVERLAP, 2)
-        # An image shows best in the bins where the signal itself is weakest.
-        weights = usable / (np.sum(np.abs(here) ** 2, axis=(0, 1)) + 1e-30)
-        products = here * there, np.abs(here) ** 2, np.abs(there) ** 2
-        cross, near, far = (one.sum(axis=1) @ weights + 1e-30 for one in products)
+        sums = _with_mirror(here, there, usable)
+        cross, near, far = sums[0], sums[1].real, sums[2].real
         leak: Complexes | None = cross / (near + far)
         likeness = np.mean(np.abs(cross) ** 2 / (near * far))
         if likeness < min(SIGMAS / snapshots, 0.5) or far.sum() < IMAGE_REJECTION * near.sum():
@@ -78,7 +100,8 @@ class Images:
             self._leak = leak
         if leak is None or np.abs(leak).max() ** 2 > 1 / IMAGE_REJECTION:
             return
-        here = (here - leak[:, None, None] * usable * there.conj()).reshape(len(leak), -1)
+        mirrored = there[..., ::-1].conj() * leak.astype(np.complex64)[:, None]
+        here = ((here - mirrored) * usable).swapaxes(0, 1).reshape(len(leak), -1).astype(complex)
         sums = pack((here @ adjoint(here) / (band.scale * band.integration.frames))[None])
         values, vectors = band.decompose(sums)
         values *= signals.snapshots[row] / snapshots

@@ -22,7 +22,7 @@ _ECHO_OVER_REST, _LIKELY = np.array([[0, 20, 200, 4e3], [0.05, 1, 1, 1]], np.flo
 _NEAR_SHARE, _NEAR_DEG = 0.75, 20.0  # Most echoes come from about the direct path's side.
 _DIFFUSE = 0.8  # Of the rest. What is left of it is the calibration's error.
 _OWN_MISFIT = 0.4  # Of a calibration's held-out misfit, most of which is its sweep's noise.
-_NEAR_USUAL = 4.0
+_NEAR_USUAL, _SLIGHT, _SLIGHT_VARIANCE = 4.0, 2.0, 10.0
 _USUAL_ECHO = 0.4  # Of the direct power. Stronger ones are exponentially rarer.
 _STRIDE, _FINE = 2, np.linspace(-1, 1, 13)
 _SURE, _CLEARLY_BETTER, _UNMEASURED = 0.9, 8.0, 100.0
@@ -55,11 +55,20 @@ def with_echo(problem: Problem, found: Estimates) -> Estimates:
     np.maximum.at(strongest, seen.signal, found.snr * ~found.spare)
     doubted = problem.wanted & ~seen.focused & (found.snr == strongest[seen.signal])
     rows = np.flatnonzero(doubted & (found.misfit > usual + 1e-6) & (seen.sources < channels - 1))
-    if not len(rows):
-        return found
     ratio = np.maximum(seen.values[rows, 0] / seen.values[rows, -1] - 1, 1e-6)
     floor = (channels - 1) * (ratio + 1) / (ratio**2 * seen.snapshots[rows])
     floor += np.maximum(usual[rows], problem.antenna_misfit) + 1e-6
+    # A slight misfit moves no bearing, so it gets the error bar that the fit would give it. An
+    # antenna that has not been measured needs an echo that explains far more than its own errors.
+    measured, excess = found.calibration_deg[rows] > 0, (found.misfit - usual)[rows]
+    slight = measured & (found.misfit[rows] < _SLIGHT * problem.usual_misfit[rows])
+    variance = _SLIGHT_VARIANCE * excess * found.variance_per_misfit[rows]
+    found.sigma_deg[rows[slight]] = np.hypot(found.sigma_deg[rows], np.sqrt(variance))[slight]
+    found.cautious_sigma_deg[:] = np.maximum(found.cautious_sigma_deg, found.sigma_deg)
+    worth = ~slight & (measured | (found.misfit[rows] > _UNMEASURED * floor))
+    if not len(rows := rows[worth]):
+        return found
+    floor = floor[worth]
     steps = [
         (manifold.step(seen.frequency_hz[n]), bool(seen.sector[n] >= 0)) for n in rows.tolist()
     ]
@@ -79,9 +88,9 @@ def with_echo(problem: Problem, found: Estimates) -> Estimates:
     white = whitener(
         _DIFFUSE * channels * rest + np.float32(1 - _DIFFUSE) * np.eye(channels, dtype="f4")
     )
-    grid, measured, post = white @ grid, white[:, :, 0], None
+    grid, response, post = white @ grid, white[:, :, 0], None
     for _ in range(2):
-        post = _posterior(problem, grid, measured, dimensions, floor, found.azimuth_deg[rows], post)
+        post = _posterior(problem, grid, response, dimensions, floor, found.azimuth_deg[rows], post)
     assert post
     return _apply(problem, found, rows, post, floor)
 

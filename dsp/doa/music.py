@@ -1,5 +1,6 @@
 """The estimators that find each source at a peak of a spectrum, and their one interface."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -61,8 +62,17 @@ class Problem:
         basis, used = seen.basis[rows], seen.sector[rows] >= 0
         if model and used.any():
             coupling = model.coupling(seen.sector[rows[used]], seen.frequency_hz[rows[used]])
-            basis[used] = basis[used] @ np.linalg.pinv(coupling.astype(complex), 1e-9)
+            basis[used] = basis[used] @ _inverse(coupling.astype(complex))
         return basis
+
+
+def _inverse(matrices: Matrices) -> Matrices:
+    """Return the pseudo-inverse, by the quick way where that is the same."""
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(matrices)
+        if np.abs(inverse).max() * np.abs(matrices).max() < 1e7:
+            return inverse
+    return np.linalg.pinv(matrices, 1e-9)
 
 
 class Music:
@@ -129,7 +139,7 @@ class Music:
 def _one_channel_at_fault(problem: Problem, null: Nulls, rows: Integers) -> Reals:
     """Return how far bearings move without one channel, where the others alone fit far better."""
     seen, manifold = problem.seen, problem.manifold
-    measured = np.linalg.pinv(problem.uncorrected(rows))[:, :, 0]
+    measured = _inverse(problem.uncorrected(rows))[:, :, 0]
     keys = [(manifold.step(seen.frequency_hz[n]), bool(seen.sector[n] >= 0)) for n in rows.tolist()]
     grids = np.array([manifold.grid(*key) for key in keys])
     terms = (grids[:, 0] - 1j * grids[:, 1]) * measured[..., None].astype(np.complex64)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import sici
 
 from dsp.coupling.sweep import Sweep
 from dsp.geometry import SPEED_OF_LIGHT_M_S, steering
@@ -25,6 +24,8 @@ def mutual_impedance(wavelengths: Reals) -> Complexes:
 
     A distance of zero gives the self-impedance.
     """
+    from scipy.special import sici  # Most processes never need its 20 MB.
+
     distance = np.where(wavelengths > 0, wavelengths, 1.0)
     slant = np.hypot(distance, 0.5)
     sine, cosine = sici(2 * np.pi * np.array([distance, slant + 0.5, slant - 0.5]))

@@ -14,6 +14,7 @@ from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S, aperture_m, line_axis_deg, steering
 from dsp.types import Complexes, Kind, Reals
 from receiver.acquire.sources.feed import Feed, open_feed
+from receiver.check.host import highest_rate_hz
 from receiver.config import Config
 from receiver.config.source import SoapySource, driver_of
 from receiver.link.links import Links
@@ -73,8 +74,17 @@ def examine(
         yield _spacing(config.array.positions, block.center_hz + block.sample_rate_hz / 2)
     calibration = nearest(calibrations, block.center_hz)
     yield _calibration(calibration, block.center_hz)
+    yield _speed(config, block)
     if transmitter:
         yield from _transmitter(block, config, calibration, transmitter)
+
+
+def _speed(config: Config, block: Block) -> Finding:
+    most_hz = highest_rate_hz(config, block.center_hz, block.sample_rate_hz)
+    text = f"one core holds about {most_hz / 1e6:.2g} MS/s on {config.channels} channels"
+    if most_hz < block.sample_rate_hz:
+        return Finding("warn", "speed", f"{text}; lower the sample rate if blocks are lost")
+    return Finding("ok", "speed", text)
 
 
 def _host(spec: SoapySource) -> Iterator[Finding]:

@@ -269,6 +269,15 @@ class Config(Struct, frozen=True):
         return len(self.array.positions)
 
     @property
+    def cabled_pilot_hz(self) -> tuple[float, float] | None:
+        """The band of a pilot that comes by cable, and so has no direction."""
+        pilot = self.alignment
+        if not isinstance(pilot, PilotReference) or pilot.azimuth_deg is not None:
+            return None
+        half_hz = 0.6 * pilot.bandwidth_hz
+        return pilot.frequency_hz - half_hz, pilot.frequency_hz + half_hz
+
+    @property
     def search(self) -> Search:
         """The array and the ranges of direction."""
         ranges = self.estimator.azimuth_range_deg, self.estimator.elevation_range_deg

@@ -42,8 +42,8 @@ class Samples(Protocol):
     centers_hz: list[float]
     dated: bool
 
-    def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
-        """Yield every sample."""
+    def blocks(self, undated_ns: int = 0, *, packed: bool = False) -> Iterator[Block]:
+        """Yield every sample. With `packed`, integers may be left as they are."""
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ class _InMemory:
         self._start_ns = parse_time(raw.start, "--start") if raw.start else None
         self.dated = self._start_ns is not None
 
-    def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
+    def blocks(self, undated_ns: int = 0, *, packed: bool = False) -> Iterator[Block]:
         whole = Block(
             0,
             self._start_ns or undated_ns,

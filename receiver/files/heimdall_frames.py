@@ -33,7 +33,7 @@ class HeimdallFile:
         self.sample_rate_hz = float(self._frames[0][0].sample_rate_hz)
         self.centers_hz = [float(header.center_hz) for header, _, _ in self._frames]
 
-    def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
+    def blocks(self, undated_ns: int = 0, *, packed: bool = False) -> Iterator[Block]:
         """Yield a block for each frame."""
         first, counter = 0, None
         for header, path, offset in self._frames:

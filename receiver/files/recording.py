@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from dsp.errors import InputError
+from dsp.packed import pack, unpack
 from dsp.types import Samples
 from receiver.files.sigmf_meta import Dataset, datasets, parse_time
 from receiver.files.wav import PACKED_24
-from receiver.model.block import Block, is_clipped, to_complex
+from receiver.model.block import Block, is_clipped
 
 _BLOCK_BYTES = 1280 << 10  # Stays in the cache between the read and the filter bank.
 
@@ -68,14 +69,15 @@ class Recording:
         self.paths = [dataset.path for dataset in self._datasets]
         self.dated = self._times[0] is not None
 
-    def blocks(self, undated_ns: int = 0) -> Iterator[Block]:
+    def blocks(self, undated_ns: int = 0, *, packed: bool = False) -> Iterator[Block]:
         """Yield every sample from the antennas. A recording without a date starts at `undated_ns`.
 
         A capture that does not carry on from the one before starts after a jump in
         `first_sample`, so that no integration spans it.
         """
         captures = self._datasets[0].captures
-        length = max(256, _BLOCK_BYTES // (8 * self.channels))
+        size = 2 * self._datasets[0].part_type.itemsize if packed else 8
+        length = max(256, _BLOCK_BYTES // (size * self.channels))
         ends = [capture.sample_start for capture in captures[1:]] + [self.samples]
         index, time_ns, center_hz, counted = 0, undated_ns, 0.0, 0
         with ExitStack() as stack:
@@ -101,7 +103,8 @@ class Recording:
                         _read(file, dataset, number, start, min(length, end - start))
                         for file, dataset in zip(files, self._datasets, strict=True)
                     ]
-                    arrays = [samples for samples, _ in parts]
+                    as_read = packed and len({samples.dtype for samples, _ in parts}) == 1
+                    arrays = [samples if as_read else unpack(samples) for samples, _ in parts]
                     done = start - capture.sample_start
                     yield Block(
                         index + done,
@@ -147,7 +150,7 @@ def _read(
         parts = words.view("<i4")[..., 0]
     before = bisect_left(dataset.clipped, (start + count, 0))
     noted = before > 0 and dataset.clipped[before - 1][1] > start
-    samples = to_complex(parts).T
+    samples = pack(parts).T
     if phase_deg := dataset.captures[capture].phase_deg:
-        samples = samples * np.complex64(np.exp(-1j * np.radians(phase_deg)))
+        samples = unpack(samples) * np.complex64(np.exp(-1j * np.radians(phase_deg)))
     return samples, noted or is_clipped(parts)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.clipping import rail
+from dsp.packed import unpack
 from dsp.types import Samples
 
 
@@ -19,6 +20,7 @@ class Block:
     center_hz: float
     sample_rate_hz: float
     samples: Samples
+    """Complex, unless whoever reads the block has asked for them `packed`."""
     clipped: bool = False
     usable_share: float = 1.0
     """The middle part of the band, in which the channels are known to be aligned."""
@@ -43,6 +45,13 @@ class Block:
             self.first_sample == last.end_sample
             and self.center_hz == last.center_hz
             and self.sample_rate_hz == last.sample_rate_hz
+            and self.samples.dtype == last.samples.dtype
+        )
+
+    def unpacked(self) -> "Block":
+        """Return the block with complex samples."""
+        return (
+            replace(self, samples=unpack(self.samples)) if self.samples.dtype.kind == "u" else self
         )
 
     def part(self, start: int, stop: int) -> "Block":
@@ -66,18 +75,3 @@ def is_clipped(parts: NDArray[Any]) -> bool:
         if parts.dtype.kind == "u":
             return False  # Its zero is in the middle of the range, so the ends are the rails.
     return rail(parts) is not None
-
-
-def to_complex(parts: NDArray[np.generic]) -> Samples:
-    """Turn I and Q, alternating along the last axis, into samples with a full scale of one."""
-    if parts.dtype == np.float32:
-        return parts.view(np.complex64)
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = parts.astype(np.float32, copy=False)
-    if parts.dtype.kind != "f":
-        full_scale = 2.0 ** (8 * parts.dtype.itemsize - 1)
-        if parts.dtype.kind == "u":
-            full_scale -= 0.5
-            values -= full_scale
-        values *= np.float32(1 / full_scale)
-    return values.view(np.complex64)

@@ -123,6 +123,7 @@ class Status(Struct, kw_only=True):
     withheld: dict[str, int] = field(default_factory=dict)
     advice: str = ""
     history_fault: str = ""
+    shedding: bool = False
 
 
 class Music(Struct, kw_only=True):

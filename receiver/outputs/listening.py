@@ -19,7 +19,9 @@ def live_sound(links: Links, stage: AudioStage) -> Generator[Reals, None, None]:
     with Tap(links) as tap, links.client("bearing", "withheld") as client:
         while True:
             deadline, blocks = time.monotonic() + _TICK_S, []
-            while (left_s := deadline - time.monotonic()) > 0 and (block := tap.read(left_s)):
+            while (left_s := deadline - time.monotonic()) > 0 and (
+                block := tap.read_packed(left_s)
+            ):
                 blocks.append(block)
             stage.follow(one for one in client.waiting() if isinstance(one, Bearing))
             yield np.concatenate([[], *(sound for one in blocks for sound in stage.process(one))])

@@ -66,4 +66,4 @@ class AcquireStage:
 
 
 def _most_samples(block: Block) -> int:
-    return _MOST_BYTES // (8 * len(block.samples))
+    return _MOST_BYTES // (block.samples.itemsize * len(block.samples))

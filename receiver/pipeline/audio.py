@@ -120,7 +120,7 @@ class AudioStage:
         if not self.hears(block):
             yield np.zeros(round(block.length / block.sample_rate_hz * self.rate_hz))
             return
-        samples, rate_hz = block.samples, block.sample_rate_hz
+        samples, rate_hz = block.unpacked().samples, block.sample_rate_hz
         if not self._run:
             band = self._middle_hz - block.center_hz, self._channel.width_hz, rate_hz
             offset_hz = self._wanted.frequency_hz - block.center_hz

@@ -128,7 +128,9 @@ class EstimateStage:
             "azimuth_deg": azimuth,
             "elevation_deg": found.elevation_deg,
             "bearing_deg": wrap((pose.heading_deg or 0.0) - azimuth),
-            "sigma_deg": found.cautious_sigma_deg if in_doubt else found.sigma_deg,
+            "sigma_deg": found.cautious_sigma_deg
+            if in_doubt or findings.hurried
+            else found.sigma_deg,
             "sigma_noise_deg": found.sigma_noise_deg,
             "snr_db": (10 * np.log10(found.snr + 1e-30)).round(2),
             "misfit": found.misfit.round(5),

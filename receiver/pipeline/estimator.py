@@ -43,9 +43,11 @@ class Estimator:
         found = self._method.estimate(problem)
         if not findings.distortion:
             self.antenna.take(problem, found, wanted, findings.end_ns, state)
+        # Without a fit of the echoes, the misfit has widened the error bar already.
+        resolver, plain = (None, True) if findings.hurried else (resolver, findings.distortion > 0)
         if resolver:
             found = resolver.resolve(problem, found, findings.noise)
-        elif self._config.estimator.method == "music" and not findings.distortion:
+        elif self._config.estimator.method == "music" and not plain:
             found = with_echo(problem, found)
         if (model := manifold.model) and (resolver or len(found.snr) > len(wanted)):
             moved = model.locate(found.azimuth_deg, found.elevation_deg)

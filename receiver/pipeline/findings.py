@@ -24,5 +24,7 @@ class Findings:
     """The noise covariance before the calibration, up to a scale."""
     sightings: Sightings | None = None
     sources: Sources | None = None
+    hurried: bool = False
+    """The station is short of time, so echoes are not to be fitted."""
     model: SectorModel | None = None
     """The calibration at this tuning. So the estimator needs no file, and changes over in step."""

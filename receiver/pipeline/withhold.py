@@ -10,7 +10,6 @@ from dsp.doa.sighting import Sources
 from dsp.thresholds import PAUSE_FRAMES
 from dsp.types import Kind, Mask
 from receiver.config import Config
-from receiver.pipeline.detection import cabled_pilot_hz
 from receiver.pipeline.findings import Findings
 from receiver.pipeline.spurs import Spurs
 
@@ -35,7 +34,7 @@ class Withholder:
     """A poor fit alone withholds no signal: outdoors that is the usual case."""
 
     def __init__(self, config: Config) -> None:
-        self._search, self._pilot_hz = config.search, cabled_pilot_hz(config)
+        self._search, self._pilot_hz = config.search, config.cabled_pilot_hz
         self._watches, self._only = config.watches, config.detector.watched_only
         self._watched = np.array([(w.frequency_hz, w.bandwidth_hz) for w in config.watches])
         # On a line, or with three elements, nearly any phases fit some direction.

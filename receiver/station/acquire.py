@@ -19,11 +19,11 @@ from receiver.model.tuning import Tuning
 from receiver.pipeline.acquire import AcquireStage
 from receiver.station.internal import Mark
 from receiver.station.runner import TICK_S, Runner
-from receiver.wire import iq
+from receiver.wire import iq, ring
 from receiver.wire.sockets import private_path
 
-_QUEUE_BLOCKS = 64  # Up to 90 MB, and 0.9 s of five channels at 2.4 MS/s.
-_PAUSE_S = 1.0
+_QUEUE_BLOCKS = 64  # Through a socket: up to 90 MB, and 0.9 s of five channels at 2.4 MS/s.
+_PAUSE_S, _NOTICE_S = 1.0, 0.03
 
 
 class AcquireRunner(Runner):
@@ -36,7 +36,7 @@ class AcquireRunner(Runner):
         self._array = links.config.array
         self._implausibility = lru_cache(64)(lambda hertz: self._array.implausibility([hertz]))
         self._control = links.bind("control", zmq.REP, maxmsgsize=MAX_REQUEST_BYTES)
-        self._tap = links.bind("iq", zmq.PUB, sndhwm=_QUEUE_BLOCKS, maxmsgsize=1024)
+        self._tap = links.bind("iq", zmq.XPUB, sndhwm=_QUEUE_BLOCKS, maxmsgsize=1024)
         self._source, self._stage = open_source(links.config), AcquireStage()
         self._tuner = Tuner(links.config, self._source, private_path(links.path, "tuning"))
         super().__init__(links.connect("dsp", zmq.PUSH, sndhwm=_QUEUE_BLOCKS, immediate=1), stop)
@@ -44,18 +44,21 @@ class AcquireRunner(Runner):
         self._position = (
             links.connect("position", zmq.PUSH, sndhwm=4, immediate=1) if moves else None
         )
-        self._started = self._flowing = False
-        self._pause_at = 0.0
+        self._ring = ring.RingWriter(private_path(links.path, "ring"))
+        # A recording must wait for the DSP stage, and the ring never waits.
+        self._shared = self._source.live and not links.config.stages.dsp
+        self._topics: set[bytes] = set()
+        self._started = self._flowing = self._tapped = self._streaming = False
+        self._pause_at = self._attend_at = 0.0
         self._mishap: tuple[str, str] | None = None
 
     def step(self) -> None:
-        if self._control.poll(0):
-            self._answer(self._control.recv_multipart()[-1])
+        if time.monotonic() >= self._attend_at:
+            self._attend_at = time.monotonic() + _NOTICE_S / 2
+            self._attend()
         if not self._started:  # A recording's first samples must not be lost to start-up.
             self._started = bool(self.outbox.poll(round(1000 * TICK_S), zmq.POLLOUT))
             return
-        if self._position and self._position.poll(0, zmq.POLLOUT) and (fix := self._source.fix()):
-            self._position.send(fix)
         try:
             block = self._source.read(TICK_S)
             if block:
@@ -67,6 +70,7 @@ class AcquireRunner(Runner):
             self._note("bad_samples", f"dropped a block from {self._source.name}: {error}")
         except EOFError:
             self._forward(self._stage.flush())
+            self._announce()
             self.pass_status(Status())
             self.finish()
         else:
@@ -80,6 +84,7 @@ class AcquireRunner(Runner):
         if self.stop or self.finished:
             self._tuner.close()
         self._source.close()
+        self._ring.close()
         for socket in filter(None, [self._control, self._position]):
             socket.close()
         self._tap.close(linger=1000 if self.finished else 0)
@@ -96,9 +101,12 @@ class AcquireRunner(Runner):
             self._pause_at = time.monotonic() + _PAUSE_S + 2 * block.length / block.sample_rate_hz
             self._forward(self._stage.process(block))
             self._tuner.passed(block)
-        elif self._flowing and (time.monotonic() > self._pause_at or not self._source.giving):
+            return
+        self._announce()
+        if self._flowing and (time.monotonic() > self._pause_at or not self._source.giving):
             self._flowing = False
             self._forward(self._stage.flush())
+            self._announce()
             self.send(Mark(final=False))
 
     def _describe(self, status: Status) -> None:
@@ -126,13 +134,39 @@ class AcquireRunner(Runner):
 
     def _forward(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
-            frames = iq.encode(block)
-            self._tap.send_multipart(frames, copy=False)
+            self._ring.write(block)
+            if self._ring.pending_s >= _NOTICE_S:
+                self._announce()
+            if self._streaming:
+                self._tap.send_multipart(iq.encode(block.unpacked()), copy=False)
+            if self._shared:
+                continue
             # Waiting less than a block lasts rides out a burst without falling behind.
             patience_s = 0.5 * block.length / block.sample_rate_hz if self._source.live else inf
-            if not self.send_frames(frames, patience_s) and not self.stop:
+            if not self.send_frames(iq.encode(block), patience_s) and not self.stop:
                 self._stage.lost_blocks += 1
                 self._note("overloaded", "the dsp stage does not keep up; blocks are dropped")
+
+    def _announce(self) -> None:
+        if frames := self._ring.notice():
+            if self._tapped:
+                self._tap.send_multipart(frames)
+            if self._shared and not self.send_frames(frames, 0):
+                self._stage.lost_blocks += ring.count(frames)
+                self._note("overloaded", "the dsp stage does not keep up; blocks are dropped")
+
+    def _attend(self) -> None:
+        """Answer requests, and notice who has come to the tap or left it."""
+        if self._control.get(zmq.EVENTS) == zmq.POLLIN:
+            self._answer(self._control.recv_multipart()[-1])
+        while int(self._tap.get(zmq.EVENTS)) & zmq.POLLIN:
+            change = self._tap.recv()
+            if change[:1] in (b"\0", b"\1"):
+                (self._topics.add if change[0] else self._topics.discard)(change[1:])
+            self._tapped = ring.TOPIC in self._topics
+            self._streaming = any(iq.TOPIC.startswith(topic) for topic in self._topics)
+        if self._position and self._position.poll(0, zmq.POLLOUT) and (fix := self._source.fix()):
+            self._position.send(fix)
 
     def _note(self, state: str, reason: str) -> None:
         self._mishap = state, reason

@@ -60,7 +60,7 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
     """Undo `encode`, or raise `BadBlockError`."""
     topic = bytes(frames[0])
     if topic == iq.TOPIC:
-        return iq.decode(frames, channels, checked=True)
+        return iq.decode(frames, channels, checked=True, packed=True)
     try:
         if topic == b"mark":
             return Mark(bytes(frames[1]) == b"final")

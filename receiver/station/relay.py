@@ -5,6 +5,8 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterable
 from copy import copy
+from dataclasses import replace
+from math import inf
 
 import zmq
 
@@ -17,14 +19,15 @@ from receiver.model.block import Block
 from receiver.model.messages import Alert, Spectrum, Status
 from receiver.pipeline.estimate import EstimateStage, Results
 from receiver.pipeline.findings import Findings
-from receiver.station import internal
+from receiver.station import internal, shedding
 from receiver.station.calibrations import CalibrationWatch
 from receiver.station.internal import Item, Mark
 from receiver.station.position import Position
 from receiver.station.runner import TICK_S, Runner
 from receiver.station.threads import Governor
+from receiver.wire import ring
 from receiver.wire.iq import BadBlockError
-from receiver.wire.sockets import Socket
+from receiver.wire.sockets import Socket, private_path, receive
 
 _INBOX_ITEMS = 4
 _OUTBOX_FRAMES = 16
@@ -40,16 +43,39 @@ class _Relay(Runner):
         self._inbox = links.bind(
             self.name, zmq.PULL, rcvhwm=_INBOX_ITEMS, maxmsgsize=_MAX_ITEM_BYTES
         )
+        # A recording that is played at full speed keeps every stage busy, and loses nothing.
+        self.shedder = shedding.Shedder(
+            time.monotonic() if getattr(links.config.source, "real_time", True) else inf
+        )
+        self._poller = zmq.Poller()
+        self._poller.register(self._inbox, zmq.POLLIN)
+        self.ring = ring.RingReader(private_path(links.path, "ring"), self._channels)
 
     @abstractmethod
     def handle(self, item: Item) -> None:
         """Deal with anything but a status."""
 
     def step(self) -> None:
-        if not self._inbox.poll(round(1000 * TICK_S)):
+        if not self._poller.poll(round(1000 * TICK_S)):
             return
+        start_s = time.monotonic()
+        self._take(receive(self._inbox))
+        self.shedder.worked(start_s, time.monotonic())
+
+    def pass_status(self, status: Status) -> None:
+        if self.shedder.sheds(time.monotonic()):
+            status.shedding = True
+            self.warn_once("shedding", shedding.REASON)
+        super().pass_status(status)
+
+    def _take(self, frames: list[zmq.Frame]) -> None:
         try:
-            item = internal.decode(self._inbox.recv_multipart(copy=False), self._channels)
+            if frames[0].bytes == ring.TOPIC:
+                for block in self.ring.read(frames[-1].bytes):
+                    self.heard = True
+                    self.handle(block)
+                return
+            item = internal.decode(frames, self._channels)
         except BadBlockError as error:
             self.warn("bad", f"dropped a message: {error}")
             return
@@ -78,7 +104,7 @@ class DspRunner(_Relay):
         self._stage = DspStage(links.config, self._calibrations.current, spectra=True)
         outbox = links.connect("estimate", zmq.PUSH, sndhwm=_OUTBOX_FRAMES, immediate=1)
         super().__init__(links, outbox, stop)
-        self._lost = 0
+        self._lost = self._told_lost = 0
         self._started = False
         auto = links.config.detector.threads == "auto"
         self._governor = Governor(time.monotonic()) if auto else None
@@ -107,10 +133,20 @@ class DspRunner(_Relay):
             self.warn("calibration", error)
             status.reason = status.reason or error
         self._stage.report(status)
+        status.lost_blocks += self.ring.lost_blocks
+        if self.ring.lost_blocks > self._told_lost and status.state == "running":
+            status.state = "overloaded"
+            status.reason = "the dsp stage does not keep up; blocks are dropped"
+            self.warn(status.state, status.reason)
+        self._told_lost = self.ring.lost_blocks
         status.lost_integrations, status.threads = self._lost, self._stage.threads
 
     def _forward(self, results: Iterable[Findings | Spectrum]) -> None:
         for result in results:
+            if isinstance(result, Spectrum) and not self.shedder.allows_picture(time.monotonic()):
+                continue
+            if isinstance(result, Findings) and self.shedder.sheds(time.monotonic()):
+                result = replace(result, hurried=True)
             if not self.send(result, TICK_S / 2) and isinstance(result, Findings) and not self.stop:
                 self._lost += 1
                 self.warn("overloaded", "the estimator does not keep up; integrations are dropped")
@@ -153,7 +189,7 @@ class EstimateRunner(_Relay):
             self._held.append((time.monotonic() + _FIX_WAIT_S, item))
         elif isinstance(item, Findings):
             self._estimate(item)
-        elif isinstance(item, Spectrum):
+        elif isinstance(item, Spectrum) and self.shedder.allows_picture(time.monotonic()):
             item.music = self._stage.spectra.drain()
             self.send(item)
         elif isinstance(item, Alert):
@@ -164,6 +200,8 @@ class EstimateRunner(_Relay):
             self._publish(self._stage.flush())
 
     def _estimate(self, findings: Findings) -> None:
+        if self.shedder.sheds(time.monotonic()):
+            findings = replace(findings, hurried=True)
         self._publish(self._stage.process(findings))
         if self._remote and self._stage.slips and self._stage.slips.wants_check():
             self._remote.tell(Request(check_alignment=True))

@@ -17,6 +17,7 @@ from receiver.wire.sockets import Socket
 TICK_S = 0.1
 _WATCHDOG_S = 0.25
 _STATUS_S = 1.0
+_NOW, _MORE_NOW = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 _REPEAT_S, _OVER_S = 10.0, 600.0
 
 log = logging.getLogger("gonio")
@@ -77,7 +78,9 @@ class Runner(ABC):
         deadline = time.monotonic() + patience_s
         while not self.stop:
             try:
-                self.outbox.send_multipart(frames, zmq.NOBLOCK, copy=False)
+                for frame in frames[:-1]:  # This takes half the time of `send_multipart`.
+                    self.outbox.send(frame, _MORE_NOW)
+                self.outbox.send(frames[-1], _NOW, copy=isinstance(frames[-1], bytes))
                 return True
             except zmq.Again:
                 left_s = min(deadline - time.monotonic(), TICK_S)

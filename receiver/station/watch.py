@@ -58,7 +58,7 @@ class _Watch:
         while (left_s := deadline - time.monotonic()) > 0:
             if not self._tap:
                 time.sleep(left_s)
-            elif block := self._tap.read(left_s):
+            elif block := self._tap.read_packed(left_s):
                 blocks.append(block)
         messages, now_s = self._client.waiting(), time.monotonic()
         bearings = [one for one in messages if isinstance(one, Bearing)]

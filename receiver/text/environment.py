@@ -1,13 +1,21 @@
 """What every Gonio process sets before it imports numpy."""
 
+import ctypes
 import logging
 import os
+from contextlib import suppress
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
 def prepare() -> None:
     """Keep BLAS to one thread, since the matrices are tiny, and log to standard error."""
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # By default glibc returns each large array to the kernel, and then faults it in again.
+    with suppress(OSError, AttributeError):
+        for setting in (_MMAP_THRESHOLD, 16 << 20), (_TRIM_THRESHOLD, 32 << 20), (_ARENA_MAX, 2):
+            ctypes.CDLL(None).mallopt(*setting)
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("gonio: %(message)s"))
     log = logging.getLogger("gonio")

@@ -6,17 +6,20 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from receiver.model.block import Block, is_clipped, to_complex
+from dsp.packed import PARTS, pack
+from receiver.model.block import Block, is_clipped
 
 TOPIC = b"iq"
 MAX_PAYLOAD_BYTES = 128 << 20
 _MAX_HEADER_BYTES = 64 << 10
 _MAX_MAGNITUDE = 1e12  # Sums of squares must fit in single precision.
-_PARTS: dict[str, np.dtype[Any]] = {
+_Name = Literal["cf32", "ci16", "cu8"]
+_PARTS: dict[_Name, np.dtype[Any]] = {
     "cf32": np.dtype("<f4"),
     "ci16": np.dtype("<i2"),
     "cu8": np.dtype("u1"),
 }
+_NAMES = {word: name for name in _PARTS for word in PARTS if PARTS[word] == _PARTS[name]}
 
 
 class BadBlockError(Exception):
@@ -31,7 +34,7 @@ class _Header(msgspec.Struct):
     sample_rate_hz: Annotated[float, msgspec.Meta(ge=1, le=1e11)]
     channels: Annotated[int, msgspec.Meta(ge=1)]
     samples: Annotated[int, msgspec.Meta(ge=0)]
-    dtype: Literal["cf32", "ci16", "cu8"]
+    dtype: _Name
     clipped: bool = False
     usable_share: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0
 
@@ -39,16 +42,26 @@ class _Header(msgspec.Struct):
 _decoder = msgspec.msgpack.Decoder(_Header)
 
 
-def encode(block: Block) -> list[Any]:
-    """Return a block's three frames."""
+def header(block: Block) -> bytes:
+    """Return a block's second frame."""
+    name = _NAMES.get(block.samples.dtype, "cf32")
     tuning = float(block.center_hz), float(block.sample_rate_hz)
     shape = len(block.samples), block.length
-    header = _Header(1, block.first_sample, block.time_ns, *tuning, *shape, "cf32")
-    header.clipped, header.usable_share = block.clipped, block.usable_share
-    return [TOPIC, msgspec.msgpack.encode(header), np.ascontiguousarray(block.samples, "<c8")]
+    doubts = block.clipped, block.usable_share
+    return msgspec.msgpack.encode(
+        _Header(1, block.first_sample, block.time_ns, *tuning, *shape, name, *doubts)
+    )
 
 
-def decode(frames: Sequence[Any], channels: int, *, checked: bool = False) -> Block:
+def encode(block: Block) -> list[Any]:
+    """Return a block's three frames."""
+    kind = block.samples.dtype if block.samples.dtype in PARTS else "<c8"
+    return [TOPIC, header(block), np.ascontiguousarray(block.samples, kind)]
+
+
+def decode(
+    frames: Sequence[Any], channels: int, *, checked: bool = False, packed: bool = False
+) -> Block:
     """Return the block in a message, or raise `BadBlockError`.
 
     A block from the station's own stages has been `checked` for clipping already.
@@ -70,11 +83,14 @@ def decode(frames: Sequence[Any], channels: int, *, checked: bool = False) -> Bl
     parts = np.frombuffer(frames[2], part).reshape(channels, 2 * header.samples)
     tuning = header.center_hz, header.sample_rate_hz
     doubts = header.clipped or (not checked and is_clipped(parts)), header.usable_share
-    return Block(header.first_sample, header.time_ns, *tuning, to_complex(parts), *doubts)
+    block = Block(header.first_sample, header.time_ns, *tuning, pack(parts), *doubts)
+    return block if packed else block.unpacked()
 
 
 def require_finite(block: Block) -> None:
     """Raise `BadBlockError` if any sample is NaN, infinite or absurdly large."""
+    if block.samples.dtype.kind == "u":
+        return
     parts = block.samples.ravel("K").view(np.float32)
     with np.errstate(all="ignore"):
         if parts @ parts < _MAX_MAGNITUDE**2:  # One quick pass settles it nearly always.

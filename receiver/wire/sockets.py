@@ -61,6 +61,14 @@ def connect(sock: Socket, endpoint: str) -> None:
         raise InputError(f"cannot connect to {endpoint}: {error.strerror}") from None
 
 
+def receive(sock: Socket) -> list[zmq.Frame]:
+    """Return the frames of a message that has come, without copying them."""
+    frames = [sock.recv(copy=False)]
+    while frames[-1].more:
+        frames.append(sock.recv(copy=False))
+    return frames
+
+
 def _require_free(endpoint: str) -> None:
     """ZeroMQ would silently take over a live socket's path, or delete an ordinary file."""
     path = Path(endpoint.removeprefix("ipc://"))

@@ -50,7 +50,7 @@ def _blocks(channels, respond):
     air = Air(channels, 1 << 19)
     for offset_hz, azimuth in zip(*load.emitters(16), strict=True):
         air.add(respond(CENTER_HZ + offset_hz, azimuth), offset_hz)
-    return [np.ascontiguousarray(one) for one in np.split(air.samples, 32, axis=1)]
+    return [load.as_bytes(one, rms(abs(air.samples))) for one in np.split(air.samples, 32, axis=1)]
 
 
 @contextmanager
@@ -77,7 +77,7 @@ def _sending(sock, blocks, rate_hz):
         sender.join()
 
 
-def usual(folder, seconds, offline_floors):
+def usual(folder, seconds):
     """Run a station on a stream of the usual load."""
     load.prepare(folder, 16)
     antenna = load_scene(folder / "scene.toml").antenna
@@ -88,7 +88,7 @@ def usual(folder, seconds, offline_floors):
         _sending(sock, blocks, RATE_HZ),
     ):
         next(client.bearings())
-        stages = {child.cmdline()[-2]: child for child in station.children()}
+        stages = {child.cmdline()[-2]: child for child in station.children()} | {"run": station}
         bearings, delays_s, rows, start = [], [], [], time.monotonic()
         while (now_s := time.monotonic() - start) < seconds:
             message = client.receive(1.0)
@@ -97,21 +97,22 @@ def usual(folder, seconds, offline_floors):
                 bearings.append(msgspec.structs.asdict(message))
             elif isinstance(message, Status) and now_s > _SETTLE_S:
                 last, spent_s = message, sum(cpu_s(one.pid) for one in stages.values())
-                memory = [one.memory_info().rss / 1e6 for one in stages.values()]
+                memory = [one.memory_full_info().pss / 1e6 for one in stages.values()]
                 rows.append((now_s, spent_s, floor_s(), *memory))
     times_s, spent_s, floors_s, *memory = np.transpose(rows)
-    ratios = np.diff(spent_s) / np.diff(times_s) * UNIT / RATE_HZ / floors_s[1:] / offline_floors
+    ratios = np.diff(spent_s) / np.diff(times_s) * UNIT / RATE_HZ / floors_s[1:]
     sizes = ", ".join(f"{n} {m[0]:.0f} to {m[-1]:.0f}" for n, m in zip(stages, memory, strict=True))
     text = (
-        f"{ratios.mean():.1f} times, {np.ptp(spent_s) / np.ptp(times_s):.0%} of a core; "
+        f"{ratios.mean():.1f} floors and {np.sum(memory, axis=0).max():.0f} MB; "
+        f"{np.ptp(spent_s) / np.ptp(times_s):.0%} of a core; "
         f"{last.lost_blocks} of {last.blocks} blocks lost; "
         f"{rms(load.error_deg(bearings, 16)):.3f} degrees RMS; 95 % of bearings within "
         f"{np.quantile(delays_s, 0.95) / _INTEGRATION_S:.2f} integrations of their last sample; "
         f"MB: {sizes}"
     )
-    plot = Evidence(text, "times offline", {"": ratios}, "time, s", times_s[1:], [0, 3], lines=True)
-    passed = ratios.mean() <= 3 and not last.lost_blocks
-    return Result("Live, three processes: at most 3 times the offline CPU time", passed, [plot])
+    plot = Evidence(text, "floors", {"": ratios}, "time, s", times_s[1:], [0, 11], lines=True)
+    passed = ratios.mean() <= 11 and np.sum(memory, axis=0).max() <= 260 and not last.lost_blocks
+    return Result("Live, every process: at most 11 floors and 260 MB PSS", passed, [plot])
 
 
 def _holds(sock, client, blocks, rate_hz):

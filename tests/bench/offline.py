@@ -5,19 +5,25 @@ import os
 import subprocess
 import sys
 import time
+from itertools import cycle, islice
 from types import SimpleNamespace
 
+import msgspec
 import numpy as np
 from pyargus import directionEstimation
 from scipy.signal import decimate
 
+from dsp.packed import unpack
+from dsp.simulate.emitter import Emitter
+from receiver.acquire.scene import build, load_scene
 from tests.bench import load
 from tests.bench.meter import CHANNELS, UNIT, cost, floor_s
 from tests.evidence import Evidence, Result
-from tests.support import CENTER_HZ, GONIO, RATE_HZ, RING5, gonio, rms
+from tests.mixes import mix
+from tests.support import CENTER_HZ, GONIO, RATE_HZ, RING5, rms
 
-_UNITS = {"short": 1, "tenth": 6, "long": 60}
-_ROUNDS = 5
+_UNITS = {"short": 2, "tenth": 14, "long": 140}
+_ROUNDS = 3
 _ESTIMATE = "estimate", "--config=station.toml", "--format=jsonl"
 _BEAM = "beam", "--config=station.toml", "--azimuth=11", "--output=beam.sigmf-meta"
 _IMPORTS = "import msgspec, numba, numpy, pyfftw, scipy.special, typer, zmq"
@@ -28,11 +34,19 @@ directionEstimation.np = SimpleNamespace(
 )
 
 
-def _record(folder, count, rate_hz=RATE_HZ, names=("short", "long")):
-    load.prepare(folder, count, rate_hz)
+def _record(folder, count, rate_hz=RATE_HZ, names=("short", "long"), echoes=False, emitters=None):
+    """Write 8-bit recordings. The long one lasts a minute, and repeats 10 units of the scene."""
+    load.prepare(folder, count, rate_hz, echoes)
+    simulation = load_scene(folder / "scene.toml")
+    if emitters:
+        tables = json.loads(json.dumps(emitters, default=str))
+        sent = msgspec.convert(tables, list[Emitter], dec_hook=lambda kind, value: kind(value))
+        simulation = build(msgspec.structs.replace(simulation.scene, emitters=sent))
+    blocks = list(simulation.blocks(0, 10 * UNIT / rate_hz))
+    level = max(np.abs(one.samples.real).max() for one in blocks) / 5.5
     for name in names:
-        arguments = f"--output={name}.sigmf-meta", f"--seconds={_UNITS[name] * UNIT / rate_hz}"
-        gonio("simulate", "scene.toml", *arguments, cwd=folder).check_returncode()
+        wanted = round(len(blocks) * _UNITS[name] / 10)
+        load.record(folder / name, islice(cycle(blocks), wanted), level)
     os.sync()
 
 
@@ -80,7 +94,18 @@ def results(folder):
     _record(folder, 100)
     many = _rounds(folder, _ESTIMATE)
     text = f"{{:.2f}} floors; {_error(folder, 100):.3f} degrees RMS"
-    yield _at_most("100 signals: at most 7 floors", 7, many, text)
+    yield _at_most("100 signals: at most 5.5 floors", 5.5, many, text)
+    _record(folder, 16, echoes=True)
+    requirement = "16 signals, each with an echo to fit: at most 8 floors"
+    yield _at_most(requirement, 8, _rounds(folder, _ESTIMATE), "{:.1f} floors")
+    _record(folder, 0)
+    empty = np.median(_rounds(folder, _ESTIMATE))
+    _record(folder, 0, emitters=mix(0, 4.0)[0])
+    requirement, text = (
+        "Twelve real waveforms: at most twice an empty band",
+        f"{{:.1f}} times {empty:.1f} floors",
+    )
+    yield _at_most(requirement, 2, _rounds(folder, _ESTIMATE) / empty, text, "times the cost")
     for what, count, times in ("signals", 160, 1), ("rate", 16, 10):
         _record(folder, count, times * RATE_HZ)
         ratios = times * np.array(_rounds(folder, _ESTIMATE, 3)) / floors
@@ -112,16 +137,19 @@ def _start(folder):
 
     command = [*GONIO, *_ESTIMATE, "short.sigmf-meta"]
     importing = [sys.executable, "-u", "-c", f"{_IMPORTS}; print()"]
-    cold_s = first_line_s(command, NUMBA_CACHE_DIR=str(folder / "empty"))
+    fresh = {"NUMBA_CACHE_DIR": str(folder / "empty")}
+    cold_s, first_s = first_line_s([*GONIO, "compile"], **fresh), first_line_s(command, **fresh)
     warm, bare = np.transpose([(first_line_s(command), first_line_s(importing)) for _ in range(7)])
-    text = f"{{:.1f}} times: {np.median(warm):.1f} s warm, and {cold_s:.0f} s cold"
+    text = f"{{:.1f}} times: {first_s:.1f} s after `gonio compile`, which takes {cold_s:.0f} s"
     requirement = "Start to first bearing, warm: at most 3 times a bare import"
     return _at_most(requirement, 3, warm / bare, text, "times the import")
 
 
 def _peer(folder, count):
     """Cost mixing, decimating and pyArgus's MUSIC for each signal, told where they all are."""
-    samples = np.fromfile(folder / "short.sigmf-data", np.complex64).reshape(-1, CHANNELS).T.copy()
+    samples = unpack(
+        np.fromfile(folder / "short.sigmf-data", np.uint16).reshape(-1, CHANNELS)[:UNIT].T
+    )
     offsets_hz, _ = load.emitters(count)
     angles = np.arange(360.0)
     x, y, _ = RING5.T * CENTER_HZ / 299792458

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from receiver.client import Bearing
@@ -36,29 +37,34 @@ def recover(station, errors):
     return float("inf")
 
 
-def results(seed=0, only="", only_fault=""):
-    """Run the campaign, and return its two results."""
-    times, errors, failures = defaultdict(list), [], 0
-    for name, (setup, rounds) in SETUPS.items():
-        if only not in name:
-            continue
-        rng = random.Random(f"{seed} {name}")
+def results(seed=0, only="", only_fault="", scale=1):
+    """Run the campaign, with its stations side by side, and return its two results."""
+    times, errors, failed = defaultdict(list), [], []
+
+    def run(name):
+        (setup, rounds), own = SETUPS[name], []
+        rounds, rng = rounds * scale, random.Random(f"{seed} {name}")
         with tempfile.TemporaryDirectory() as folder, setup(Path(folder), rng) as (station, faults):
-            recover(station, errors)
+            recover(station, own)
             for fault in rng.sample(sorted(faults) * rounds, len(faults) * rounds):
                 if only_fault not in fault:
                     continue
                 time.sleep(rng.uniform(0, 0.2))
                 faults[fault]()
-                seen = len(errors)
-                times[fault].append(seconds := recover(station, errors))
-                worst = max(errors[seen:], default=0)
+                seen = len(own)
+                times[fault].append(seconds := recover(station, own))
+                worst = max(own[seen:], default=0)
                 bad = worst > WRONG_DEG or seconds > RECOVERY_S + HANG_S * ("hang" in fault)
-                failures += bad
+                failed.extend([fault] * bool(bad))
                 line = f"{name}: {fault}: back in {seconds:.1f} s, at worst {worst:.2f} degrees"
                 print(
                     line + f"  FAILED\n{station.log[-600:]}" * int(bad), file=sys.stderr, flush=True
                 )
+        errors.extend(own)
+
+    with ThreadPoolExecutor(len(SETUPS)) as pool:
+        list(pool.map(run, [name for name in SETUPS if only in name]))
+    failures = len(failed)
     slowest = {fault: max(seconds) for fault, seconds in sorted(times.items())}
     hung, other = ([s for f, s in slowest.items() if ("hang" in f) == n] for n in (True, False))
     text = (
@@ -80,8 +86,9 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="run the setups with this in their name")
     parser.add_argument("--fault", default="", help="and only the faults with this in theirs")
+    parser.add_argument("--scale", type=int, default=1, help="times 200 faults, about")
     options = parser.parse_args()
-    found = results(options.seed, options.only, options.fault)
+    found = results(options.seed, options.only, options.fault, options.scale)
     print(*found, sep="\n")
     return int(not all(result.passed for result in found))
 

@@ -39,7 +39,7 @@ def _common(station, rng):
 
 
 @contextmanager
-def _radio(world, config, rng):
+def _radio(world, config, rng, silent=False):
     def for_a_while(begin, end):
         begin()
         time.sleep(rng.uniform(0.2, 2))
@@ -65,13 +65,17 @@ def _radio(world, config, rng):
                 partial(world.set, boost=15), partial(world.set, boost=1)
             ),
         }
+        if silent:  # As RTL-SDR dongles do on a busy USB bus.
+            faults["buffers lost in silence"] = lambda: world.fault(
+                rng.randrange(world.devices), "lost_buffers", rng.choice([1, 2, 10])
+            )
         yield station, faults
 
 
 def dongles(folder, rng):
     world = World(folder)
     world.set(most_offset=60_000)
-    return _radio(world, world.config(endpoint()), rng)
+    return _radio(world, world.config(endpoint()), rng, silent=True)
 
 
 def usrps(folder, rng):

@@ -1,5 +1,6 @@
-"""`gonio doctor` and `gonio verify`."""
+"""`gonio doctor`, `gonio compile` and `gonio verify`."""
 
+import sys
 import time
 from math import isfinite
 from pathlib import Path
@@ -47,6 +48,23 @@ def doctor(
         print(f"{verdict:4}  {subject:11}  {one_line(text)}", flush=True)
         failed |= verdict == "FAIL"
     raise typer.Exit(int(failed))
+
+
+def compile_() -> None:
+    """Compile the DSP now, so that the first start is as quick as any other."""
+    from receiver.check.host import compile_kernels
+
+    told, done = 0, 0.0
+
+    def advance(share: float) -> None:
+        nonlocal told, done
+        done += share
+        if told < int(10 * done) < 10:
+            told = int(10 * done)
+            print(f"Compiling: {10 * told} %", file=sys.stderr, flush=True)
+
+    compile_kernels(advance)
+    print("Compiling: 100 %", file=sys.stderr)
 
 
 def verify(

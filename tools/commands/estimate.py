@@ -85,7 +85,7 @@ def estimate(
     with progress("Estimating", samples.samples) as advance:
 
         def blocks() -> Iterator[Block]:
-            for block in samples.blocks():
+            for block in samples.blocks(packed=True):
                 yield block
                 advance(block.length)
 

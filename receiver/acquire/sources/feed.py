@@ -53,7 +53,7 @@ class Feed:
                 return
             if block and self._tuner:
                 self._tuner.passed(block)
-            yield block if block and block.length else None
+            yield block.unpacked() if block and block.length else None
 
     def status(self) -> Status:
         """Return the source's alignment, and the reason why it may give no samples."""

@@ -5,11 +5,12 @@ from collections.abc import Generator
 from contextlib import closing
 
 from dsp.errors import InputError
+from dsp.packed import to_complex
 from receiver.acquire.sources.base import Source
 from receiver.acquire.steering import Steering
 from receiver.config.endpoint import host_and_port
 from receiver.config.source import HeimdallSource
-from receiver.model.block import Block, is_clipped, to_complex
+from receiver.model.block import Block, is_clipped
 from receiver.model.messages import Alignment
 from receiver.model.tuning import Tuning
 from receiver.wire.heimdall.connection import Bytes, Connection

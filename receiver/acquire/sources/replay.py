@@ -45,10 +45,10 @@ def from_file(spec: FileSource, array: Array) -> Replay:
     def blocks() -> Iterator[Block]:
         time_ns = time.time_ns()
         while spec.loop:
-            for block in recording.blocks():
+            for block in recording.blocks(packed=True):
                 block = replace(block, time_ns=time_ns)
                 time_ns = block.time_at(block.length)
                 yield block
-        yield from recording.blocks(time_ns)
+        yield from recording.blocks(time_ns, packed=True)
 
     return Replay(str(spec.file), blocks(), live=False, paced=spec.real_time)

@@ -10,10 +10,10 @@ from receiver.config.source import ZmqSource
 from receiver.model.block import Block
 from receiver.wire import iq
 from receiver.wire.curve import as_client, read_keys
-from receiver.wire.sockets import Socket, connect, open_socket
+from receiver.wire.sockets import Socket, connect, open_socket, receive
 
 _QUEUE_BLOCKS = 64
-_SILENCE_S = 3.0
+_SILENCE_S, _NAP_S = 3.0, 0.03
 
 
 class StreamSource(Source):
@@ -25,7 +25,7 @@ class StreamSource(Source):
         if spec.server_key and config.security:
             self._keys = read_keys(config.security.key, secret=True), read_keys(spec.server_key)
         self._socket: Socket | None = None
-        self._heard = 0.0
+        self._heard = self._nap_s = 0.0
 
     def read(self, timeout_s: float) -> Block | None:
         if self._socket is None:
@@ -38,9 +38,13 @@ class StreamSource(Source):
                 as_client(self._socket, *self._keys)
             connect(self._socket, self.name)
             self._heard = time.monotonic()
-        if self._socket.poll(round(1000 * timeout_s)):
+        if not (ready := self._socket.get(zmq.EVENTS) == zmq.POLLIN):
+            time.sleep(min(self._nap_s, timeout_s))  # Waking once for several blocks costs less.
+        if ready or self._socket.poll(round(1000 * timeout_s)):
             self._heard = time.monotonic()
-            return iq.decode(self._socket.recv_multipart(copy=False), self._channels)
+            block = iq.decode(receive(self._socket), self._channels, packed=True)
+            self._nap_s = min(_NAP_S, _QUEUE_BLOCKS / 4 * block.length / block.sample_rate_hz)
+            return block
         if time.monotonic() - self._heard > _SILENCE_S:
             # ZeroMQ never reconnects after it has hung up on a sender.
             self.close()

@@ -79,14 +79,14 @@ class _Clip:
             2 * abs(center_hz - block.center_hz) + 1.2 * width_hz > rate_hz
             and 4 * width_hz > rate_hz
         ):
-            recorder.write(block)
+            recorder.write(block.unpacked())
             return
         if not (self._down and self._last and block.continues(self._last)):
             self._down = Downconverter(
                 center_hz - block.center_hz, width_hz, width_hz / 5, rate_hz, 0
             )
             self._count += bool(self._count)
-        samples, rate_hz = self._down.feed(block.samples), self._down.rate_hz
+        samples, rate_hz = self._down.feed(block.unpacked().samples), self._down.rate_hz
         if samples.size:
             narrow = Block(self._count, block.time_ns, center_hz, rate_hz, samples, block.clipped)
             recorder.write(replace(narrow, usable_share=width_hz / rate_hz))

@@ -40,6 +40,7 @@ function drawReadout(signal) {
 function drawAlerts() {
   const fresh = (picture.alerts ?? []).filter((alert) => alert.time_ns > dismissed).slice(-3);
   const lines = fresh.map((alert) => `${new Date(alert.time_ns / 1e6).toLocaleTimeString()} ${alert.alert}: ${alert.text}`);
+  if (picture.status?.shedding) lines.push("The machine is short of time, so echoes are not fitted and pictures are few.");
   if (picture.status?.history_fault) lines.push(`The history is not being stored: ${picture.status.history_fault}`);
   if ($("alerts-now").textContent !== lines.join("\n")) $("alerts-now").textContent = lines.join("\n");
   $("alerts-now").hidden = !lines.length;

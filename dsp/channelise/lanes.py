@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-WIDTH = 16
+from dsp.channelise.layout import WIDTH
 
 _FLOAT, _WORD = ir.FloatType(), ir.IntType(32)
 _UPPER_HALF, _ROUNDING = -0x10000, 0x8000
@@ -79,6 +79,8 @@ class Place:
     builder: Any
     pointer: Any
     strides: Sequence[Any]
+    bits: int = 64
+    """Of one element."""
 
     def at(self, *index: Any) -> "Place":
         """Return the place this far on along the last axes, by numbers or run-time values."""
@@ -86,7 +88,7 @@ class Place:
         for step, stride in zip(index, self.strides[-len(index) :], strict=True):
             count = stride.type(step) if isinstance(step, int) else step
             address = builder.gep(address, [builder.mul(count, stride)])
-        return Place(builder, address, self.strides)
+        return Place(builder, address, self.strides, self.bits)
 
     def load(self, count: int = WIDTH) -> Lanes:
         """Return the floats from here on."""
@@ -96,16 +98,28 @@ class Place:
 
     def every(self, step: Any) -> "Place":
         """Return this place, in a row of every `step`-th element of the last axis."""
-        return Place(self.builder, self.pointer, [self.builder.mul(self.strides[-1], step)])
+        return Place(
+            self.builder, self.pointer, [self.builder.mul(self.strides[-1], step)], self.bits
+        )
 
     def gather(self) -> Lanes:
-        """Return eight complex numbers along the last axis, however far apart they lie."""
-        builder, pair = self.builder, ir.DoubleType()
+        """Return eight complex numbers along the last axis, however far apart they lie.
+
+        Packed integers are converted.
+        """
+        builder, pair = self.builder, ir.DoubleType() if self.bits == 64 else ir.IntType(self.bits)
         pairs = ir.VectorType(pair, WIDTH // 2)(None)
         for n in range(WIDTH // 2):
             value = builder.load(builder.bitcast(self.at(n).pointer, pair.as_pointer()), align=1)
             pairs = builder.insert_element(pairs, value, _WORD(n))
-        return Lanes(builder, builder.bitcast(pairs, ir.VectorType(_FLOAT, WIDTH)))
+        floats = ir.VectorType(_FLOAT, WIDTH)
+        if self.bits == 64:
+            return Lanes(builder, builder.bitcast(pairs, floats))
+        parts = builder.bitcast(pairs, ir.VectorType(ir.IntType(self.bits // 2), WIDTH))
+        if self.bits == 32:
+            return Lanes(builder, builder.fmul(builder.sitofp(parts, floats), floats(2.0**-15)))
+        centred = builder.fsub(builder.uitofp(parts, floats), floats(127.5))
+        return Lanes(builder, builder.fmul(centred, floats(1 / 127.5)))
 
     def store(self, lanes: Lanes, *, uncached: bool = False) -> None:
         """Write floats from here on. `uncached` needs a place that is aligned to 64 bytes."""
@@ -128,7 +142,7 @@ def unrolled(write: Callable[..., None]) -> Callable[[tuple[Any, ...]], None]:
                 strides = cgutils.unpack_tuple(builder, array.strides)
                 if kind.layout == "C":
                     strides[-1] = cgutils.intp_t(kind.dtype.bitwidth // 8)
-                return Place(builder, array.data, strides)
+                return Place(builder, array.data, strides, kind.dtype.bitwidth)
 
             write(*map(wrap, arguments, cgutils.unpack_tuple(builder, values[0])))
 

@@ -1,0 +1,127 @@
+"""The ring, packed samples, the plain kernels and shedding."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dsp.packed import pack, unpack
+from receiver.model.block import Block
+from receiver.pipeline.offline import Pipeline
+from receiver.station.shedding import Shedder
+from receiver.wire.ring import RingReader, RingWriter
+from tests.cities import responses
+from tests.support import ROOT, Air, calibrated, off_by, station
+
+
+def numbered(number, length=100_003):
+    return Block(number * length, 0, 434e6, 1e5, np.full((5, length), number, np.uint16))
+
+
+def test_a_reader_gets_whole_blocks_or_counts_them_lost(tmp_path):
+    writer, reader = RingWriter(tmp_path / "r"), RingReader(tmp_path / "r", 5)
+
+    def send(numbers):
+        return [writer.write(numbered(n)) or writer.notice()[1] for n in numbers]
+
+    def read(notices):
+        blocks = [block for notice in notices for block in reader.read(notice)]
+        assert all((one.samples == one.first_sample // one.length).all() for one in blocks)
+        return [one.first_sample // one.length for one in blocks]
+
+    for start in range(0, 50, 10):  # The ring holds sixteen.
+        assert read(send(range(start, start + 10))) == list(range(start, start + 10))
+    assert read(send(range(50, 80))) == [77, 78, 79]
+    assert reader.lost_blocks == 27
+    late = send([80])
+    writer.close()
+    writer = RingWriter(tmp_path / "r")  # The stage has started again.
+    assert read(late + send([0, 1]) + late) == [80, 0, 1]
+    writer.close()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("kind", "scale", "zero"), [("u1", 15, 128), ("i2", 900, 0)])
+def test_packed_samples_give_the_same_bearings(kind, scale, zero):
+    block = Air().arrive(77, 3e5).block()
+    packed = pack((block.samples.view(np.float32) * scale + zero).astype(kind))
+    first, second = (
+        list(Pipeline(station()).run([replace(block, samples=one)]))
+        for one in (packed, unpack(packed))
+    )
+    assert first[0][0].azimuth_deg == pytest.approx(second[0][0].azimuth_deg, abs=1e-4)
+    assert first[0][0].snr_db == pytest.approx(second[0][0].snr_db, abs=0.02)
+    assert abs(off_by(first[0][0].azimuth_deg, 77)) < 0.5
+
+
+def test_the_plain_kernels_take_over_and_pass_the_same_tests():
+    broken = (
+        "import sys, pytest; sys.modules['dsp.channelise.lanes'] = None; sys.exit(pytest.main())"
+    )
+    tests = (
+        "tests/dsp/test_channelise.py",
+        "tests/receiver/test_beam.py",
+        "-k",
+        "channelise or blocks_fall",
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", broken, "-q", *tests],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout
+    assert "using slower ones" in done.stdout + done.stderr
+
+
+def test_a_cached_kernel_follows_a_constant_in_another_file(tmp_path):
+    (tmp_path / "dsp").mkdir()
+    (tmp_path / "dsp/jit.py").write_text((ROOT / "dsp/jit.py").read_text())
+    (tmp_path / "dsp/__init__.py").touch()
+    (tmp_path / "dsp/user.py").write_text(
+        "from dsp.jit import kernel\nfrom dsp.value import K\n"
+        "@kernel('i8')\ndef times(n): return K * n"
+    )
+    for value in 2, 3:
+        (tmp_path / "dsp/value.py").write_text(f"K = {value}")
+        command = [sys.executable, "-B", "-c", "from dsp.user import times; print(times(5))"]
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == 5 * value
+
+
+def test_a_busy_stage_sheds_and_recovers():
+    shedder, states = Shedder(0.0), []
+    for tenth in range(300):
+        busy = 0.095 if 50 <= tenth < 100 or 20 <= tenth < 24 else 0.06
+        shedder.worked(tenth / 10, tenth / 10 + busy)
+        states.append(shedder.sheds(tenth / 10))
+    assert not any(states[:52])
+    assert all(states[65:190])
+    assert not any(states[205:])
+
+
+def test_without_the_echo_fit_the_error_bar_still_holds():
+    config, calibration = calibrated("roof5")
+    air, truths = Air(), []
+    for offset_hz in np.linspace(-1e6, 1e6, 40):
+        direct, echo = responses(angles := air.rng.uniform(0, 360, 2), [0, 0], "roof5")
+        air.add(direct + 0.3 * np.exp(2j * np.pi * air.rng.random()) * echo, offset_hz, 12e3, 25)
+        truths.append(angles[0])
+    pipeline = Pipeline(config, [calibration])
+    (findings,) = pipeline.dsp.process(air.block())
+    assert len(pipeline.estimator.process(findings).bearings) > 55
+    hurried = pipeline.estimator.process(replace(findings, hurried=True)).bearings
+    errors = off_by([one.azimuth_deg for one in hurried], truths)
+    assert np.mean(np.abs(errors) < [2 * one.sigma_deg for one in hurried]) >= 0.85
+
+
+def test_only_the_dsp_process_pays_for_numba_and_scipy():
+    names = "relay", "acquire", "supervisor", "forward"
+    imports = "".join(f"import receiver.station.{name}; " for name in names)
+    code = f"{imports}import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "scipy"} & set(loaded)
