@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from dsp.errors import InputError
@@ -16,6 +17,12 @@ def write_atomically(path: Path, content: bytes) -> None:
     try:
         with partial.open("xb") as file:
             try:
+                with suppress(
+                    OSError
+                ):  # A config that holds a token must stay as private as it was.
+                    old = target.stat()
+                    os.fchmod(file.fileno(), old.st_mode & 0o777)
+                    os.fchown(file.fileno(), old.st_uid, old.st_gid)
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())

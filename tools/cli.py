@@ -41,6 +41,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    station.setup,
     init.init,
     station.run,
     station.stage,

@@ -129,7 +129,7 @@ class Simulation:
 
 
 def load_scene(
-    path: Path, positions_m: Reals | None = None, *, tunable: bool = False
+    path: Path, positions_m: Reals | None = None, *, tunable: bool = False, text: str | None = None
 ) -> Simulation:
     """Read a scene. `positions_m` is the station's array, used if the scene has none.
 
@@ -144,7 +144,7 @@ def load_scene(
             ):
                 raise InputError(f"emitter[{index}]: needs azimuth_deg, position_m or paths")
 
-    scene = load_toml(path, Scene, require_direction)
+    scene = load_toml(path, Scene, require_direction, text)
     for index, emitter in enumerate(scene.emitters):
         if not tunable and abs(emitter.frequency_hz - scene.center_hz) >= scene.sample_rate_hz / 2:
             raise InputError(

@@ -59,6 +59,12 @@ class Options:
 def read_for_array(path: Path, config: Config) -> Sweep:
     """Read a sweep, and refuse one that a calibration would only fit by being wrong."""
     sweep = read_sweep(path, config.channels, config.station.heading_deg)
+    require_fit_for_array(sweep, config, path)
+    return sweep
+
+
+def require_fit_for_array(sweep: Sweep, config: Config, path: object) -> None:
+    """Raise `InputError` for a sweep in the wrong units, or of a mirrored array."""
     config.array.require_plausible(np.unique(sweep.frequency_hz), path)
     if is_in_radians(sweep, config.array.positions):
         raise InputError(f"{path}: the angles seem to be in radians; add (rad) to their heading")
@@ -68,7 +74,6 @@ def read_for_array(path: Path, config: Config) -> Sweep:
             "bearings, so head it bearing_deg; or the antennas are wired the other way round, "
             "so reverse their order in [array] (for a ring, with clockwise)"
         )
-    return sweep
 
 
 def calibrate_sweep(

@@ -32,7 +32,14 @@ store = "calibrations"
 [publish]
 endpoint = "{endpoint}"
 """
-_WEB = '[web]\nlisten = "127.0.0.1:{port}"\ntoken = "{token}"\n[locate]\nsources = {peers}\n'
+_WEB = """\
+[web]
+listen = "127.0.0.1:{port}"
+token = "{token}"
+[history]
+[locate]
+sources = {peers}
+"""
 _EMITTER = """\
 [[emitter]]
 frequency_hz = {}

@@ -1,4 +1,4 @@
-"""The station's config file. `docs/config.md` describes each key."""
+"""The station's config file. `docs/reference/config.md` describes each key."""
 
 from receiver.config.station import Config, load_config, pack_config, unpack_config
 

@@ -34,6 +34,8 @@ from receiver.config.watch import History, Rule
 from receiver.model.tuning import beside
 from receiver.text.toml import load_toml
 
+SERVICE_CONFIGS, _SERVICE_STATE = Path("/etc/gonio"), Path("/var/lib/gonio")
+
 Azimuth = Annotated[float, Meta(ge=-360, le=720)]
 
 
@@ -347,8 +349,16 @@ class Config(Struct, frozen=True):
         return list(found.values())
 
 
-def load_config(path: Path) -> Config:
-    """Read and check a config, or raise `InputError`."""
+def state_path(config_path: Path, suffix: str) -> Path:
+    """Return where a station keeps a file of its own: beside its config, unless it is a service."""
+    folder = config_path.absolute().parent
+    return (
+        _SERVICE_STATE if folder == SERVICE_CONFIGS else folder
+    ) / f"{config_path.stem}.{suffix}"
+
+
+def load_config(path: Path, text: str | None = None) -> Config:
+    """Read and check a config, or raise `InputError`. With `text`, that is taken as its content."""
 
     def fill_in(data: dict[str, Any]) -> None:
         for table, key, value in [
@@ -359,9 +369,9 @@ def load_config(path: Path) -> Config:
             if isinstance(data.setdefault(table, {}), dict):
                 data[table].setdefault(key, value)
         if isinstance(data.get("history"), dict):
-            data["history"].setdefault("file", f"./{path.stem}.history.sqlite")
+            data["history"].setdefault("file", str(state_path(path, "history.sqlite")))
 
-    return load_toml(path, Config, fill_in)
+    return load_toml(path, Config, fill_in, text)
 
 
 def pack_config(config: Config) -> bytes:

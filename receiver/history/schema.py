@@ -1,4 +1,4 @@
-"""The tables. `docs/history.md` describes them, and they are a promise to users."""
+"""The tables. `docs/reference/history.md` describes them, and they are a promise to users."""
 
 from typing import Any
 

@@ -1,6 +1,5 @@
 """The sockets that join a station's stages, and those that it offers to others."""
 
-import os
 import re
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import zmq
 from dsp.errors import InputError
 from receiver.client import Client
 from receiver.config import Config
+from receiver.config.station import state_path
 from receiver.wire.curve import Gatekeeper, as_client, read_keys
 from receiver.wire.sockets import Socket, bind, connect, is_private, open_socket, private_path
 
@@ -32,9 +32,8 @@ class Links:
         return re.sub(r"^tcp://(\*|0\.0\.0\.0):", "tcp://127.0.0.1:", self.endpoint(name))
 
     def state(self, suffix: str) -> Path:
-        """Return the path of a file of the station's own: beside the config, or systemd's."""
-        folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
-        return Path(folder or self.path.parent) / f"{self.path.stem}.{suffix}"
+        """Return the path of a file that the station keeps for itself."""
+        return state_path(self.path, suffix)
 
     def key(self, name: str) -> Path | None:
         """Return the station's key file, if this socket is secured with it."""
@@ -93,6 +92,8 @@ class Links:
 
     def close(self) -> None:
         """Remove the files of the sockets that were bound."""
+        if self._gatekeeper:
+            self._gatekeeper.close()
         for endpoint in self._bound:
             if endpoint.startswith("ipc://"):
                 Path(endpoint.removeprefix("ipc://")).unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""What locating gives. `docs/locate.md` describes each key."""
+"""What locating gives. `docs/reference/locate.md` describes each key."""
 
 import numpy as np
 from msgspec import Struct, field

@@ -1,4 +1,4 @@
-"""The messages that a station publishes. `docs/messages.md` describes each key."""
+"""The messages that a station publishes. `docs/reference/messages.md` describes each key."""
 
 from typing import ClassVar
 

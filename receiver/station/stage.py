@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from dsp.errors import InputError
 from receiver.link.lifecycle import Stop, follow_parent, notify, stop_on_signals
+from receiver.station import STAGES
 from receiver.text.environment import one_line, prepare
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
             publish_beams(links, stop)
         else:
             _runner(name, links, stop).run()
-            zmq.Context.instance().term()
+    if name in STAGES:
+        zmq.Context.instance().term()  # This waits until the last messages have gone.
 
 
 def _runner(name: str, links: "Links", stop: Stop) -> "Runner":

@@ -73,7 +73,7 @@ class Supervisor:
             if place.child:
                 self._watch(place, place.child, waited_s)
             elif not place.done and now >= place.start_at:
-                name = f"{place.name[0]}{os.getpid()}"
+                name = f"{place.name[:2]}{os.getpid()}"
                 address = private_path(self._path, name)
                 address.unlink(missing_ok=True)
                 place.child = Child(place.name, self._path, self._config, str(address))

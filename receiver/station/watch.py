@@ -9,7 +9,6 @@ from contextlib import ExitStack, closing, suppress
 import zmq
 from msgspec.structs import asdict
 
-from dsp.errors import InputError
 from receiver.history.keeper import Keeper, remembered
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
@@ -100,9 +99,7 @@ class _Watch:
 
 
 def watch(links: Links, stop: Stop) -> None:
-    """Serve until stopped."""
-    if "watch" not in links.config.helpers:
-        raise InputError(f"{links.path}: has no [[alert]], and no fixes to store")
+    """Serve until stopped. With no rules it idles, since the page may add some."""
     with ExitStack() as stack:
         watcher = _Watch(links, stack)
         notify("READY=1")

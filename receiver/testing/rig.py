@@ -98,16 +98,19 @@ class Rig:
     def expect(
         self,
         frequency_hz: float,
-        azimuth_deg: float,
+        azimuth_deg: float | None = None,
         tolerance_deg: float = 2.0,
         count: int = 5,
         timeout_s: float = 30.0,
+        *,
+        bearing_deg: float | None = None,
     ) -> list[Bearing]:
-        """Wait for bearings on a frequency, and assert that they are right."""
+        """Wait for bearings on a frequency, and assert that they are at this azimuth or bearing."""
+        known = Known(frequency_hz, azimuth_deg, bearing_deg, "", tolerance_deg, min_bearings=count)
         found = self.bearings(count, frequency_hz, timeout_s)
-        known = Known(frequency_hz, azimuth_deg, tolerance_deg=tolerance_deg, min_bearings=count)
+        where = f"bearing {bearing_deg:g}" if azimuth_deg is None else f"azimuth {azimuth_deg:g}"
         (result,) = judge([known], found, allow_others=True)
-        assert result.passed, f"{result.name}, expected at azimuth {azimuth_deg:g}: {result.text}"
+        assert result.passed, f"{result.name}, expected at {where}: {result.text}"
         return found
 
     def status(self, timeout_s: float = 30.0) -> Status:

@@ -30,12 +30,16 @@ _WORDS = {
 
 
 def load_toml(
-    path: Path, kind: type[T], prepare: Callable[[dict[str, Any]], None] = lambda _: None
+    path: Path,
+    kind: type[T],
+    prepare: Callable[[dict[str, Any]], None] = lambda _: None,
+    text: str | None = None,
 ) -> T:
-    """Read a file into `kind`. Values of type `Path` are taken relative to the file."""
+    """Read a file, or `text` in its place, into `kind`. Paths are taken relative to the file."""
     guesses: list[bool] = []
     try:
-        data = _parse(read_text(path, _MAX_BYTES, lambda: guesses.append(True)))
+        text = read_text(path, _MAX_BYTES, lambda: guesses.append(True)) if text is None else text
+        data = tomllib.loads(as_strict_toml(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     if guesses and not str(data).isascii():
@@ -65,10 +69,11 @@ def load_toml(
         raise InputError(f"{path}: {place}: {cause}" if place else f"{path}: {cause}") from None
 
 
-def _parse(text: str) -> dict[str, Any]:
-    """Parse TOML, allowing what TOML does not: a bare 433.92M, and a word processor's spaces."""
+def as_strict_toml(text: str) -> str:
+    """Mend what people type and TOML forbids: a bare 433.92M, and a word processor's spaces."""
     try:
-        return tomllib.loads(text)
+        tomllib.loads(text)
+        return text
     except tomllib.TOMLDecodeError:
 
         def quote(pair: re.Match[str]) -> str:
@@ -76,7 +81,7 @@ def _parse(text: str) -> dict[str, Any]:
 
         text = text.replace("\N{NO-BREAK SPACE}", " ")
         lists = r"\[(?:[^][]|\[[^][]{,200}\]){,4000}\]"
-        return tomllib.loads(re.sub(rf"(_hz *= *)({lists}|[^\n#,}}]{{,60}})", quote, text))
+        return re.sub(rf"(_hz *= *)({lists}|[^\n#,}}]{{,60}})", quote, text)
 
 
 def _as_hertz(value: Any, depth: int = 2) -> Any:

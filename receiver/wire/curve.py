@@ -2,7 +2,6 @@
 
 import os
 import re
-import threading
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from zmq.utils import z85
 
 from dsp.errors import InputError
 from receiver.text.decoding import read_text
-from receiver.wire.sockets import Socket, open_socket
+from receiver.wire.sockets import Socket
 
 
 class KeyPair(NamedTuple):
@@ -68,27 +67,25 @@ def as_client(sock: Socket, own: KeyPair, server: KeyPair) -> None:
 
 
 class Gatekeeper:
-    """Answers ZeroMQ's authentication requests (RFC 27) for this process's servers."""
+    """Lets only the allowed keys into this process's servers."""
 
     def __init__(self, own: KeyPair, allowed: Iterable[KeyPair]) -> None:
-        self._own = own
-        self._allowed = {z85.decode(pair.public) for pair in (own, *allowed)}
-        requests = open_socket(zmq.REP)
-        requests.bind("inproc://zeromq.zap.01")
-        threading.Thread(target=self._answer, args=[requests], daemon=True).start()
+        from zmq.auth.thread import ThreadAuthenticator
+
+        self._own, self._allowed = own, {pair.public for pair in (own, *allowed)}
+        self._authenticator = ThreadAuthenticator()
+        self._authenticator.configure_curve_callback(credentials_provider=self)
+        self._authenticator.start()
+
+    def callback(self, _domain: str, key: bytes) -> bool:
+        """Say whether a client's key is allowed. The authenticator calls this."""
+        return key in self._allowed
 
     def guard(self, sock: Socket) -> None:
         """Make a socket, before it is bound, admit only the allowed keys."""
         sock.curve_secretkey, sock.curve_server = self._own.secret or b"", True
         sock.zap_domain = b"gonio"
 
-    def _answer(self, requests: Socket) -> None:
-        with requests:
-            try:
-                while True:
-                    version, number, *_, mechanism, key = requests.recv_multipart()
-                    known = mechanism == b"CURVE" and key in self._allowed
-                    verdict = [b"200", b"OK"] if known else [b"400", b"Unknown key"]
-                    requests.send_multipart([version, number, *verdict, b"", b""])
-            except zmq.ContextTerminated:
-                pass
+    def close(self) -> None:
+        """Stop answering. Close the sockets first."""
+        self._authenticator.stop()

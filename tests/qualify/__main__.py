@@ -67,7 +67,7 @@ def main():
         about += f" Run anew: {', '.join(options.only) or 'nothing'}; the rest is from earlier."
     output.write_text(report.page(sections, about), encoding="utf-8")
     print(f"wrote {output}")
-    for path in (ROOT / "docs").glob("*.md") if options.docs else ():
+    for path in (ROOT / "docs").rglob("*.md") if options.docs else ():
         path.write_text(report.into_docs(path.read_text("utf-8"), sections), "utf-8")
     return int(any(one.verdict == "missed" for part in sections.values() for one in part))
 

@@ -1,5 +1,7 @@
 """Sound, against tones and speech that are modulated here with plain numpy."""
 
+import os
+import shutil
 import subprocess
 import wave
 
@@ -87,6 +89,8 @@ def test_each_mode_gives_its_tone(tmp_path, mode):
 
 
 def speech(folder, words, air):
+    if not shutil.which("espeak-ng"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no espeak-ng")
     subprocess.run(["espeak-ng", "-w", folder / "s.wav", words], check=True)
     with wave.open(str(folder / "s.wav")) as file:
         said = np.frombuffer(file.readframes(file.getnframes()), "<i2").astype(float)

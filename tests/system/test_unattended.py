@@ -41,6 +41,7 @@ def test_bearings_come_back_after_every_kind_of_fault(gonio_rig, tmp_path):
     assert status.lost_blocks > 100
     gonio_rig.play(SCENE.replace("77", "200"))
     gonio_rig.expect(434.05e6, 200)
+    gonio_rig.expect(434.05e6, bearing_deg=160)
     with pytest.raises(AssertionError, match="expected at azimuth 77"):
         gonio_rig.expect(434.05e6, 77)
     assert gonio_rig.station.log.count("restarting") == 6

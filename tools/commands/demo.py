@@ -36,6 +36,7 @@ def demo(
         ExitStack() as stack,
     ):
         from receiver.check.demo import Demo, HuntDemo
+        from receiver.station.running import run_station
         from receiver.station.supervisor import Supervisor
         from tools.outcome import report
 
@@ -53,7 +54,7 @@ def demo(
             f"The dashboard is at {town.url}\n",
             file=sys.stderr,
         )
-        first, *others = (stack.enter_context(Supervisor(*one)) for one in town.stations)
+        others = [stack.enter_context(Supervisor(*one)) for one in town.stations[1:]]
         show = stack.enter_context(
             _fixes(town) if others or isinstance(town, HuntDemo) else _bearings(town)
         )
@@ -63,9 +64,9 @@ def demo(
                 other.poll()
             show(wait_s)
 
-        while not stop and first.poll() and not all(one.ready for one in others):
+        while not stop and not all(one.ready for one in others):
             idle(0.05)
-        first.run(stop, seconds, idle)
+        run_station(town.stations[0][1], stop, seconds, idle=idle)
 
 
 @contextmanager

@@ -1,10 +1,11 @@
-"""`gonio run`, `gonio stage`, `gonio address` and `gonio tune`."""
+"""The commands that run a station, and speak to one: `run`, `setup`, `stage`, `address`, `tune`."""
 
 import logging
+import os
 import sys
-import time
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +14,9 @@ from receiver.link.lifecycle import stop_on_signals
 from tools import options
 from tools.address import show_address
 from tools.options import ConfigArgument, Seconds
+
+if TYPE_CHECKING:
+    from receiver.config import Config
 
 
 class Stage(StrEnum):
@@ -30,21 +34,42 @@ class Stage(StrEnum):
 def run(config: ConfigArgument, seconds: Seconds = None) -> None:
     """Run a station, until Ctrl-C or SIGTERM."""
     with stop_on_signals() as stop:
-        from receiver.config import load_config
-        from receiver.station.supervisor import Supervisor
+        from receiver.station.running import run_station
 
-        settings = load_config(config)
-        with Supervisor(settings, config) as supervisor:
-            while not stop and supervisor.poll() and not supervisor.ready:
-                time.sleep(0.02)
-            if supervisor.ready:
-                logging.getLogger("gonio").info("publishing on %s", settings.publish.endpoint)
-                if settings.web:
-                    logging.getLogger("gonio").info("the dashboard is at %s", settings.web.url)
-                    # The code holds the token, so it goes to a terminal and never to a log.
-                    if settings.web.secure and sys.stderr.isatty():
-                        show_address(settings, sys.stderr)
-            supervisor.run(stop, seconds)
+        run_station(config, stop, seconds, _announce)
+
+
+def _announce(settings: "Config") -> None:
+    log = logging.getLogger("gonio")
+    log.info("publishing on %s", settings.publish.endpoint)
+    if settings.web:
+        log.info("the dashboard is at %s", settings.web.url)
+        # The code holds the token, so it goes to a terminal and never to a log.
+        if settings.web.secure and sys.stderr.isatty():
+            show_address(settings.web, settings.moves, sys.stderr)
+
+
+def setup(
+    config: Annotated[Path, typer.Argument(help="The file to write.")] = Path("station.toml"),
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="0.0.0.0:8090 lets a phone or a laptop in.")
+    ] = "127.0.0.1:8090",
+    force: options.Force = False,
+) -> None:
+    """Set a station up in the browser, and then run it."""
+    options.require_new(config, force)
+    with stop_on_signals() as stop:
+        from receiver.check.setup import first_page, serve_setup
+        from receiver.station.running import run_station
+
+        spec = first_page(listen)
+
+        def ready() -> None:
+            print("Open this address in a browser. Ctrl-C stops.", file=sys.stderr)
+            show_address(spec, False, sys.stdout)
+
+        if serve_setup(config, spec, stop, ready):
+            run_station(config, stop, None, _announce)
 
 
 def stage(
@@ -54,9 +79,14 @@ def stage(
     """Run one stage of a station, for systemd or on another host."""
     with stop_on_signals() as stop:
         from receiver.config import load_config
+        from receiver.link.reload import StopOrReload
         from receiver.station.stage import run_stage
 
-        run_stage(name.value, load_config(config), config, stop)
+        ending = StopOrReload(stop, config)
+        run_stage(name.value, load_config(config), config, ending)
+    # systemd starts a stage again by itself.
+    if ending.reload and "NOTIFY_SOCKET" not in os.environ:
+        os.execv(sys.executable, sys.orig_argv)
 
 
 def address(config: ConfigArgument) -> None:
@@ -66,7 +96,7 @@ def address(config: ConfigArgument) -> None:
     settings = load_config(config)
     if not settings.web:
         raise InputError(f"{config}: has no [web] table")
-    show_address(settings, sys.stdout)
+    show_address(settings.web, settings.moves, sys.stdout)
 
 
 def tune(

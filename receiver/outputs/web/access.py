@@ -52,7 +52,7 @@ def guard(spec: Web, listen: str, *, tokens: bool) -> Middleware:
             raise web.HTTPForbidden(text="Pages from elsewhere may not use this station.\n")
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         given = given if scheme.lower() == "bearer" else ""
-        if request.method not in ("GET", "HEAD"):
+        if request.method not in ("GET", "HEAD") or request.match_info.route.name == "settings":
             if not spec.token:
                 raise web.HTTPForbidden(text="Changing the station needs a token in [web].\n")
             allowed = _matches(given, spec.token)

@@ -47,7 +47,7 @@ class Controls:
                 raise InputError(f"{asked.gain_db:g} dB is no gain that a radio has")
             return {"center_hz": retune(self._links, typed, asked.gain_db).center_hz}
 
-        return await self._change(work)
+        return await self.change(work)
 
     async def calibrations(self, _: web.Request) -> web.Response:
         """List those that the station could switch to."""
@@ -63,7 +63,7 @@ class Controls:
             self._config.use_calibration(self._config.store.find(asked.id))
             return {"calibrations": self._config.store.active()}
 
-        return await self._change(work)
+        return await self.change(work)
 
     def _choices(self) -> list[dict[str, Any]]:
         store, choices = self._config.store, []
@@ -79,7 +79,8 @@ class Controls:
             )
         return choices
 
-    async def _change(self, work: Callable[[], dict[str, Any]]) -> web.Response:
+    async def change(self, work: Callable[[], dict[str, Any]]) -> web.Response:
+        """Answer with what some work returns, or with the reason why it fails."""
         if self._busy.locked():
             raise web.HTTPConflict(text="Another change is under way.\n")
         async with self._busy:

@@ -16,7 +16,7 @@ from receiver.outputs.web.replies import as_json
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
-def static_routes() -> list[web.RouteDef]:
+def static_routes(front: str = "index") -> list[web.RouteDef]:
     """Return the routes that hold no data, and so need no token."""
     content = {one.name: one.read_bytes() for one in (files(__package__) / "static").iterdir()}
     leaflet = files("xstatic.pkg.leaflet") / "data"
@@ -24,7 +24,7 @@ def static_routes() -> list[web.RouteDef]:
     pages = "|".join(name.removesuffix(".html") for name in content if name.endswith(".html"))
 
     async def static(request: web.Request) -> web.Response:
-        name = request.match_info.get("name") or f"{request.match_info.get('page', 'index')}.html"
+        name = request.match_info.get("name") or f"{request.match_info.get('page', front)}.html"
         if name not in content:
             raise web.HTTPNotFound
         kind = _TYPES[name.rpartition(".")[2]]

@@ -1,7 +1,6 @@
 """The web process."""
 
 import asyncio
-import errno
 import logging
 import os
 import time
@@ -10,25 +9,24 @@ from contextlib import AsyncExitStack
 from aiohttp import web
 
 from dsp.errors import InputError
-from receiver.config.outputs import Web, listen_address
+from receiver.config.outputs import Web
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
-from receiver.outputs.web import access
 from receiver.outputs.web.audio import AudioRoute
-from receiver.outputs.web.certificate import server_context
 from receiver.outputs.web.controls import Controls
 from receiver.outputs.web.documents import Documents
 from receiver.outputs.web.fleet import MapFeed
 from receiver.outputs.web.history import HistoryRoutes
 from receiver.outputs.web.hunt import HuntRoutes
+from receiver.outputs.web.listener import listen_for
 from receiver.outputs.web.pages import page_routes
+from receiver.outputs.web.settings import SettingsRoutes
 from receiver.outputs.web.streams import TOPICS, Streams
 from receiver.outputs.web.view import View
 from receiver.outputs.web.walk import WalkRoutes
 
 _TICK_S = 0.05
 _NICENESS = 10  # When the machine is full, the page waits and the samples do not.
-_MOST_BYTES = 4 << 20  # A long walk's track. Only a request with the token is read.
 
 
 def serve(links: Links, stop: Stop) -> None:
@@ -50,6 +48,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         *HuntRoutes(links, feed).routes(),
         *walk.routes(),
         *history.routes(),
+        *SettingsRoutes(links, controls).routes(),
         web.get("/api/audio", AudioRoute(links, view).stream),
         *documents.routes(),
         web.get("/api/stream", streams.output),
@@ -61,10 +60,10 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
     async with AsyncExitStack() as stack:
         stack.push_async_callback(walk.stop)
         client = stack.enter_context(links.client(*TOPICS))
-        await _listen(stack, links, spec, spec.listen, routes, tokens=True)
+        await listen_for(stack, links.path, spec, spec.listen, routes, tokens=True)
         if spec.kraken_listen:
-            await _listen(
-                stack, links, spec, spec.kraken_listen, documents.kraken_routes(), tokens=False
+            await listen_for(
+                stack, links.path, spec, spec.kraken_listen, documents.kraken_routes(), tokens=False
             )
         await history.read_names()
         os.nice(_NICENESS)
@@ -76,31 +75,3 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
             notify("WATCHDOG=1")
             await asyncio.sleep(_TICK_S)
         notify("STOPPING=1")
-
-
-async def _listen(
-    stack: AsyncExitStack,
-    links: Links,
-    spec: Web,
-    listen: str,
-    routes: list[web.RouteDef],
-    *,
-    tokens: bool,
-) -> None:
-    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
-        response.headers.update(access.headers(spec))
-
-    app = web.Application(
-        middlewares=[access.guard(spec, listen, tokens=tokens)], client_max_size=_MOST_BYTES
-    )
-    app.add_routes(routes)
-    app.on_response_prepare.append(add_headers)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-    context = server_context(spec, links.state("tls.pem")) if tokens else None
-    try:
-        await web.TCPSite(runner, *listen_address(listen)[1:3], ssl_context=context).start()
-    except OSError as error:
-        cause = "the port is already in use" if error.errno == errno.EADDRINUSE else error.strerror
-        raise InputError(f"{links.path}: [web]: cannot listen on {listen}: {cause}") from None

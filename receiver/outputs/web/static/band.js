@@ -92,3 +92,27 @@ export function signalInBand(event, signals) {
   const hertz = low + ((event.offsetX - LEFT) / (event.target.clientWidth - LEFT - RIGHT)) * (high - low);
   return least(signals, (signal) => Math.abs(signal.frequency_hz - hertz) * (isOld(signal) ? 4 : 1));
 }
+
+/** Dragging the spectrum sideways tunes. `tune` gets the new centre; `show` gets it on the way. */
+export function setUpDragging(allowed, show, tune) {
+  const canvas = $("spectrum");
+  let from = null;
+  const centre = (event) => {
+    const [low, high] = edges(latest), moved = event.clientX - from;
+    return Math.abs(moved) < 12 ? null : 1e3 * Math.round(((low + high) / 2 - (moved / (canvas.clientWidth - LEFT - RIGHT)) * (high - low)) / 1e3);
+  };
+  canvas.onpointerdown = (event) => {
+    from = latest && allowed() ? event.clientX : null;
+    canvas.setPointerCapture(event.pointerId);
+  };
+  canvas.onpointermove = (event) => {
+    if (from === null || !centre(event)) return;
+    canvas.style.translate = `${event.clientX - from}px`;
+    show(centre(event));
+  };
+  canvas.onpointerup = canvas.onpointercancel = (event) => {
+    const hertz = from !== null && event.type === "pointerup" && centre(event);
+    [from, canvas.style.translate] = [null, ""];
+    if (hertz) tune(hertz);
+  };
+}

@@ -4,6 +4,8 @@ export const LINE = "#232d3b", DIM = "#8b98a9", TEXT = "#e6edf3", PANEL = "#1117
 
 export const $ = (id) => document.getElementById(id);
 
+export const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
 /** The shortest turn equal to an angle, from -180 up to 180. */
 export const turn = (degrees) => ((((degrees + 180) % 360) + 360) % 360) - 180;
 

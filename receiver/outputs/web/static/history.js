@@ -1,13 +1,12 @@
 // The history view.
 
-import { $, DIM, LINE, TEXT, angle, begin, colour, fill, label, megahertz, roundStep, stroke, ticks } from "./draw.js";
+import { $, DIM, LINE, TEXT, angle, begin, colour, fill, label, make, megahertz, roundStep, stroke, ticks } from "./draw.js";
 import { adoptToken, askForToken, post, request, token } from "./link.js";
 
 const LEFT = 70, ROW = 22, TIME_STEPS_S = [60, 300, 900, 3600, 10800, 21600, 86400, 604800];
 let past = null;
 
 const when = (seconds) => new Date(1000 * seconds).toLocaleString([], { dateStyle: "short", timeStyle: "medium" });
-const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
 function drawMarks() {
   const [pen, width, height] = begin($("marks")), { marks, since_s: since, until_s: until } = past, bottom = height - 22;

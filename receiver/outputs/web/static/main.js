@@ -1,13 +1,13 @@
 // Holds the latest picture from the station, and draws every panel from it.
 
-import { addRow, clearBand, drawBand, signalInBand } from "./band.js";
+import { addRow, clearBand, drawBand, setUpDragging, signalInBand } from "./band.js";
 import { drawCompass, signalOnCompass } from "./compass.js";
 import { setUpControls } from "./controls.js";
 import { $, angle, colour, isOld, least, megahertz } from "./draw.js";
 import { setUpExports } from "./export.js";
 import { drawHealth } from "./health.js";
 import { drawHistory, extendHistory, resetHistory } from "./trend.js";
-import { stayConnected } from "./link.js";
+import { post, stayConnected } from "./link.js";
 import { describeMap, drawMap, setUpMap } from "./map.js";
 import { listenTo, setUpSound } from "./sound.js";
 import { drawTable, notes } from "./table.js";
@@ -16,6 +16,8 @@ let about = {}, chosen = null, music = null, received = 0, pending = false, dism
 let picture = { state: "connecting", reason: "", status: null, signals: [], map: { stations: [], fixes: [] } };
 
 const now = () => performance.now() / 1000;
+
+const noteOnBand = (text) => ($("band-note").textContent = text);
 
 function select(id) {
   if (id != null && id !== chosen) [chosen, music] = [id, null];
@@ -73,7 +75,8 @@ function opened(description) {
   describeMap((about = description));
   $("station").textContent = about.station;
   document.title = `${about.station} · Gonio`;
-  $("open-controls").hidden = !about.controls;
+  $("open-controls").hidden = $("open-settings").hidden = !about.controls;
+  if (about.controls && about.tunable) noteOnBand("drag the spectrum to tune");
   $("open-history").hidden = !about.history;
   clearBand();
 }
@@ -102,6 +105,11 @@ $("compass").onclick = (event) => select(signalOnCompass(event, picture.signals)
 addEventListener("resize", drawSoon);
 $("alerts-now").onclick = () => drawSoon((dismissed = Math.max(dismissed, ...picture.alerts.map((alert) => alert.time_ns))));
 setUpSound();
+setUpDragging(
+  () => about.controls && about.tunable,
+  (hertz) => noteOnBand(`tune to ${megahertz(hertz)} MHz`),
+  (hertz) => post("api/settings", { "source.center_hz": hertz }).then(() => "drag the spectrum to tune", (error) => error.message).then(noteOnBand),
+);
 setUpMap(drawSoon);
 setUpControls(() => [about, picture.status]);
 setUpExports(() => [picture.signals, received]);

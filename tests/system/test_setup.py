@@ -1,0 +1,178 @@
+"""From `gonio setup` to a first bearing, and on to changing the settings, in a browser."""
+
+import subprocess
+import tomllib
+
+import pytest
+from playwright.sync_api import expect
+
+from dsp.errors import InputError
+from receiver.check.radios import find_radios
+from receiver.client import Client
+from receiver.config import load_config
+from receiver.config.editing import Editor, settings_of
+from receiver.link.reload import ask_to_reload
+from receiver.wire.sockets import free_port
+from tests.browser import DESK, chromium, photograph
+from tests.support import GONIO, ROOT, assert_refused, endpoint, gonio
+
+expect.set_options(timeout=30_000)
+
+
+def test_the_first_hour(tmp_path):
+    config, port = tmp_path / "station.toml", free_port()
+    command = [*GONIO, "setup", config, f"--listen=127.0.0.1:{port}"]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process,
+        chromium() as browser,
+    ):
+        try:
+            url = next(line for line in process.stdout if line.startswith("http")).strip()
+            page, trouble = browser.new_page(viewport=DESK), []
+            page.on("pageerror", lambda error: trouble.append(error))
+            page.goto(url)
+            page.check("[value=kraken]")
+            page.fill("#frequency", "145,5")
+            page.press("#frequency", "Tab")
+            expect(page.locator("#advice")).to_contain_text("whip 49 cm")
+            photograph(page, "setup")
+            with page.expect_response("**/setup/plan*"):
+                page.check("[value=simulator]")
+            page.fill("#place", "48.137,11.575")
+            page.fill("#heading", "30")
+            page.click("#check")
+            expect(page.locator("#findings")).to_contain_text("MS/s on 5 channels", timeout=200_000)
+            page.click("#start")
+            expect(page.locator("#first")).to_contain_text("MHz comes from")
+            assert config.stat().st_mode & 0o077 == 0
+            page.click("#dashboard")
+            expect(page.locator("#signals tbody tr")).to_have_count(3)
+            box = page.locator("#spectrum").bounding_box()
+            page.mouse.move(box["x"] + 400, box["y"] + 50)
+            page.mouse.down()
+            page.mouse.move(box["x"] + 370, box["y"] + 50, steps=3)
+            page.mouse.up()
+            expect(page.locator("#band-note")).to_have_text("drag the spectrum to tune")
+            tuned = config.read_text()
+            assert 166.05e6 < load_config(config).source.center_hz < 166.15e6
+
+            page.click("#open-settings")
+            page.fill("[name='array.radius_m']", "600")
+            page.click("#save")
+            expect(page.locator("#result")).to_contain_text("metres")
+            assert config.read_text() == tuned
+            page.reload()
+            page.fill("[name='station.heading_deg']", "120")
+            page.fill("[name='detector.ignore_hz']", "166.2 to 166.3")
+            page.click("text=Add an alert")
+            page.fill("[name=name]", "any")
+            page.click("#save")
+            expect(page.locator("#result")).to_have_text("Done.")
+            photograph(page, "settings")
+            assert "# Compass bearing of the array's +x axis." in config.read_text()
+            page.click("nav a")
+            expect(page.locator("#signals tbody tr")).to_have_count(2)
+            expect(page.locator("#signals")).to_contain_text("100.")
+            page.click("#open-settings")
+            page.click("#undo")
+            expect(page.locator("#result")).to_have_text("Done.")
+            assert config.read_text() == tuned
+            assert page.request.get(f"http://127.0.0.1:{port}/api/settings").status == 401
+            assert not trouble
+        finally:
+            process.terminate()
+    assert_refused(gonio("setup", config), "exists already")
+
+
+def test_stages_that_run_apart_take_up_a_change(tmp_path):
+    config, output = tmp_path / "s.toml", endpoint()
+    config.write_text(
+        f'[array]\npositions_m = [[0, 0], [0, 0.3]]\n[publish]\nendpoint = "{output}"'
+    )
+    with subprocess.Popen([*GONIO, "stage", "estimate", config]) as stage, Client(output) as client:
+        try:
+            assert client.receive(60).station == "gonio"
+            editor = Editor(config)
+            editor.save(editor.propose({"station.name": "new"})[0])
+            ask_to_reload(config)
+            assert "new" in (client.receive(60).station for _ in range(9))
+        finally:
+            stage.terminate()
+
+
+CONFIG = """# Mine.
+array = { shape = "ring", elements = 5, radius_m = 0.2 }
+[source]
+kind = "simulator"
+center_hz = 433.92M  # The key fobs.
+[[alert]]
+name = "a"  # For the neighbours.
+apprise = ["json://127.0.0.1/secret"]
+"""
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"source.scene": "/etc/passwd"},
+        {"history.file": "x"},
+        {"web.token": "12345678"},
+        {"source": {"kind": "file"}},
+        {"alert": [{"name": "b", "apprise": ["json://127.0.0.1/"]}]},
+        {"alert": [{"name": "b", "webhook": "file:///etc/passwd"}]},
+        {"alert": 3},
+        {"watch": [[]]},
+        {"station.name": {"a": None}},
+        {"station.heading_deg": "north"},
+        {"array.elements": 1},
+    ],
+)
+def test_a_change_that_is_not_allowed_or_makes_no_sense_is_refused(tmp_path, changes):
+    (path := tmp_path / "s.toml").write_text(CONFIG)
+    with pytest.raises(InputError):
+        Editor(path).propose(changes)
+
+
+def test_changes_keep_comments_and_secrets_and_text_stays_text(tmp_path):
+    (path := tmp_path / "s.toml").write_text(CONFIG)
+    editor, name = Editor(path), '"\n[log]\nfile = "x'
+    (rule,) = (settings := settings_of(load_config(path)))["alert"]
+    assert "secret" not in str(settings)
+    changes = {"alert": [{"name": "b"}, rule | {"min_snr_db": 9}], "station.name": name}
+    editor.save(editor.propose(changes | {"source.center_hz": 434e6, "array.radius_m": 0.25})[0])
+    config = load_config(path)
+    assert (config.station.name, config.log, config.array.radius_m) == (name, None, 0.25)
+    assert [(one.min_snr_db, len(one.apprise)) for one in config.alerts] == [(None, 0), (9, 1)]
+    assert all(comment in path.read_text() for comment in ("Mine", "key fobs", "neighbours"))
+    edited = path.read_text()
+    path.write_text(edited + "# By hand.")
+    with pytest.raises(InputError, match="edited since"):
+        editor.undo()
+    path.write_text(edited)
+    editor.undo()
+    assert path.read_text() == CONFIG
+
+
+def test_a_new_array_sets_the_old_calibration_aside(tmp_path):
+    path, fitted = tmp_path / "s.toml", ROOT / "tests/released/1/roof.cal"
+    path.write_text(f'{CONFIG}[calibration]\nfile = "{fitted}"')
+    text, config, remark = Editor(path).propose({"array.radius_m": 0.25})
+    assert "file" not in tomllib.loads(text)["calibration"]
+    assert not config.load_calibrations()
+    assert "set aside" in remark
+
+
+def test_radios_are_found_by_what_the_kernel_lists(tmp_path):
+    assert find_radios(tmp_path)[0].preset == "simulator"
+    for number in range(5):
+        (folder := tmp_path / f"sys/bus/usb/devices/1-1.{number}").mkdir(parents=True)
+        (folder / "idVendor").write_text("0bda\n")
+        (folder / "idProduct").write_text("2838\n")
+    assert [one.preset for one in find_radios(tmp_path)[:3]] == [
+        "kraken",
+        "kraken-soapy",
+        "simulator",
+    ]
+    (tmp_path / "proc/net").mkdir(parents=True)
+    (tmp_path / "proc/net/tcp").write_text("sl local rem st\n0: 00000000:1F9B 00000000:0000 0A")
+    assert find_radios(tmp_path)[0].port == 8091
