@@ -1,6 +1,8 @@
 """Writes the reference of commands from the code."""
 
 import inspect
+import typing
+from enum import EnumType
 
 from typer.main import get_command
 
@@ -23,11 +25,11 @@ def _commands(group, prefix):
             yield f"{prefix} {name}", command
 
 
-def _row(parameter):
+def _row(command, parameter):
     name = ", ".join(parameter.opts + parameter.secondary_opts)
-    choices = ", ".join(
-        str(getattr(one, "value", one)) for one in getattr(parameter.type, "choices", ())
-    )
+    hint = typing.get_type_hints(inspect.unwrap(command.callback))[parameter.name]
+    kinds = (one for one in (hint, *typing.get_args(hint)) if isinstance(one, EnumType))
+    choices = ", ".join(one.value for one in next(kinds, ()))
     default = getattr(parameter.default, "value", parameter.default)
     default = (
         "needed"
@@ -44,7 +46,7 @@ def commands_page():
     lines = [_START]
     for name, command in _commands(get_command(app), "gonio"):
         lines += f"## `{name}`", "", inspect.cleandoc(command.help), ""
-        if rows := [_row(one) for one in command.params]:
+        if rows := [_row(command, one) for one in command.params]:
             lines += "| Argument | Default | Meaning |", "|---|---|---|", *rows, ""
     return "\n".join(lines)
 

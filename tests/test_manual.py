@@ -27,7 +27,8 @@ REFERENCE = "".join(page.read_text() for page in PAGES if page.parent.name == "r
 def test_every_link_leads_somewhere():
     for page in PAGES:
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            assert (target := page.parent / name if name else page).exists(), f"{page}: {name}"
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page}: {name}"
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
             slugs = [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
             assert anchor in slugs, f"{page}: {name}#{anchor}"

@@ -11,7 +11,7 @@ from dsp.doa.sighting import Sightings
 from dsp.doa.waveforms import arrives_before, same_waveform
 from dsp.geometry import steering
 from dsp.linalg import adjoint
-from dsp.thresholds import FAINTEST_DIRECT, SAME_RESPONSE, SIGMAS, SKIRT, VALLEY
+from dsp.thresholds import FAINTEST_DIRECT, SAME_RESPONSE, SIGMAS, SIGNATURE_CHANGE, SKIRT, VALLEY
 from dsp.types import Complexes, Integers, Kind, Mask, Reals, Signals
 
 
@@ -76,7 +76,8 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
         beam=signals.basis[row, 0],
         direct=np.full(len(row), -1),
         misfit=seen.misfit,
-        spread=spread[row] + seen.misfit * np.where(rank[row] > 1, 4, 1),
+        spread=spread[row]
+        + np.where(rank[row] > 1, 4 * seen.misfit, np.minimum(seen.misfit, SIGNATURE_CHANGE)),
     )
     for signal in (rank > 1).nonzero()[0].tolist():
         rows = np.flatnonzero(row == signal)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, zip_longest
 from math import hypot, inf, isfinite
 
 import numpy as np
@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from dsp.locate.cross import NoFixError
 from dsp.locate.likelihood import Plane
-from dsp.types import Reals
+from dsp.types import Mask, Reals
 from receiver.config.outputs import Locate
 from receiver.locate.fix import Fix
 from receiver.locate.hunts import Hunt
@@ -23,7 +23,7 @@ from receiver.model.messages import Bearing, Status
 _LEAST_SIGMA_DEG = 1e-3
 _ECHO_MISFIT = 3e-4
 _MOST_SIGNALS, _MOST_TRAILED, _MOST_HUNTED = 5000, 300, 8
-_NEWS = 0.03  # A trail is solved again when it has grown by this share.
+_NEWS = 0.05  # A trail is solved again when it has grown by this share.
 
 
 @dataclass
@@ -127,8 +127,15 @@ class Locator:
 
     def step(self, now_s: float = inf) -> list[Fix]:
         """Return the fixes of the windows that are complete by now; without a time, of all."""
-        tables = self._windows.ready(now_s)
-        fixes = [fix for table in tables for fix in self._locate(table, now_s == inf)]
+        tables, fixes = list(self._windows.ready(now_s)), []
+        for table, following in zip_longest(tables, tables[1:]):
+            # The windows come signal by signal, each in order of time.
+            goes_on = following is not None and following[0, TIME] > table[0, TIME]
+            goes_on = (
+                goes_on
+                and abs(following[0, FREQUENCY] - table[0, FREQUENCY]) < table[0, BANDWIDTH] / 2
+            )
+            fixes += self._locate(table, last=now_s == inf and not goes_on)
         return sorted(fixes, key=lambda fix: fix.time_ns)
 
     def forget(self) -> None:
@@ -204,30 +211,34 @@ class Locator:
         self._names += [name] * (number == len(self._names))
         return number
 
-    def _evidence(self, signal: Signal, rows: Reals) -> Evidence:
-        """Return the trail of each station that moves, and this window's bearings of the others."""
-        numbers = rows[:, OBSERVER].astype(int)
+    def _extend_trails(self, signal: Signal, rows: Reals) -> tuple[dict[int, Trail], Mask]:
+        """Return the trail of each station that moves, and which rows are of the others."""
+        numbers, memory_s = (
+            rows[:, OBSERVER].astype(int),
+            inf if signal.hunted else self._spec.memory_s,
+        )
         for number in self._roving.intersection(numbers.tolist()):
-            signal.trails.setdefault(number, Trail()).add(
-                rows[numbers == number], inf if signal.hunted else self._spec.memory_s
-            )
+            signal.trails.setdefault(number, Trail()).add(rows[numbers == number], memory_s)
         trails = {number: one for number, one in signal.trails.items() if one.moving}
-        fixed = ~np.isin(numbers, list(trails)) if trails else numbers >= 0
+        return trails, ~np.isin(numbers, list(trails)) if trails else numbers >= 0
+
+    def _evidence(self, trails: dict[int, Trail], rows: Reals) -> Evidence:
+        """Return the trails, and before them the fixed stations' rows."""
         places = [one for trail in trails.values() for one in trail.places]
-        sizes, count = [len(one) for one in places], int(fixed.sum())
+        sizes, count = [len(one) for one in places], len(rows)
         weights = np.concatenate([[], *(trail.weights() for trail in trails.values())])
         courses = np.concatenate([[], *(trail.courses() for trail in trails.values())])
         own = len(self._names) + np.arange(len(places))
         return Evidence(
-            np.concatenate([rows[fixed], *places]),
-            np.append(numbers[fixed], own.repeat(sizes)),
+            np.concatenate([rows, *places]),
+            np.append(rows[:, OBSERVER].astype(int), own.repeat(sizes)),
             np.append(np.ones(count), weights.repeat(sizes)),
             np.append(np.full(count, np.nan), courses.repeat(sizes)),
         )
 
     def _locate(self, table: Reals, last: bool) -> list[Fix]:
         signal = self._signal(table)
-        evidence = self._evidence(signal, averaged(table))
+        trails, fixed = self._extend_trails(signal, rows := averaged(table))
         blank = Fix(
             emitter=0,
             time_ns=(self._origin_ns or 0) + round(signal.time_s * 1e9),
@@ -235,10 +246,10 @@ class Locator:
             bandwidth_hz=round(signal.bandwidth_hz, 1),
         )
         added = sum(trail.added for trail in signal.trails.values())
-        least = 0 if last else _NEWS * len(evidence.rows)
-        if evidence.moving.all() and signal.latest and added - signal.solved_at <= least:
+        least = 0 if last else _NEWS * sum(len(one.places) for one in trails.values())
+        if not fixed.any() and signal.latest and added - signal.solved_at <= least:
             return [replace(fix, time_ns=blank.time_ns) for fix in signal.latest]
-        signal.solved_at, signal.latest = added, []
+        evidence, signal.solved_at, signal.latest = self._evidence(trails, rows[fixed]), added, []
         try:
             solved = solve(evidence, self._names, blank)
         except NoFixError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from dsp.doa.estimates import Estimates
 from dsp.doa.products import products
 from dsp.doa.sighting import Sources
+from dsp.geometry import difference
 from dsp.thresholds import PAUSE_FRAMES
 from dsp.types import Kind, Mask
 from receiver.config import Config
@@ -26,6 +27,7 @@ REASONS = {
     "no_heading": "the vehicle's heading is not known; --all shows them, clockwise from its nose",
 }
 _PILOT_SKIRT_HZ = 50e3
+_SAME_RUN_NS, _SAME_DIRECTION_DEG = 1_000_000, 20.0
 # Clipping passes a weak signal with another gain in each channel, and noise hides a misfit.
 _CLIPPED_MISFIT, _CLEAR_SNR = 0.05, 10.0
 
@@ -35,6 +37,8 @@ class Withholder:
 
     def __init__(self, config: Config) -> None:
         self._search, self._pilot_hz = config.search, config.cabled_pilot_hz
+        self._before: tuple[int, list[np.ndarray]] = 0, []
+        """The last clipped integration's origin and sources."""
         self._watches, self._only = config.watches, config.detector.watched_only
         self._watched = np.array([(w.frequency_hz, w.bandwidth_hz) for w in config.watches])
         # On a line, or with three elements, nearly any phases fit some direction.
@@ -64,23 +68,7 @@ class Withholder:
             tests["pilot"] = alike & (np.abs(away_hz) < _PILOT_SKIRT_HZ)
         tests["spur"] = self.spurs.among(findings, sources, found.snr)
         if findings.distortion:
-            snapshots = (
-                np.ptp(sources.samples, axis=1) * sources.bandwidth_hz / findings.sample_rate_hz
-            )
-            tests["clipping"] = products(
-                sources.frequency_hz - findings.center_hz,
-                sources.bandwidth_hz,
-                sources.samples,
-                sources.power * ~tests["dc"],
-                sources.response,
-                self._fit_tells
-                & (found.misfit < _CLIPPED_MISFIT)
-                & (found.snr > _CLEAR_SNR)
-                & (snapshots > _CLEAR_SNR**2),
-                findings.distortion,
-                findings.sample_rate_hz,
-                4 * PAUSE_FRAMES * findings.sample_rate_hz / findings.step_hz,
-            )
+            tests["clipping"] = self._made_by_clipping(findings, sources, found)
         tests["scatter"], tests["out_of_range"] = (
             found.spare & ~np.isin(np.arange(len(found.spare)), sources.direct),
             ~self._search.wanted(found.azimuth_deg),
@@ -98,3 +86,32 @@ class Withholder:
         pairs = zip(reasons, sources.direct.tolist(), strict=True)
         self.counts.update(reason for reason, direct in pairs if reason and direct < 0)
         return reasons
+
+    def _made_by_clipping(self, findings: Findings, sources: Sources, found: Estimates) -> Mask:
+        rate_hz = findings.sample_rate_hz
+        snapshots = np.ptp(sources.samples, axis=1) * sources.bandwidth_hz / rate_hz
+        assert findings.sightings
+        # A source's response is its strongest part's, so that part must fit too.
+        misfit = np.maximum(found.misfit, findings.sightings.misfit[sources.leader])
+        clear = (found.snr > _CLEAR_SNR) & (snapshots > _CLEAR_SNR**2)
+        # What lies in the loudest signal's direction may be its own spread, however well it fits.
+        loudest_deg = found.azimuth_deg[np.argmax(sources.power * (sources.kind != Kind.DC))]
+        clear &= np.abs(difference(found.azimuth_deg, loudest_deg)) > _SAME_DIRECTION_DEG
+        columns: list[np.ndarray] = [
+            sources.frequency_hz - findings.center_hz,
+            sources.bandwidth_hz,
+            sources.samples,
+            sources.power * (sources.kind != Kind.DC),
+            sources.response,
+            self._fit_tells & clear & (misfit < _CLIPPED_MISFIT),
+        ]
+        # A burst's product may be reported an integration after the burst itself.
+        (origin_ns, before), self._before = self._before, (findings.origin_ns, columns)
+        if before and abs(findings.origin_ns - origin_ns) < _SAME_RUN_NS:
+            columns = [np.concatenate(pair) for pair in zip(columns, before, strict=True)]
+        click = 4 * PAUSE_FRAMES * rate_hz / findings.step_hz
+        offset_hz, width_hz, samples, power, response, fits = columns
+        made = products(
+            offset_hz, width_hz, samples, power, response, fits, findings.distortion, rate_hz, click
+        )
+        return made[: len(sources.kind)]

@@ -151,7 +151,7 @@ class AcquireRunner(Runner):
         if frames := self._ring.notice():
             if self._tapped:
                 self._tap.send_multipart(frames)
-            if self._shared and not self.send_frames(frames, 0):
+            if self._shared and not self.send_frames(frames, _NOTICE_S / 2) and not self.stop:
                 self._stage.lost_blocks += ring.count(frames)
                 self._note("overloaded", "the dsp stage does not keep up; blocks are dropped")
 

@@ -74,7 +74,7 @@ class Gatekeeper:
 
         self._own, self._allowed = own, {pair.public for pair in (own, *allowed)}
         self._authenticator = ThreadAuthenticator()
-        self._authenticator.configure_curve_callback(credentials_provider=self)
+        self._authenticator.configure_curve_callback("gonio", self)
         self._authenticator.start()
 
     def callback(self, _domain: str, key: bytes) -> bool:

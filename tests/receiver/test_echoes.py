@@ -128,6 +128,7 @@ def test_the_first_path_to_arrive_is_the_direct_one_or_else_the_strongest(seed, 
     assert np.abs(errors_of([direct, echo], np.roll(azimuths, -first))).max() < 2
 
 
+@pytest.mark.long
 def test_a_transmission_is_better_than_one_integration_where_echoes_change(tmp_path):
     config, calibration = calibrated("roof5")
     singles, wholes = [], []

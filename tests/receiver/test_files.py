@@ -86,7 +86,9 @@ def test_a_wrong_scene_names_the_cause(path, text, message):
 
 @pytest.mark.parametrize("scene", sorted((ROOT / "configs" / "scenes").glob("*.toml")))
 def test_shipped_scenes_last_as_long_as_asked(scene):
-    assert sum(block.length for block in load_scene(scene, RING5).blocks(0, 0.02)) == 48_000
+    simulation = load_scene(scene, RING5)
+    length = sum(block.length for block in simulation.blocks(0, 0.02))
+    assert length == simulation.scene.sample_rate_hz / 50
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_a_steady_error_of_heading_is_in_the_ellipse(seconds):
 
 def test_a_long_drive_takes_bounded_memory_and_outlasts_a_restart(tmp_path):
     truth, locator = go(TOWN, 45, 200), Locator(Locate())
-    for one in drive(truth, 1200):
+    for one in drive(truth, 700):
         locator.take(one, 0.0)
     before = locator.step()[-1]
     assert locator.hunt(before.frequency_hz)

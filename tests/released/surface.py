@@ -14,6 +14,7 @@ import msgspec
 import typer
 
 import calib_store
+import gonio
 from receiver import client
 from receiver.acquire.scene import Scene
 from receiver.check.verify import Plan
@@ -60,11 +61,14 @@ def _signature(name, function):
 
 
 def _python():
-    for module in (client, calib_store):
+    for module in (client, calib_store, gonio):
         yield from (f"python {module.__name__}.{name}" for name in module.__all__)
     for function in (calib_store.load, calib_store.save, client.Client):
         yield from _signature(function.__name__, function)
-    for owner in (client.Client, Rig):
+    for name in gonio.__all__:
+        if inspect.isfunction(function := getattr(gonio, name)) or function is gonio.Stream:
+            yield from _signature(f"gonio.{name}", function)
+    for owner in (client.Client, Rig, gonio.Stream):
         for name, method in inspect.getmembers(owner, inspect.isfunction):
             if not name.startswith("_"):
                 yield from _signature(f"{owner.__name__}.{name}", method)
@@ -75,7 +79,7 @@ def _routes():
     for path in package.rglob("web/*.py"):
         for verb, route in re.findall(r'web\.(get|post)\("(/[^"]*)"', path.read_text()):
             if not route.startswith(("/page", "/static")):
-                start, choices = re.fullmatch(r"([^{]*)(?:\{\w+:(.*)\})?", route).groups()
+                start, choices = re.fullmatch(r"([^{]*)(?:\{\w+:?(.*)\})?", route).groups()
                 yield from (f"route {verb} {start}{one}" for one in (choices or "").split("|"))
 
 

@@ -102,7 +102,7 @@ def test_a_walk_on_two_frequencies_partly_out_of_range(tmp_path):
     )
     (tmp_path / "scene.toml").write_text(
         f"center_hz = 434e6\nsample_rate_hz = 1e5\nemitter = [{emitters}]\n"
-        'antenna = {{ kind = "dipoles" }}'
+        'antenna = { kind = "dipoles" }'
     )
     epoch_s, antenna = int(time.time()), (48.1, 11.5)
     config, url = write_station(

@@ -7,6 +7,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import time
 
 import pytest
 import zmq
@@ -70,10 +71,10 @@ def test_overload_drops_blocks_and_says_so(write_config):
         assert_resumes(station)
         dsp = station.stages()["dsp"]
         dsp.suspend()
-        while "does not keep up" not in station.log:
-            list(station.messages(0.1))
+        time.sleep(1.7)  # Longer than the ring holds, and shorter than a hang.
         dsp.resume()
         assert station.wait_for_status(lambda status: status.state == "overloaded").lost_blocks
+        assert "does not keep up" in station.log
         assert_resumes(station)
 
 

@@ -283,7 +283,7 @@ def test_the_page_shows_selects_and_exports(site, size, tmp_path):
             assert {row["station"] for row in rows} == {f"'{NAME}"}
             assert abs(off_by(float(rows[-1]["smoothed_deg"]), STRONG_DEG)) < 2
         runs = page.evaluate(
-            "import('./static/history.js').then((h) => h.pieces([[0, 358], [1, 2]]))"
+            "import('./static/trend.js').then((h) => h.pieces([[0, 358], [1, 2]]))"
         )
         assert runs == [[[0, 358], [1, 362]], [[0, -2], [1, 2]]]
         assert not trouble
