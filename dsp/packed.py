@@ -31,6 +31,18 @@ def unpack(samples: NDArray[Any]) -> Samples:
     return to_complex(np.ascontiguousarray(samples).view(PARTS[samples.dtype]))
 
 
+def weighted_sum(weights: Samples, samples: NDArray[Any]) -> Samples:
+    """Return `weights @ unpack(samples)`. Only the sum is scaled, which is much quicker."""
+    if samples.dtype.kind != "u":
+        return weights @ samples
+    parts = np.ascontiguousarray(samples).view(PARTS[samples.dtype])
+    zero, full_scale = _range(parts.dtype)
+    weights = weights / np.float32(full_scale)
+    total = weights @ parts.astype(np.float32).view(np.complex64)
+    total -= np.complex64(complex(zero, zero) * weights.sum())
+    return total
+
+
 def to_complex(parts: NDArray[np.generic]) -> Samples:
     """Turn I and Q, alternating along the last axis, into samples with a full scale of one."""
     if parts.dtype == np.float32:
@@ -38,9 +50,14 @@ def to_complex(parts: NDArray[np.generic]) -> Samples:
     with np.errstate(over="ignore", invalid="ignore"):
         values = parts.astype(np.float32, copy=False)
     if parts.dtype.kind != "f":
-        full_scale = 2.0 ** (8 * parts.dtype.itemsize - 1)
-        if parts.dtype.kind == "u":
-            full_scale -= 0.5
-            values -= full_scale
+        zero, full_scale = _range(parts.dtype)
+        if zero:
+            values -= zero
         values *= np.float32(1 / full_scale)
     return values.view(np.complex64)
+
+
+def _range(integer: np.dtype[Any]) -> tuple[float, float]:
+    """Return the count that stands for zero, and how many counts make the full scale."""
+    half = 2.0 ** (8 * integer.itemsize - 1)
+    return (half - 0.5, half - 0.5) if integer.kind == "u" else (0.0, half)

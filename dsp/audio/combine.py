@@ -5,6 +5,7 @@ from math import exp, log2
 
 import numpy as np
 
+from dsp.packed import unpack
 from dsp.types import Complexes, Samples
 
 _BIN_HZ, _MOST_BINS = 2400.0, 17
@@ -38,14 +39,14 @@ class Combiner:
         self._steering = np.eye(channels, dtype=complex)[0]
 
     def learn(self, samples: Samples) -> None:
-        """Take in the frames that are due."""
+        """Take in the frames that are due. The samples may be packed."""
         size, length_s = self._size, samples.shape[1] / self._rate_hz
         self._due = min(self._due + _FRAMES_A_SECOND * length_s, _OPENING_FRAMES)
         self._covariance *= exp(-length_s / _MEMORY_S)
         count = min(int(self._due), samples.shape[1] // size)
         if count >= max(min(_BATCH_FRAMES, samples.shape[1] // size), 1):
             self._due -= count
-            frames = samples[:, : count * size].reshape(-1, size)
+            frames = unpack(samples[:, : count * size]).reshape(-1, size)
             cells = (frames @ self._tones).reshape(len(samples), -1)
             if np.isfinite(sums := cells @ cells.conj().T).all():
                 self._covariance += sums

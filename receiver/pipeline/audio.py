@@ -11,6 +11,7 @@ from calib_store.calibration import nearest
 from dsp.audio.combine import Combiner
 from dsp.audio.demodulate import CHANNELS, Demodulator, Mode
 from dsp.beam.response import RealArray
+from dsp.packed import weighted_sum
 from dsp.types import Complexes, Reals, Samples
 from receiver.config import Config
 from receiver.model.block import Block
@@ -120,7 +121,7 @@ class AudioStage:
         if not self.hears(block):
             yield np.zeros(round(block.length / block.sample_rate_hz * self.rate_hz))
             return
-        samples, rate_hz = block.unpacked().samples, block.sample_rate_hz
+        samples, rate_hz = block.samples, block.sample_rate_hz
         if not self._run:
             band = self._middle_hz - block.center_hz, self._channel.width_hz, rate_hz
             offset_hz = self._wanted.frequency_hz - block.center_hz
@@ -133,7 +134,7 @@ class AudioStage:
             self._weights = (
                 self._run[0].weights(self._steering(), self._others()).astype(np.complex64)
             )
-        self._beam.append(self._weights @ samples)
+        self._beam.append(weighted_sum(self._weights, samples))
         if sum(map(len, self._beam)) >= _CHUNK_S * rate_hz:
             yield from self._sound()
 

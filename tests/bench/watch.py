@@ -10,11 +10,12 @@ from receiver.history.database import Database
 from receiver.history.overview import overview
 from receiver.model.block import Block
 from receiver.pipeline.audio import AudioStage, Wanted
+from tests.bench import load
 from tests.bench.meter import UNIT, floor_s
 from tests.evidence import Evidence, Result
 from tests.fleet import START_NS
 from tests.receiver.test_history import heard
-from tests.support import CENTER_HZ, RATE_HZ, Air, calibrated
+from tests.support import CENTER_HZ, RATE_HZ, Air, calibrated, rms
 
 _ROWS, _DAYS, _CHANNELS = 10**7, 30, 160
 
@@ -22,13 +23,14 @@ _ROWS, _DAYS, _CHANNELS = 10**7, 30, 160
 def listener():
     config, calibration = calibrated("roof5")
     air, costs = Air(5, 1 << 15).arrive(77, 3e5, 12e3, kind="fm"), {}
+    samples = load.as_bytes(air.samples, rms(abs(air.samples)))
     for mode in "nfm", "wfm", "am", "usb", "cw":
         stage = AudioStage(config, [calibration], Wanted(CENTER_HZ + 3e5, mode, 77.0))
         ratios = []
         for unit in range(20):
             start_s = time.thread_time()
             for first in range(unit * UNIT, (unit + 1) * UNIT, 1 << 15):
-                block = Block(first, round(first * 1e9 / RATE_HZ), CENTER_HZ, RATE_HZ, air.samples)
+                block = Block(first, round(first * 1e9 / RATE_HZ), CENTER_HZ, RATE_HZ, samples)
                 list(stage.process(block))
             ratios.append((time.thread_time() - start_s) / floor_s())
         costs[mode] = float(np.median(ratios))
