@@ -8,7 +8,7 @@ import numpy as np
 from dsp.packed import unpack
 from dsp.types import Complexes, Samples
 
-_BIN_HZ, _MOST_BINS = 2400.0, 17
+_BIN_HZ, _MOST_BINS = 2400.0, 8
 _FRAMES_A_SECOND, _OPENING_FRAMES = 150, 48
 _BATCH_FRAMES = 8
 _MEMORY_S = 0.7

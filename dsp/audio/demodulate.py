@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dsp.audio.decimate import Downconverter, low_pass
+from dsp.audio.decimate import Decimator, Downconverter, low_pass, oscillator
 from dsp.types import Reals, Samples
 
 Mode = Literal["nfm", "wfm", "am", "usb", "lsb", "cw"]
@@ -33,6 +33,7 @@ CHANNELS: dict[Mode, Channel] = {
     "cw": Channel(0, 800, 400, 1_500),
 }
 _CW_TONE_HZ = 700.0
+_OVERSAMPLING = 8  # Then straight lines between samples are good enough to change the rate.
 _LEVEL, _RELEASE_S, _OFFSET_S = 0.5, 2.0, 0.1
 _LEAST_DEVIATION = 0.08  # Of the width, so that a silent FM carrier's hiss is not turned up.
 
@@ -56,15 +57,17 @@ class Demodulator:
     def __init__(self, mode: Mode, offset_hz: float, rate_hz: float) -> None:
         self._mode, self._channel = mode, (spec := CHANNELS[mode])
         band = offset_hz + spec.middle_hz, spec.width_hz, spec.slope_hz
-        self._down = Downconverter(*band, rate_hz, 8 * spec.audio_hz)
+        self._down = Downconverter(*band, rate_hz, _OVERSAMPLING * spec.audio_hz)
         self._rate_hz = rate_hz = self._down.rate_hz
         taps = low_pass(1.13 * spec.audio_hz / rate_hz, 0.26 * spec.audio_hz / rate_hz)
         if steps := spec.emphasis_s * rate_hz:
             decay = np.exp(-np.arange(8 * steps) / steps)
             taps = np.convolve(taps, decay / decay.sum())
-        self._taps = taps.astype(np.float32)
-        self._tail = np.zeros(len(taps), np.float32)
-        self._last, self._count, self._given = np.complex64(0), 0, 0
+        factor = max(int(rate_hz / (_OVERSAMPLING * spec.audio_hz)), 1)
+        self._smoother = Decimator(taps[::-1], factor, real=True)
+        self._step = rate_hz / factor / spec.audio_rate_hz
+        self._last, self._count = np.complex64(0), 0
+        self._tail, self._smoothed, self._given = np.zeros(1, np.float32), 0, 0
         self._offset: float | None = None
         self._peak = 0.0
 
@@ -72,13 +75,12 @@ class Demodulator:
         """Return the sound that is ready."""
         if not len(narrow := self._down.feed(beam[None])[0]):
             return np.zeros(0)
-        held = np.concatenate([self._tail, self._detect(narrow).astype(np.float32)])
-        self._tail, start = held[-len(self._taps) :], self._count - 1
+        smooth = np.append(self._tail, self._smoother.feed(self._detect(narrow)[None]))
         self._count += len(narrow)
-        step = self._rate_hz / self._channel.audio_rate_hz
-        first, self._given = self._given, int((self._count - 1) / step) + 1
-        smooth = np.convolve(held, self._taps, "valid")
-        places = np.arange(first, self._given) * step - start
+        self._tail, start = smooth[-1:], self._smoothed - 1
+        self._smoothed += len(smooth) - 1
+        first, self._given = self._given, int((self._smoothed - 1) // self._step) + 1
+        places = np.arange(first, self._given) * self._step - start
         return self._level(np.interp(places, np.arange(len(smooth)), smooth))
 
     def _detect(self, narrow: Samples) -> Reals:
@@ -88,7 +90,7 @@ class Demodulator:
             before, self._last = np.append(self._last, narrow[:-1]), narrow[-1]
             return np.angle(narrow * before.conj()) * (self._rate_hz / (2 * np.pi))
         turns = (self._channel.middle_hz or _CW_TONE_HZ) / self._rate_hz
-        return (narrow * np.exp(2j * np.pi * turns * (self._count + np.arange(len(narrow))))).real
+        return (narrow * oscillator(turns * self._count, turns, len(narrow))).real
 
     def _level(self, sound: Reals) -> Reals:
         """Take the carrier's offset away, and follow the peaks: at once up, and slowly down."""

@@ -10,6 +10,7 @@ import pytest
 from scipy.signal import butter, correlate, hilbert, lfilter, resample_poly, sosfiltfilt
 
 from calib_store import save
+from dsp.audio.decimate import Decimator
 from dsp.audio.demodulate import guess_mode
 from tests.cities import responses
 from tests.evidence import evidence
@@ -152,3 +153,15 @@ def test_the_first_guess():
         (7.02e6, 200),
     )
     assert [guess_mode(*one) for one in signals] == ["nfm", "wfm", "am", "usb", "lsb", "cw"]
+
+
+@pytest.mark.parametrize(("length", "factor"), [(133, 9), (31, 1), (400, 2), (400, 100)])
+def test_a_decimator_fed_in_pieces_mixes_filters_and_drops_samples(length, factor):
+    rng = np.random.default_rng(length)
+    taps, samples = rng.normal(size=length), rng.normal(size=(2, 18000)).view(complex)
+    decimator, pieces = Decimator(taps, factor, 0.123), np.split(samples, [1, 70, 4001], axis=1)
+    found = np.hstack([decimator.feed(one.astype(np.complex64)) for one in pieces])[1]
+    padded = np.pad(samples[1], (length // 2, 0))
+    mixed = padded * np.exp(-2j * np.pi * 0.123 * np.arange(len(padded)))
+    wanted = np.convolve(mixed, taps[::-1], "valid")[::factor]
+    assert found == pytest.approx(wanted, abs=1e-3)

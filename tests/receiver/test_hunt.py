@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from datetime import UTC, datetime
+from functools import cache
 
 import numpy as np
 import pytest
@@ -61,14 +62,19 @@ def test_a_lap_to_each_mast():
     assert held >= 7
 
 
+@cache
+def mast_fixes(name):
+    places = city(name)[0]
+    points = np.vstack([places["roof"], places["street"][3 :: len(places["street"]) // 60]])
+    found = [(last_fix(from_masts(name, one[0])), place_of(one[1:])) for one in points]
+    return found, [(fix, truth) for fix, truth in found if fix and fix.place]
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("name", CITIES)
 def test_four_masts_to_roofs_and_streets(name):
     """Four calibrated masts fix 90 % of places, with 88 % inside the ellipse."""
-    places = city(name)[0]
-    points = np.vstack([places["roof"], places["street"][3 :: len(places["street"]) // 60]])
-    found = [(last_fix(from_masts(name, one[0])), place_of(one[1:])) for one in points]
-    fixed = [(fix, truth) for fix, truth in found if fix and fix.place]
+    found, fixed = mast_fixes(name)
     misses, held = [miss_m(*one) for one in fixed], np.mean([inside(*one) for one in fixed])
     axis_m = np.median([fix.semi_major_m for fix, _ in fixed])
     evidence(
@@ -81,6 +87,14 @@ def test_four_masts_to_roofs_and_streets(name):
     assert len(fixed) >= 0.9 * len(found)
     assert held >= 0.88
     assert axis_m < 320
+
+
+@pytest.mark.long
+def test_four_masts_in_munich():
+    """In Munich, their median miss is under 20 m."""
+    misses = [miss_m(*one) for one in mast_fixes("munich")[1]]
+    evidence(f"{np.median(misses):.1f} m", "miss, m", misses, limits=[20], log=True)
+    assert np.median(misses) < 20
 
 
 def drive(truth, seconds, *, wall=None, reflected=0.0, askew_deg=0.0, seed=0):

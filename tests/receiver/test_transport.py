@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dsp.packed import pack, unpack
+from dsp.packed import pack, unpack, weighted_sum
 from receiver.model.block import Block
 from receiver.pipeline.offline import Pipeline
 from receiver.station.shedding import Shedder
@@ -55,6 +55,14 @@ def test_packed_samples_give_the_same_bearings(kind, scale, zero):
     assert first[0][0].azimuth_deg == pytest.approx(second[0][0].azimuth_deg, abs=1e-4)
     assert first[0][0].snr_db == pytest.approx(second[0][0].snr_db, abs=0.02)
     assert abs(off_by(first[0][0].azimuth_deg, 77)) < 0.5
+
+
+@pytest.mark.parametrize("kind", ["u1", "i2"])
+def test_a_beam_of_packed_samples_is_the_beam_of_the_unpacked_ones(kind):
+    rng, limits = np.random.default_rng(0), np.iinfo(kind)
+    packed = pack(rng.integers(limits.min, limits.max, (5, 400), kind, endpoint=True))[:, 7:]
+    weights = rng.normal(size=10).astype(np.float32).view(np.complex64)
+    assert np.allclose(weighted_sum(weights, packed), weights @ unpack(packed), atol=1e-5)
 
 
 def test_the_plain_kernels_take_over_and_pass_the_same_tests():
