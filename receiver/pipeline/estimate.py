@@ -120,45 +120,66 @@ class EstimateStage:
                 flags[row].append(name)
         start_s, end_s = sources.samples.T / findings.sample_rate_hz
         signal = seen.signal[rows]
-        columns = {
-            "time_ns": findings.origin_ns + ((start_s + end_s) * 5e8).round().astype(np.int64),
-            "duration_s": (end_s - start_s).round(9),
-            "frequency_hz": sources.frequency_hz.round(1),
-            "bandwidth_hz": sources.bandwidth_hz.round(1),
-            "azimuth_deg": azimuth,
-            "elevation_deg": found.elevation_deg,
-            "bearing_deg": wrap((pose.heading_deg or 0.0) - azimuth),
-            "sigma_deg": found.cautious_sigma_deg
-            if in_doubt or findings.hurried
-            else found.sigma_deg,
-            "sigma_noise_deg": found.sigma_noise_deg,
-            "snr_db": (10 * np.log10(found.snr + 1e-30)).round(2),
-            "misfit": found.misfit.round(5),
-            "sources": np.maximum(np.bincount(signal, passed)[signal], 1).astype(int),
-            **({"mirror_azimuth_deg": self._search.mirror(azimuth)} if line else {}),
-        }
+        sigma_deg = found.cautious_sigma_deg if in_doubt or findings.hurried else found.sigma_deg
+        time_ns = findings.origin_ns + ((start_s + end_s) * 5e8).round().astype(np.int64)
+        times, sectors, channels = (
+            time_ns.tolist(),
+            sector.tolist(),
+            self.withholder.channels(sources),
+        )
+        counts = np.maximum(np.bincount(signal, passed)[signal], 1).astype(int).tolist()
+        mirrors = self._search.mirror(azimuth).tolist() if line else [None] * len(reasons)
+        columns = [
+            (end_s - start_s).round(9),
+            sources.frequency_hz.round(1),
+            sources.bandwidth_hz.round(1),
+            azimuth,
+            found.elevation_deg,
+            wrap((pose.heading_deg or 0.0) - azimuth),
+            sigma_deg,
+            found.sigma_noise_deg,
+            (10 * np.log10(found.snr + 1e-30)).round(2),
+            found.misfit.round(5),
+            found.calibration_deg,
+        ]
         messages = [
-            (Withheld if reason else Bearing)(
-                **dict(zip(columns, values, strict=True)),
+            (Withheld if reasons[row] else Bearing)(
                 station=self._station.name,
-                calibration=findings.calibration if number >= 0 else None,
-                sector=number if number >= 0 else None,
-                sigma_scope="noise+calibration" if error_deg else "noise",
-                flags=raised,
+                time_ns=times[row],
+                duration_s=length_s,
+                frequency_hz=hertz,
+                bandwidth_hz=width_hz,
+                azimuth_deg=toward_deg,
+                elevation_deg=up_deg,
+                bearing_deg=compass_deg,
+                sigma_deg=error_deg,
+                sigma_noise_deg=noise_deg,
+                snr_db=snr_db,
+                misfit=misfit,
+                sources=counts[row],
+                mirror_azimuth_deg=mirrors[row],
+                calibration=findings.calibration if sectors[row] >= 0 else None,
+                sector=sectors[row] if sectors[row] >= 0 else None,
+                sigma_scope="noise+calibration" if calibration_deg else "noise",
+                flags=flags[row],
                 latitude_deg=pose.latitude_deg,
                 longitude_deg=pose.longitude_deg,
-                channel=channel,
-                withheld=reason,
+                channel=channels[row],
+                withheld=reasons[row],
             )
-            for reason, channel, raised, number, error_deg, *values in zip(
-                reasons,
-                self.withholder.channels(sources),
-                flags,
-                sector.tolist(),
-                found.calibration_deg.tolist(),
-                *(column.tolist() for column in columns.values()),
-                strict=True,
-            )
+            for row, (
+                length_s,
+                hertz,
+                width_hz,
+                toward_deg,
+                up_deg,
+                compass_deg,
+                error_deg,
+                noise_deg,
+                snr_db,
+                misfit,
+                calibration_deg,
+            ) in enumerate(np.array(columns, float).T.tolist())
         ]
         if self.pose_at:
             return [self._posed(one, self.pose_at(one.time_ns)) for one in messages]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from calib_store import Calibration
+from dsp.errors import InputError
 from receiver.config import Config
 from receiver.model.block import Block
 from receiver.model.messages import Bearing, Spectrum
@@ -22,11 +23,22 @@ class Pipeline:
         """Yield the results of each integration that this block completes."""
         return self._estimate(self.dsp.process(block))
 
-    def results(self, blocks: Iterable[Block]) -> Iterator[Results]:
-        """Yield the results of each integration, and at last the transmissions still on."""
-        for block in blocks:
-            yield from self.feed(block)
-        yield from self._estimate(self.dsp.flush())
+    def results(self, blocks: Iterable[Block], batch: int = 1) -> Iterator[Results]:
+        """Yield the results of each integration, and at last the transmissions still on.
+
+        The estimator is quicker on a `batch` of integrations, since it then stays in the cache.
+        """
+        waiting: list[Findings | Spectrum] = []
+        try:
+            for block in blocks:
+                waiting += self.dsp.process(block)
+                if len(waiting) >= batch:
+                    ready, waiting = waiting, []
+                    yield from self._estimate(ready)
+        except InputError:  # What came before a file's fault still counts.
+            yield from self._estimate(waiting)
+            raise
+        yield from self._estimate([*waiting, *self.dsp.flush()])
         yield self.estimator.flush()
 
     def run(self, blocks: Iterable[Block]) -> Iterator[list[Bearing]]:

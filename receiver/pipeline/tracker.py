@@ -85,11 +85,11 @@ class _Emitter:
             < _GATE_DEG + 3 * hypot(bearing.sigma_deg, last.sigma_deg)
         )
 
-    def take(self, bearing: Bearing) -> None:
-        start_ns, end_ns = span_ns(bearing)
+    def take(self, bearing: Bearing, start_ns: int, end_ns: int) -> None:
         hertz, length_s = bearing.frequency_hz, bearing.duration_s + 1e-9
         self._heard_s = min(self._heard_s, 1.0) + length_s
-        if abs(hertz - self.frequency_hz) > self.reach_hz(bearing):
+        detuned_hz = abs(hertz - self.frequency_hz)
+        if detuned_hz > _SLACK_HZ and detuned_hz > self.reach_hz(bearing):
             low_hz, high_hz = self.hops_hz or (self.frequency_hz,) * 2
             self.hops_hz = min(low_hz, hertz), max(high_hz, hertz)
             self.frequency_hz, self.dwell_ns = hertz, start_ns
@@ -114,7 +114,7 @@ class Tracker:
                     one.emitter or 0, long_ago := replace(one, time_ns=0, duration_s=0.1)
                 )
             )
-            emitter.take(long_ago)
+            emitter.take(long_ago, *span_ns(long_ago))
         self._on_air: dict[_Emitter, Summary] = {}
         self._ended: list[Transmission] = []
         self._numbers = numbers or count(max([0, *(one.emitter or 0 for one in known)]) + 1)
@@ -130,20 +130,22 @@ class Tracker:
         known = np.array([(one.frequency_hz, one.width_hz) for one in emitters]).reshape(-1, 2)
         reach_hz = np.maximum(heard[:, 1:], known[:, 1]) / 2 + _SLACK_HZ + _CRYSTAL * known[:, 0]
         near: list[list[_Emitter]] = [[] for _ in bearings]
-        for row, index in np.argwhere(np.abs(heard[:, :1] - known[:, 0]) <= reach_hz).tolist():
-            near[row].append(emitters[index])
+        for pair in np.flatnonzero(np.abs(heard[:, :1] - known[:, 0]) <= reach_hz).tolist():
+            near[pair // len(emitters)].append(emitters[pair % len(emitters)])
 
         def best(row: int, more: list[_Emitter]) -> tuple[float, _Emitter | None]:
-            costs = ((one.cost(bearings[row], moving), one) for one in (*near[row], *more))
-            return min(costs, key=lambda pair: pair[0], default=(inf, None))
+            least, chosen = inf, None
+            for one in near[row] + more:
+                if (cost := one.cost(bearings[row], moving)) < least:
+                    least, chosen = cost, one
+            return least, chosen
 
         first = [best(row, []) for row in range(len(bearings))]
         changed: set[_Emitter] = set()
         moved: list[_Emitter] = []  # Those whose frequency is not in `known`.
-        for row in sorted(
-            range(len(bearings)),
-            key=lambda row: (span_ns(bearings[row])[0] // 10**6, first[row][0], -heard[row, 1]),
-        ):
+        spans = [span_ns(one) for one in bearings]
+        starts_ms, costs = [span[0] // 10**6 for span in spans], [pair[0] for pair in first]
+        for row in np.lexsort(np.array([-heard[:, 1], costs, starts_ms])).tolist():
             bearing, (cost, emitter) = bearings[row], first[row]
             if emitter in changed or cost >= 1:
                 cost, emitter = best(row, moved)
@@ -153,7 +155,7 @@ class Tracker:
                     emitters.append(emitter := _Emitter(next(self._numbers), bearing))
                 moved.append(emitter)
             changed.add(emitter)
-            self._add(emitter, bearing)
+            self._add(emitter, bearing, *spans[row])
         if len(emitters) > _MOST_EMITTERS:
             self._emitters = sorted(emitters, key=lambda one: one.end_ns)[
                 -_MOST_EMITTERS * 3 // 4 :
@@ -178,9 +180,9 @@ class Tracker:
         """Return the transmissions that have not ended, as they stand."""
         return [summary.transmission(ended=False) for summary in self._on_air.values()]
 
-    def _add(self, emitter: _Emitter, bearing: Bearing) -> None:
-        emitter.take(bearing)
-        summary, start_ns = self._on_air.get(emitter), span_ns(bearing)[0]
+    def _add(self, emitter: _Emitter, bearing: Bearing, start_ns: int, end_ns: int) -> None:
+        emitter.take(bearing, start_ns, end_ns)
+        summary = self._on_air.get(emitter)
         if summary and start_ns - summary.end_ns <= HANG_NS:
             summary.add(bearing)
             return

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dsp.errors import InputError
 from dsp.packed import pack, unpack, weighted_sum
 from receiver.model.block import Block
 from receiver.pipeline.offline import Pipeline
@@ -133,3 +134,20 @@ def test_only_the_dsp_process_pays_for_numba_and_scipy():
     code = f"{imports}import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numba", "scipy"} & set(loaded)
+
+
+def test_batches_give_the_same_results_up_to_a_fault_in_the_file():
+    block = Air(5, 1 << 20).arrive(77, 3e5).block()
+
+    def blocks():
+        yield block
+        raise InputError("truncated")
+
+    def heard(batch):
+        found = []
+        with pytest.raises(InputError):
+            found.extend(Pipeline(station()).results(blocks(), batch))
+        return found
+
+    assert len(heard(1)) == 4
+    assert heard(16) == heard(1)

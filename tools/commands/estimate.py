@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from receiver.config import Config
     from receiver.model.pose import Journey
 
+_BATCH = 16
 _PARKED_S = 3600.0  # A car that stood for this long still has the heading that it came with.
 
 
@@ -89,7 +90,7 @@ def estimate(
                 yield block
                 advance(block.length)
 
-        for bearings, withheld, transmissions in pipeline.results(blocks()):
+        for bearings, withheld, transmissions in pipeline.results(blocks(), _BATCH):
             heard, also = heard or bool(bearings), withheld if everything else []
             lines = bearings + also if by is By.BEARING else transmissions
             if lines and by is not By.EMITTER:
