@@ -32,7 +32,8 @@ PARTS = {
         "Papers",
         lambda: cases.results("receiver/test_papers.py", "receiver/test_weights.py"),
     ),
-    "faults": ("Faults", faults.results),
+    "stations": ("Live stations", lambda: cases.results("system", only="long and not test_hard")),
+    "faults": ("Faults", lambda: faults.results(scale=5)),
     "speed": ("Speed", bench.results),
 }
 

@@ -232,7 +232,7 @@ def busy_band(seed, gains, count=30):
     return air, azimuths
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2))])
 def test_calibrate_auto(tmp_path, seed):
     """`calibrate auto` brings a cable 10 cm too long back to 1.25 times the error of equal ones."""
     gains = np.exp(-2j * np.pi * CENTER_HZ * 0.1 / 0.66 / 299792458 * (np.arange(5) == 2 * seed))

@@ -167,6 +167,7 @@ def test_tak_gets_a_line_of_bearing_again_after_it_hangs_up(placed, tmp_path, sc
     assert line.get("start") <= line.get("time") < line.get("stale")
 
 
+@pytest.mark.long
 def test_the_demo_of_three_stations_finds_its_emitters():
     done = gonio("demo", "--stations", 3, "--seconds", 5)
     assert done.returncode == 0, done.stderr

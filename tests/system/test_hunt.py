@@ -95,6 +95,7 @@ def test_a_hunt_with_the_phone_as_the_only_gps(tmp_path):
             expect(page.locator("#map-credit")).to_contain_text("OpenStreetMap contributors")
 
 
+@pytest.mark.long
 def test_a_walk_on_two_frequencies_partly_out_of_range(tmp_path):
     emitters = ", ".join(
         f"{{ frequency_hz = {hertz}, azimuth_deg = 0, turn_deg_per_s = 30, snr_db = 30 }}"

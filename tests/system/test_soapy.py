@@ -120,6 +120,7 @@ def test_a_noise_source_on_a_command(tmp_path):
         assert_resumes(station)
 
 
+@pytest.mark.long
 def test_drift_brings_the_checks_closer_and_a_clipped_reference_is_refused(tmp_path):
     world = World(tmp_path, devices=3, positions=ring(3, 0.15))
     world.drift(1.0)
@@ -134,6 +135,7 @@ def test_drift_brings_the_checks_closer_and_a_clipped_reference_is_refused(tmp_p
         assert "overloads" in status.reason
 
 
+@pytest.mark.long
 def test_a_slip_that_no_driver_reports_is_flagged_and_brings_the_check_forward(tmp_path):
     def carrier_alone(air):  # A slip turns its phase, and a wave from elsewhere nearly fits.
         air.samples[:] = air.noise(*air.samples.shape)
@@ -167,6 +169,7 @@ def test_buffers_lost_without_a_word_give_no_wrong_bearing(tmp_path):
         station.wait_for_status(lambda status: status.lost_blocks >= 2)
 
 
+@pytest.mark.long
 def test_the_gain_for_the_noise_source_follows_the_frequency(tmp_path):
     world = World(tmp_path, devices=3, positions=ring(3, 0.15))
     world.set(gain_turn=0, noise_db_per_ghz=-70)

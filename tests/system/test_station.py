@@ -107,6 +107,7 @@ def test_bad_blocks_are_counted_and_dropped(write_config):
         assert (status.blocks, status.bad_blocks, status.lost_blocks) == (1, 5, 0)
 
 
+@pytest.mark.long
 def test_two_stations_run_side_by_side_but_not_on_one_port(write_config):
     first, second = write_config(SIMULATOR), write_config(SIMULATOR, "second.toml")
     with LiveStation(first) as one, LiveStation(second) as two:

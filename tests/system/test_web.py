@@ -312,6 +312,7 @@ def test_the_page_retunes_and_switches_calibration_only_with_the_token(site):
     assert site.ask("/api/tune", BEARER, {"center_hz": "434M"})[0] == 200
 
 
+@pytest.mark.long
 def test_stale_data_looks_stale_and_the_page_comes_back(tmp_path, tile_server):
     site = Site(
         tmp_path, f'tiles = "http://127.0.0.1:{tile_server.server_port}/{{z}}/{{x}}/{{y}}.png"'
