@@ -4,6 +4,7 @@ import json
 import time
 from threading import Thread
 
+import pytest
 from playwright.sync_api import expect
 
 from receiver.acquire.scene import load_scene
