@@ -66,7 +66,8 @@ def history(
     with Database(place, create=bool(logs)) as database:
         if logs:
             found, new = import_logs(database, logs)
-            log.info("added %d of %d transmissions; the rest were there already", new, found)
+            rest = "; the rest were there already" * (new < found)
+            log.info("added %d of %d transmissions%s", new, found, rest)
             oldest_ns = database.value("SELECT min(end_ns) FROM transmissions") or inf
             if time.time() - oldest_ns / 1e9 > 86400 * max_days:
                 log.warning("some are older than max_days, so the station will delete them")
