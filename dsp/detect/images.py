@@ -96,8 +96,8 @@ class Images:
         likeness = np.mean(np.abs(cross) ** 2 / (near * far))
         if likeness < min(SIGMAS / snapshots, 0.5) or far.sum() < IMAGE_REJECTION * near.sum():
             leak = leak if self._leak is None and likeness > SIGMAS / snapshots else self._leak
-        elif likeness > SIGMAS**2 / snapshots:
-            self._leak = leak
+        elif likeness > max(SIGMAS**2 / snapshots, SIGMAS / len(frames)):
+            self._leak = leak  # A click is like its own mirror too, but only for a frame or two.
         if leak is None or np.abs(leak).max() ** 2 > 1 / IMAGE_REJECTION:
             return
         mirrored = there[..., ::-1].conj() * leak.astype(np.complex64)[:, None]

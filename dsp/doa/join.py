@@ -86,7 +86,8 @@ def _keyed_together(
     """Say whether two bursts start and end as one, or one is the splatter of the other's keying."""
     starts, ends = frames[weak, 0] - frames[loud, 0], frames[weak, 1] - frames[loud, 1]
     length, weak_length = frames[loud, 1] - frames[loud, 0], frames[weak, 1] - frames[weak, 0]
-    whole = abs(frames[loud, 0] - first) > 1 and frames[loud, 1] < end - 1
+    # What the border cut starts in the first frame. An earlier start is a burst's own.
+    whole = not first - 1e-6 <= frames[loud, 0] <= first + 1 and frames[loud, 1] < end - 1
     gap = max(max(bins[weak, 0], bins[loud, 0]) - min(bins[weak, 1], bins[loud, 1]), 0)
     if whole and gap < REACH_BINS and max(abs(starts), abs(ends)) < TAIL_FRAMES:
         return True
