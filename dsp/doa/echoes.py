@@ -25,7 +25,18 @@ _OWN_MISFIT = 0.4  # Of a calibration's held-out misfit, most of which is its sw
 _NEAR_USUAL, _SLIGHT, _SLIGHT_VARIANCE = 4.0, 2.0, 10.0
 _USUAL_ECHO = 0.4  # Of the direct power. Stronger ones are exponentially rarer.
 _STRIDE, _FINE = 2, np.linspace(-1, 1, 13)
+_MOST_PASSES, _SETTLED_DEG = 4, 3.0
 _SURE, _CLEARLY_BETTER, _UNMEASURED = 0.9, 8.0, 100.0
+
+
+class _Fit(NamedTuple):
+    """What is known of each signal, in its own whitened space."""
+
+    grid: Complexes
+    response: Complexes
+    dimensions: Integers
+    floor: Reals
+    azimuth_deg: Reals
 
 
 class _Posterior(NamedTuple):
@@ -88,10 +99,16 @@ def with_echo(problem: Problem, found: Estimates) -> Estimates:
     white = whitener(
         _DIFFUSE * channels * rest + np.float32(1 - _DIFFUSE) * np.eye(channels, dtype="f4")
     )
-    grid, response, post = white @ grid, white[:, :, 0], None
-    for _ in range(2):
-        post = _posterior(problem, grid, response, dimensions, floor, found.azimuth_deg[rows], post)
-    assert post
+    fit = _Fit(white @ grid, white[:, :, 0], dimensions, floor, found.azimuth_deg[rows])
+    post, moving = _posterior(problem, fit, None), np.arange(len(rows))
+    for _ in range(_MOST_PASSES - 1):  # Go on with those that have yet to settle.
+        before = _Posterior(*(one[moving] for one in post))
+        after = _posterior(problem, _Fit._make(one[moving] for one in fit), before)
+        for every, some in zip(post, after, strict=True):
+            every[moving] = some
+        moving = moving[np.abs(after.place - before.place) * manifold.step_deg > _SETTLED_DEG]
+        if not len(moving):
+            break
     return _apply(problem, found, rows, post, floor)
 
 
@@ -110,16 +127,9 @@ def _at(grid: Complexes, place: Reals) -> Complexes:
     return low + (high - low) * (place - below).astype(np.float32)[:, None]
 
 
-def _posterior(
-    problem: Problem,
-    grid: Complexes,
-    x: Complexes,
-    dimensions: Integers,
-    floor: Reals,
-    azimuth_deg: Reals,
-    before: _Posterior | None,
-) -> _Posterior:
+def _posterior(problem: Problem, fit: _Fit, before: _Posterior | None) -> _Posterior:
     """Average over echoes. After a first pass, look more finely round its likeliest one."""
+    grid, x, dimensions, floor, azimuth_deg = fit
     manifold, (count, _, size) = problem.manifold, grid.shape
     place = before.place if before else azimuth_deg / manifold.step_deg
     back, a, ahead = np.moveaxis(_at(grid, place[:, None] + [-0.5, 0, 0.5]), 2, 0)

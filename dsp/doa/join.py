@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.fft import ifft, next_fast_len
 
+from dsp.channelise.integrator import GOOD_FRAMES
 from dsp.detect.band import Band
 from dsp.doa.separate import Parts
 from dsp.doa.sighting import Sources
@@ -94,12 +95,13 @@ def _keyed_together(
     # What is long and clear is left to its envelope, since it may be the next channel.
     within = kind[weak] == _BURST and starts > -PAUSE_FRAMES and ends < PAUSE_FRAMES
     within &= faint or weak_length < 4 * PAUSE_FRAMES
-    if not (within or (faint and kind[loud] == _BURST)):  # What is faint cannot be timed.
+    keyed = kind[loud] == _BURST or length < GOOD_FRAMES  # A run's last few frames may not show it.
+    if not (within or (faint and keyed)):  # What is faint cannot be timed.
         return False
     around = size - (max(bins[weak, 1], bins[loud, 1]) - min(bins[weak, 0], bins[loud, 0]))
     # A keyed signal has any number of edges. One that is on throughout has at most a glitch.
     density = energy[weak] / (bins[weak, 1] - bins[weak, 0])
-    density /= max(min(weak_length, length), 1) if kind[loud] == _BURST else 1
+    density /= max(min(weak_length, length), 1) if keyed else 1
     bound = SPLATTER * energy[loud] / max(length, 1) / (min(gap, around) + 1) ** 2
     return bool(density < bound and energy[weak] < energy[loud] / VALLEY)
 

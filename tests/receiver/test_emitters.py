@@ -105,6 +105,12 @@ def test_a_press_of_a_key_is_one_transmission_of_one_emitter(name, snr_db):
     assert abs(first.frequency_hz - sent.frequency_hz) < sent.width_hz / 4 + 1e3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_last_few_frames_of_a_run_do_not_split_a_signal(seed):
+    table, _ = mixes.played("fsk_honda_fob", CENTER_HZ + 3e5, 77.0, 21, 0.01, 0.22)
+    assert emitters(mixes.hear([table], 0.218, seed)[0]) == 1
+
+
 @pytest.mark.parametrize(
     "keys",
     [

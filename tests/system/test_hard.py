@@ -113,7 +113,8 @@ def test_a_burst(roof):
 
 def test_a_loud_burst(roof):
     """A 1 ms burst at 70 dB, keyed hard, gives no bearings from its clicks."""
-    judge(run(roof, (hard.burst(seed, 70, 0.001) for seed in range(4 * EFFORT))), timing)
+    seeds = range(max(4 * EFFORT, 11))  # Among them, a click like an image, and one at the border.
+    judge(run(roof, (hard.burst(seed, 70, 0.001) for seed in seeds)), timing)
 
 
 def test_a_loud_neighbour(roof):
@@ -138,7 +139,7 @@ def test_turns(roof):
 )
 def test_an_echo(roof, settings):
     """A path and its echo, 4 dB down and 50 degrees off, are found: by default, and if coherent."""
-    pairs = judge(run(roof, map(hard.echo, range(8 * EFFORT)), settings))
+    pairs = judge(run(roof, map(hard.echo, range(max(8 * EFFORT, 11))), settings))
     assert ["echo" in bearing.flags for bearing, _ in pairs[:2]] == [False, True]
 
 
