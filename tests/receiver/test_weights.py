@@ -310,3 +310,9 @@ def test_helices_in_the_pattern_command_a_calibration_and_the_simulator(tmp_path
     assert_refused(
         gonio("pattern", MODELS / "helix-air.toml", "--config=a.toml", cwd=tmp_path), "too wide"
     )
+
+
+def test_a_pattern_of_an_array_in_millimetres_is_refused(tmp_path):
+    (tmp_path / "a.toml").write_text('[array]\nshape = "ring"\nelements = 4\nradius_m = 200')
+    done = gonio("pattern", MODELS / "helix-air.toml", "--config=a.toml", cwd=tmp_path)
+    assert_refused(done, "any_size")

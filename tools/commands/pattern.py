@@ -27,7 +27,10 @@ def pattern(
     from tools.report.beams import save
 
     require_apart(plot, model, config)
-    solver = Solver(model, load_config(config).array.positions if config else np.zeros((1, 3)))
+    array = load_config(config).array if config else None
+    solver = Solver(model, array.positions if array else np.zeros((1, 3)))
+    if array:
+        array.require_plausible(solver.hertz, model)
     results = {hertz: radiation(solver, hertz) for hertz in solver.hertz}
     if plot:
         save(_figure(results, solver.model.wave), plot)
