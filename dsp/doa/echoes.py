@@ -25,7 +25,7 @@ _OWN_MISFIT = 0.4  # Of a calibration's held-out misfit, most of which is its sw
 _NEAR_USUAL, _SLIGHT, _SLIGHT_VARIANCE = 4.0, 2.0, 10.0
 _USUAL_ECHO = 0.4  # Of the direct power. Stronger ones are exponentially rarer.
 _STRIDE, _FINE = 2, np.linspace(-1, 1, 13)
-_MOST_PASSES, _SETTLED_DEG = 4, 3.0
+_FURTHER_PASSES, _SETTLED_DEG = 2, 3.0
 _SURE, _CLEARLY_BETTER, _UNMEASURED = 0.9, 8.0, 100.0
 
 
@@ -100,16 +100,24 @@ def with_echo(problem: Problem, found: Estimates) -> Estimates:
         _DIFFUSE * channels * rest + np.float32(1 - _DIFFUSE) * np.eye(channels, dtype="f4")
     )
     fit = _Fit(white @ grid, white[:, :, 0], dimensions, floor, found.azimuth_deg[rows])
-    post, moving = _posterior(problem, fit, None), np.arange(len(rows))
-    for _ in range(_MOST_PASSES - 1):  # Go on with those that have yet to settle.
-        before = _Posterior(*(one[moving] for one in post))
-        after = _posterior(problem, _Fit._make(one[moving] for one in fit), before)
-        for every, some in zip(post, after, strict=True):
-            every[moving] = some
-        moving = moving[np.abs(after.place - before.place) * manifold.step_deg > _SETTLED_DEG]
-        if not len(moving):
+    return _apply(problem, found, rows, _settled(problem, fit), floor)
+
+
+def _settled(problem: Problem, fit: _Fit) -> _Posterior:
+    """Make two passes, and more for a direct path that is still on its way to a much better fit."""
+    first = _posterior(problem, fit, None)
+    post = _posterior(problem, fit, first)
+    rows, moved = np.arange(len(post.place)), post.place - first.place
+    for _ in range(_FURTHER_PASSES):
+        if not len(rows := rows[np.abs(moved) * problem.manifold.step_deg > _SETTLED_DEG]):
             break
-    return _apply(problem, found, rows, post, floor)
+        before = _Posterior._make(one[rows] for one in post)
+        after = _posterior(problem, _Fit._make(one[rows] for one in fit), before)
+        better = after.rest < before.rest / 2
+        rows, moved = rows[better], (after.place - before.place)[better]
+        for every, some in zip(post, after, strict=True):
+            every[rows] = some[better]
+    return post
 
 
 def _echo_prior(azimuth_deg: Reals, direct_deg: Reals) -> Reals:

@@ -15,7 +15,7 @@ from receiver.station import STAGES
 from receiver.station.child import Child
 from receiver.wire.sockets import private_path
 
-_TICK_S = 0.05
+_TICK_S = 0.15
 _HUNG_S = 3.0
 _STARTING_S = 300.0  # The first start compiles, which takes a small board minutes.
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.1, 30.0
