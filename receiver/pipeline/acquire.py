@@ -52,7 +52,7 @@ class AcquireStage:
         for block in held:
             step = ceil(block.length / ceil(block.length / _most_samples(block)))
             for start in range(0, block.length, step):
-                yield block.part(start, start + step)
+                yield block if step == block.length else block.part(start, start + step)
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""

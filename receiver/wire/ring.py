@@ -19,7 +19,7 @@ from receiver.model.block import Block
 from receiver.wire import iq
 
 TOPIC = b"ring"
-_HOLDS_S, _LEAST_BYTES, _MOST_BYTES = 1.0, 16 << 20, 96 << 20
+_HOLDS_S, _LEAST_BYTES, _MOST_BYTES = 0.8, 16 << 20, 96 << 20
 _START = 64  # The first word counts the bytes that have been claimed; the second names the ring.
 _SAFE = 0.9  # The rest is a margin for processors that reorder their writes.
 _CAUGHT_UP = 0.2
@@ -42,7 +42,7 @@ class _Memory:
 
 
 class RingWriter:
-    """Holds about a second of samples."""
+    """Holds most of a second of samples."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._descriptor = path, -1
