@@ -58,6 +58,9 @@ def _rounds(folder, command, count=_ROUNDS):
         for name in "short", "long":
             for old in folder.glob("beam.*"):
                 old.unlink()
+            with (folder / f"{name}.sigmf-data").open("rb") as file:
+                while file.read(1 << 24):  # Into the page cache, so that no disk driver is counted.
+                    pass
             ends.append(cost(folder, *command, f"{name}.sigmf-meta").floors)
         found.append((ends[1] - ends[0]) / (_UNITS["long"] - _UNITS["short"]))
     return found
