@@ -75,7 +75,8 @@ def into_docs(text, sections):
     for title, results in sections.items():
         rows = ""
         for one in results:
-            measured = "**Missed:** " * (one.verdict == "missed") + one.measurement
+            figures = [part.text for part in one.evidence if part.series] or [one.measurement]
+            measured = "**Missed:** " * (one.verdict == "missed") + "\n".join(figures)
             rows += f"| {one.requirement} | {measured}".replace("\n", "<br>") + " |\n"
         mark = f"<!-- qualify: {title} -->\n"
         before, found, after = text.partition(mark)
