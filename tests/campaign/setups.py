@@ -34,7 +34,8 @@ def _common(station, rng):
         "kill a stage": lambda: station.stages()[rng.choice(STAGES)].kill(),
         "hang a stage": lambda: station.stages()[rng.choice(STAGES)].suspend(),
         "retune": lambda: tune(center_hz=CENTER_HZ + 1e4 * rng.randrange(-100, 100)),
-        "change gain": lambda: tune(gain_db=float(rng.randrange(10, 40))),
+        # Above 33 dB the fake dongles' reference needs another gain, which turns their phases.
+        "change gain": lambda: tune(gain_db=float(rng.randrange(10, 34))),
     }
 
 

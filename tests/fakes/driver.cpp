@@ -28,7 +28,7 @@ constexpr long long SECOND = 1000000000;
 struct World {
     double length, channels, most_offset, noise_on_s, noise_off_s, noise_stuck;
     double drift_deg, drift_deg_per_s, drift_from_s, boost, has_pps, can_undither;
-    double gain_turn, noise_db_per_ghz, usbfs_mb;
+    double gain_turn, noise_db_per_ghz, usbfs_mb, old_boost, boost_from_s;
     struct Faults { double overflows, stalled, hung, unplugged, crashes, slips, lost_buffers; } device[32];
 };
 
@@ -185,7 +185,7 @@ private:
         double turn = drift * M_PI / 180 * element / (world.channels - 1);
         if (kind == "rtlsdr") turn += world.gain_turn * gain * element + (wanders ? start_s * element : 0);
         const bool dongle = kind == "rtlsdr";
-        const double level = world.boost * (dongle ? std::pow(10, (gain - 20) / 20) : 1);
+        const double level = dongle ? std::pow(10, (gain - 20) / 20) : 1;
         const float noise_level = std::pow(10, world.noise_db_per_ghz * (center - 434e6) / 2e10);
         const Sample before = std::polar<float>(level, old_phase[channel] + turn);
         const Sample after = std::polar<float>(level, phase[channel] + turn);
@@ -193,6 +193,7 @@ private:
             const double time_s = start_s + n / rate;
             const bool noisy = time_s >= on_s && (on_s > off_s || time_s < off_s);
             Sample x = (noisy ? noise : air)[(next - late + n) % length] * (time_s < tuned_s ? before : after);
+            x *= float(time_s < world.boost_from_s ? world.old_boost : world.boost);
             if (noisy) x *= noise_level;
             if (dongle) {  // The converter's own noise, of about one step in 8 bits.
                 const auto bits = random();

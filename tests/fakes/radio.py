@@ -18,7 +18,7 @@ from tests.support import CENTER_HZ, RING5, Air, wave
 FIELDS = (
     *("length", "channels", "most_offset", "noise_on_s", "noise_off_s", "noise_stuck"),
     *("drift_deg", "drift_deg_per_s", "drift_from_s", "boost", "has_pps", "can_undither"),
-    *("gain_turn", "noise_db_per_ghz", "usbfs_mb"),
+    *("gain_turn", "noise_db_per_ghz", "usbfs_mb", "old_boost", "boost_from_s"),
 )
 FAULTS = ("overflows", "stalled", "hung", "unplugged", "crashes", "slips", "lost_buffers")
 OFFSET_HZ, AZIMUTH_DEG = 100e3, 77
@@ -76,6 +76,8 @@ class World:
         self.set(has_pps=1, can_undither=1, gain_turn=0.03, usbfs_mb=16)
 
     def set(self, **values):
+        if "boost" in values:  # The air changes at one moment for every device.
+            self.set(old_boost=self.get("boost"), boost_from_s=time.monotonic() + 0.01)
         for name, value in values.items():
             self._values[FIELDS.index(name)] = value
 

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from receiver.acquire.radio.noise_gain import NoiseGain
 from receiver.acquire.sources import open_source
 from receiver.client import Bearing
 from receiver.config import load_config
@@ -18,6 +19,7 @@ from tests.support import (
     CENTER_HZ,
     RING5,
     ROOT,
+    Air,
     assert_refused,
     assert_resumes,
     endpoint,
@@ -182,6 +184,19 @@ def test_the_gain_for_the_noise_source_follows_the_frequency(tmp_path):
     assert gains_db[0] < 5
     assert gains_db[1] == 20
     assert gains_db[2] > 40
+
+
+def test_an_overload_from_the_air_does_not_move_the_gain_for_the_noise_source():
+    loud, fair = (level * Air(2, 4096).samples for level in (1.0, 0.3))
+    gain = NoiseGain(None)
+    assert not gain.adjust(434e6, 20.0, fair, (0, 50))
+    gain.confirm(434e6, 20.0)
+    assert not gain.adjust(434e6, 20.0, loud, (0, 50))
+    assert gain.choose(434e6, 20.0) == 20
+    assert gain.adjust(100e6, 20.0, loud, (0, 50))
+    assert gain.choose(100e6, 20.0) == pytest.approx(3, abs=0.3)
+    assert gain.adjust(100e6, 20.0, fair / 7, (0, 50))
+    assert gain.choose(100e6, 20.0) == 20
 
 
 def test_a_lime_whose_clock_and_rate_differ_loses_nothing(tmp_path):

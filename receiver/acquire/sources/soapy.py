@@ -133,13 +133,16 @@ class Soapy(Source):
         while True:
             block = yield from self._hear_reference(radio, tuning)
             try:
-                return self._aligner.measure(block, in_step=radio.in_step)
+                equaliser = self._aligner.measure(block, in_step=radio.in_step)
             except AlignmentError:
                 steps += 1
                 failed = radio.center_hz, tuning.gain_db, block.samples, radio.gain_range_db
                 hopeful = self._noise and self._noise_gain.adjust(*failed)
                 if not hopeful or steps > _MOST_GAIN_STEPS:
                     raise
+            else:
+                self._noise_gain.confirm(radio.center_hz, tuning.gain_db)
+                return equaliser
 
     def _hear_reference(self, radio: Radio, tuning: Tuning) -> Waiting[Block]:
         """Return the samples for one measurement, and leave the radio as it was."""
