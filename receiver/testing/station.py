@@ -1,5 +1,6 @@
 """`gonio run` as a process, and what it publishes."""
 
+import socket
 import subprocess
 import sys
 import tempfile
@@ -7,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Self
+from urllib.parse import urlsplit
 
 import psutil
 
@@ -24,6 +26,7 @@ class LiveStation:
     def __init__(self, config: Path) -> None:
         self.config = config
         links = Links(load_config(config), config)
+        self._page = urlsplit(links.config.web.url) if links.config.web else None
         self.endpoint = links.local_endpoint("publish")
         self.status: Status | None = None
         """The latest one read."""
@@ -34,7 +37,7 @@ class LiveStation:
 
     def __enter__(self) -> Self:
         try:
-            self.wait_for_status(lambda status: "acquire" in status.load, _START_S)
+            self.wait_for_status(lambda one: "acquire" in one.load and self._serves(), _START_S)
         except BaseException:
             self.__exit__()
             raise
@@ -106,6 +109,15 @@ class LiveStation:
                 if len(found) == count:
                     return found
         raise self._failure(f"{len(found)} of {count} bearings within {timeout_s:g} s")
+
+    def _serves(self) -> bool:
+        """Say whether the dashboard listens, if there is one. It may start after the stages."""
+        try:
+            if self._page:
+                socket.create_connection((self._page.hostname, self._page.port or 80), 1).close()
+        except OSError:
+            return False
+        return True
 
     def _failure(self, what: str) -> AssertionError:
         return AssertionError(f"{what}\nlast status: {self.status}\nlog:\n{self.log}")
