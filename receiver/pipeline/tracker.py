@@ -88,8 +88,7 @@ class _Emitter:
     def take(self, bearing: Bearing, start_ns: int, end_ns: int) -> None:
         hertz, length_s = bearing.frequency_hz, bearing.duration_s + 1e-9
         self._heard_s = min(self._heard_s, 1.0) + length_s
-        detuned_hz = abs(hertz - self.frequency_hz)
-        if detuned_hz > _SLACK_HZ and detuned_hz > self.reach_hz(bearing):
+        if abs(hertz - self.frequency_hz) > self.reach_hz(bearing):
             low_hz, high_hz = self.hops_hz or (self.frequency_hz,) * 2
             self.hops_hz = min(low_hz, hertz), max(high_hz, hertz)
             self.frequency_hz, self.dwell_ns = hertz, start_ns
