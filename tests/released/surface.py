@@ -86,9 +86,8 @@ def _routes():
 def surface():
     """Return the names, one on each line."""
     tables = {"config": Config, "scene": Scene, "plan": Plan, "model": Model, "fix": Fix}
-    tables |= {
-        one.__name__.lower(): one for one in (client.Bearing, client.Status, client.Spectrum)
-    }
+    messages = client.Bearing, client.Status, client.Spectrum, client.Transmission, client.Alert
+    tables |= {one.__name__.lower(): one for one in messages}
     keys = [
         f"key {key}"
         for name, kind in tables.items()
