@@ -1,20 +1,37 @@
 """One way to speak to SQLite and to PostgreSQL."""
 
+import os
 import re
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from dsp.errors import InputError
 from receiver.history import schema
+from receiver.text.environment import install_hint
 
 _LOCK_S = 5.0
+# PostgreSQL's classes of error for bad data, a broken constraint, a limit and a trigger's refusal.
+_REFUSALS = "22", "23", "27", "44", "54", "P0"
 
 
 class HistoryError(InputError):
     """The database cannot be used just now, or is not Gonio's."""
+
+
+class RefusedError(HistoryError):
+    """The database works, but will never take this row."""
+
+
+def identity(path: Path) -> tuple[int, int] | None:
+    """Return what tells a file from another that takes its name, or None if there is none."""
+    try:
+        about = os.stat(path)
+    except OSError:
+        return None
+    return about.st_dev, about.st_ino
 
 
 def is_url(text: str) -> bool:
@@ -25,7 +42,9 @@ def is_url(text: str) -> bool:
 class Database:
     """A connection. Every failure is a `HistoryError` that names the database."""
 
-    def __init__(self, where: Path | str, *, create: bool = False) -> None:
+    def __init__(self, where: Path | str, *, write: bool = False) -> None:
+        """To `write` a file, which makes it if need be, hold its `Lock`."""
+        self._refusals: list[str] | None = None
         self.sqlite = isinstance(where, Path)
         self.name = re.sub(
             r"(//[^:/@]*):.*@|([?&]password)=[^&]*", lambda m: m[2] or f"{m[1]}@", str(where)
@@ -38,13 +57,15 @@ class Database:
         )
         with self._named():
             self._connection = (
-                _open_file(where, create) if isinstance(where, Path) else self._dial(where)
+                _open_file(where, write) if isinstance(where, Path) else self._dial(where)
             )
         try:
-            self._require_schema(create)
+            self._require_schema(write)
         except HistoryError:
             self.close()
             raise
+        paths = [where, Path(f"{where.resolve()}-wal")] if isinstance(where, Path) else []
+        self._files = {path: identity(path) for path in paths}
 
     def __enter__(self) -> Self:
         return self
@@ -57,15 +78,18 @@ class Database:
         with suppress(*self._errors):
             self._connection.close()
 
+    @property
+    def moved(self) -> bool:
+        """Whether the file that is open has been deleted, moved or replaced."""
+        return any(identity(path) != known for path, known in self._files.items())
+
     def run(self, sql: str, values: Sequence[Any] = ()) -> int:
         """Run a statement, with `?` for each value. Return how many rows it changed."""
-        with self._named():
-            return self._connection.execute(self._dialect(sql), values).rowcount
+        return self._execute(sql, values)[0]
 
-    def run_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
-        """Run a statement for each row."""
-        with self._named():
-            self._connection.cursor().executemany(self._dialect(sql), rows)
+    def fetch(self, sql: str, values: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        """Return a short query's rows."""
+        return self._execute(sql, values)[1]
 
     def rows(self, sql: str, values: Sequence[Any] = ()) -> Iterator[tuple[Any, ...]]:
         """Yield a query's rows, in bounded memory."""
@@ -77,10 +101,16 @@ class Database:
 
     def value(self, sql: str, values: Sequence[Any] = ()) -> Any:
         """Return the first value that a query gives, or None."""
-        with self._named():
-            return (self._connection.execute(self._dialect(sql), values).fetchall() or [[None]])[0][
-                0
-            ]
+        return (self.fetch(sql, values) or [(None,)])[0][0]
+
+    @contextmanager
+    def forgiving(self) -> Iterator[list[str]]:
+        """Within a transaction, skip each statement that is refused, and list the reasons."""
+        self._refusals = []
+        try:
+            yield self._refusals
+        finally:
+            self._refusals = None
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -94,8 +124,25 @@ class Database:
                 self.run("ROLLBACK")
             raise
 
+    def _execute(self, sql: str, values: Sequence[Any]) -> tuple[int, list[tuple[Any, ...]]]:
+        if self._refusals is None:
+            return self._once(sql, values)
+        self._once("SAVEPOINT statement")
+        try:
+            result = self._once(sql, values)
+        except RefusedError as error:
+            self._refusals.append(str(error))
+            result = 0, self._once("ROLLBACK TO statement")[1]
+        self._once("RELEASE statement")
+        return result
+
+    def _once(self, sql: str, values: Sequence[Any] = ()) -> tuple[int, list[tuple[Any, ...]]]:
+        with self._named():
+            cursor = self._connection.execute(self._dialect(sql), values)
+            return cursor.rowcount, cursor.fetchall() if cursor.description else []
+
     def _dialect(self, sql: str) -> str:
-        return sql if self.sqlite else sql.replace("?", "%s")
+        return sql if self.sqlite else sql.replace("%", "%%").replace("?", "%s")
 
     @contextmanager
     def _named(self) -> Iterator[None]:
@@ -103,13 +150,20 @@ class Database:
             yield
         except self._errors as error:
             cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-            raise HistoryError(f"{self.name}: {cause}") from None
+            refused = (
+                isinstance(error, OverflowError | UnicodeError)
+                or type(error).__name__ in ("DataError", "IntegrityError")  # PEP 249's names.
+                or (getattr(error, "sqlstate", None) or "").startswith(_REFUSALS)
+            )
+            raise (RefusedError if refused else HistoryError)(f"{self.name}: {cause}") from None
 
     def _dial(self, url: str) -> Any:
         try:
             import psycopg
         except ImportError:
-            raise InputError("PostgreSQL needs the extra: pip install '.[postgres]'") from None
+            raise InputError(
+                f"PostgreSQL needs psycopg: {install_hint('psycopg[binary]')}"
+            ) from None
         self._errors += (psycopg.Error,)
         return psycopg.connect(url, autocommit=True, connect_timeout=int(_LOCK_S))
 
@@ -123,7 +177,7 @@ class Database:
             if self.sqlite:
                 self.value("PRAGMA journal_mode = WAL")
             with self.transaction():
-                if not self._tables():  # Another of the station's processes may have been quicker.
+                if not self._tables():  # Another collector may have been quicker.
                     for table in schema.TABLES:
                         self.run(f"CREATE {table}")
                     self.run("INSERT INTO gonio VALUES (?)", [schema.VERSION])
@@ -133,10 +187,11 @@ class Database:
             raise HistoryError(f"{self.name}: has version {version}; this Gonio is too old for it")
 
 
-def _open_file(path: Path, create: bool) -> Any:
-    if not create and not path.exists():
+def _open_file(path: Path, write: bool) -> Any:
+    if not write and not path.exists():
         raise HistoryError(f"{path}: there is no history yet")
-    connection = sqlite3.connect(path, _LOCK_S, isolation_level=None)
+    address = f"{path.absolute().as_uri()}?mode={'rwc' if write else 'ro'}"
+    connection = sqlite3.connect(address, _LOCK_S, isolation_level=None, uri=True)
     # The card is flushed at checkpoints only. A power cut then loses the last commits, whole.
     connection.execute("PRAGMA synchronous = NORMAL")
     connection.execute(f"PRAGMA journal_size_limit = {4 << 20}")

@@ -9,7 +9,8 @@ from dsp.errors import InputError
 from receiver.files.bearing_lines import read_bearings
 from receiver.history import query
 from receiver.history.database import Database
-from receiver.history.writer import Writer
+from receiver.history.lock import submit
+from receiver.history.writer import Change
 from receiver.model.messages import Bearing, Transmission
 from receiver.pipeline.tracker import Tracker
 
@@ -44,17 +45,14 @@ def _transmissions(database: Database, bearings: Iterable[Bearing]) -> Iterator[
         yield from tracker.transmissions(None)
 
 
-def import_logs(database: Database, paths: list[Path]) -> tuple[int, int]:
+def import_logs(where: Path | str, paths: list[Path]) -> tuple[int, int]:
     """Return how many transmissions were found, and how many of them were new."""
     # Reading each to its end first means that a bad one changes nothing.
     starts = {path: min((one.time_ns for one in _checked(path)), default=0) for path in paths}
     bearings = (one for path in sorted(paths, key=starts.__getitem__) for one in _checked(path))
-    ended, writer = (
-        (one for one in _transmissions(database, bearings) if one.ended),
-        Writer(database),
-    )
-    found = new = 0
-    while batch := list(islice(ended, _BATCH)):
-        with database.transaction():
-            found, new = found + len(batch), new + writer.add(batch)
+    found, new = 0, submit(where, Change())  # This makes the history if there is none.
+    with Database(where) as database:
+        ended = (one for one in _transmissions(database, bearings) if one.ended)
+        while batch := list(islice(ended, _BATCH)):
+            found, new = found + len(batch), new + submit(where, Change(transmissions=batch))
     return found, new

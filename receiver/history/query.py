@@ -155,23 +155,6 @@ def names(database: Database) -> dict[tuple[str, int], str]:
     return {(station, emitter): name for station, emitter, name in rows}
 
 
-def rename(database: Database, station: str | None, emitter: int, name: str) -> None:
-    """Name an emitter, or raise `HistoryError`. An empty name takes the old one away."""
-    if len(name) > 200 or not name.isprintable():
-        raise HistoryError("a name is one line of at most 200 characters")
-    found = [
-        one
-        for (one,) in database.rows("SELECT station FROM emitters WHERE emitter = ?", [emitter])
-        if station in (None, one)
-    ]
-    if len(found) != 1:
-        cause = "several stations have an" if found else "there is no"
-        raise HistoryError(f"{database.name}: {cause} emitter {emitter}")
-    database.run(
-        "UPDATE emitters SET name = ? WHERE station = ? AND emitter = ?", [name, found[0], emitter]
-    )
-
-
 def known_emitters(database: Database, station: str, most: int = 1500) -> list[Transmission]:
     """Return the last word of the named emitters, the highest numbered, and those heard last."""
     rows = database.rows(

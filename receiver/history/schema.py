@@ -60,6 +60,14 @@ TABLES = [
     "TABLE alerts (end_ns BIGINT, frequency_hz DOUBLE PRECISION, message TEXT)",
     "INDEX alerts_by_time ON alerts (end_ns)",
 ]
+AGES = [
+    "TABLE IF NOT EXISTS running (seconds DOUBLE PRECISION)",
+    "TABLE IF NOT EXISTS ages (from_ns BIGINT PRIMARY KEY, stored_s DOUBLE PRECISION)",
+    "INDEX IF NOT EXISTS by_age ON ages (stored_s, from_ns)",
+    "INDEX IF NOT EXISTS emitters_by_time ON emitters (last_ns)",
+    "INDEX IF NOT EXISTS outages_by_time ON outages (end_ns)",
+]
+"""The writer adds these to a history that lacks them. Readers do without."""
 
 
 def raster(frequency_hz: float) -> int:

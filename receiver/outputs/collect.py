@@ -1,20 +1,23 @@
 """Gathers a fleet's history from its broker."""
 
+import logging
 import time
 from contextlib import closing
 from math import isfinite
 from pathlib import Path
 
 from receiver.config.outputs import Locate, Mqtt
-from receiver.history.database import Database
 from receiver.history.keeper import Keeper
+from receiver.history.lock import submit
 from receiver.history.query import FOREVER_NS
+from receiver.history.writer import Change
 from receiver.link.lifecycle import Stop
 from receiver.locate.locator import Locator
 from receiver.model.messages import Alert, Bearing, Status, Transmission
 from receiver.outputs.mqtt import Subscriber
+from receiver.text.environment import one_line
 
-_TICK_S, _MOST_AT_ONCE = 0.1, 5000
+_TICK_S, _WARN_S, _MOST_AT_ONCE = 0.1, 10.0, 5000
 
 
 def _can_be_stored(message: Transmission | Status | Alert) -> bool:
@@ -30,8 +33,8 @@ def _can_be_stored(message: Transmission | Status | Alert) -> bool:
 
 def collect(spec: Mqtt, where: Path | str, max_days: float, stop: Stop, until_s: float) -> None:
     """Store transmissions, outages and alerts, and the fixes that the bearings give."""
-    Database(where, create=True).close()  # A mistake is told at once. Later faults are waited out.
-    locator = Locator(Locate())
+    submit(where, Change())  # A mistake is told at once. Later faults are waited out.
+    locator, warn_at = Locator(Locate()), 0.0
     with (
         closing(Subscriber(spec, None, everything=True)) as broker,
         closing(Keeper(where, max_days, None)) as keeper,
@@ -45,8 +48,16 @@ def collect(spec: Mqtt, where: Path | str, max_days: float, stop: Stop, until_s:
                     message.time_ns = message.time_ns or time.time_ns()
                 if type(message) is Bearing or isinstance(message, Status):
                     locator.take(message, time.monotonic())
-                if isinstance(message, Transmission | Status | Alert) and _can_be_stored(message):
+                if not isinstance(message, Transmission | Status | Alert):
+                    continue
+                if _can_be_stored(message):
                     keeper.add([message])
+                elif time.monotonic() > warn_at:
+                    warn_at = time.monotonic() + _WARN_S
+                    logging.getLogger("gonio").warning(
+                        "left out a message from %s: a value is out of range",
+                        one_line(message.station[:100]),
+                    )
             if fixes := locator.step(time.monotonic()):
                 keeper.add(fixes)
                 locator.forget()

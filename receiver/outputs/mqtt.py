@@ -20,7 +20,7 @@ from receiver.config.outputs import Mqtt, broker_address
 from receiver.model.messages import Alert, Bearing, Status, Transmission
 from receiver.outputs.tls import client_context
 from receiver.text.decoding import read_text
-from receiver.text.environment import one_line
+from receiver.text.environment import install_hint, one_line
 
 _KEEPALIVE_S, _LONGEST_DELAY_S = 10, 8
 _UNSENT, _UNREAD = 5000, 100_000
@@ -43,9 +43,7 @@ class _Connection:
             from paho.mqtt.client import Client
             from paho.mqtt.enums import CallbackAPIVersion
         except ImportError:
-            raise InputError(
-                "MQTT needs the extra: pip install '.[mqtt]' in Gonio's folder"
-            ) from None
+            raise InputError(f"MQTT needs paho-mqtt: {install_hint('paho-mqtt')}") from None
         self._broker, self._address = spec.broker, broker_address(spec.broker)
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"gonio{secrets.token_hex(8)}")
         self._trouble, self._closing = "", False

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, suppress
 import zmq
 from msgspec.structs import asdict
 
-from receiver.history.keeper import Keeper, remembered
+from receiver.history.keeper import Contributor, remembered
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
 from receiver.link.tap import Tap
@@ -36,9 +36,7 @@ class _Watch:
         )
         # The estimator owns the output stream, so alerts go out through it.
         self._outbox = stack.enter_context(links.connect("estimate", zmq.PUSH, sndhwm=100))
-        self._history = (
-            stack.enter_context(closing(Keeper(spec.file, None, None))) if spec else None
-        )
+        self._history = stack.enter_context(closing(Contributor(spec.file))) if spec else None
         self._clips = self._tap = None
         if spec and any(rule.keep for rule in config.alerts):
             self._clips = stack.enter_context(closing(Clips(config, spec)))
@@ -65,7 +63,7 @@ class _Watch:
         if self._clips:
             self._clips.take(blocks, bearings)
         if self._history:
-            self._history.add(fixes)
+            self._history.add(one for one in fixes if one.place)
         statuses: list[Status | None] = [one for one in messages if isinstance(one, Status)]
         for firings in (
             *(self._rules.bearing(one, now_s) for one in bearings),
@@ -82,11 +80,12 @@ class _Watch:
 
     def _raise(self, firing: Firing) -> None:
         rule, alert, cause = firing
+        alert.time_ns = alert.time_ns or time.time_ns()  # No status may have come yet.
         if rule.keep and self._clips and isinstance(cause, Bearing):
             alert.clip = self._clips.start(rule, cause)
         logging.getLogger("gonio").info("alert: %s", one_line(f"{rule.name}: {alert.text}"))
         for courier in self._couriers[id(rule)]:
-            courier.offer(asdict(alert) | asdict(cause))
+            courier.offer(asdict(alert) | asdict(cause) | {"time_ns": alert.time_ns})
         with suppress(zmq.Again):
             self._outbox.send_multipart(internal.encode(alert), zmq.NOBLOCK)
         if self._history:

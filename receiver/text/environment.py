@@ -3,6 +3,8 @@
 import ctypes
 import logging
 import os
+import shlex
+import sys
 from contextlib import suppress
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
@@ -26,3 +28,9 @@ def prepare() -> None:
 def one_line(error: object) -> str:
     """Return a message with its control characters spelt out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(error))
+
+
+def install_hint(package: str) -> str:
+    """Return the command that adds a package to the Python that runs Gonio, from any folder."""
+    command = shlex.join([sys.executable, "-m", "pip", "install", package])
+    return command if os.access(sys.prefix, os.W_OK) else f"sudo {command}"

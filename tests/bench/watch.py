@@ -69,7 +69,7 @@ def _fill(database):
 
 
 def history(folder):
-    with Database(folder / "big.sqlite", create=True) as database:
+    with Database(folder / "big.sqlite", write=True) as database:
         _fill(database)
     since_ns, channel = START_NS + 9 * 86400 * 10**9, (433.5e6 - 6250, 433.5e6 + 6250)
     day = query.Filter(since_ns, since_ns + 86400 * 10**9)

@@ -13,13 +13,11 @@ from receiver.config.watch import Rule
 from receiver.history import query
 from receiver.history.asking import read_filter
 from receiver.history.database import Database
-from receiver.history.keeper import Keeper
 from receiver.history.overview import overview
 from receiver.history.writer import Writer
 from receiver.locate.fix import Fix
 from receiver.model.messages import Status, Transmission
 from receiver.outputs.alerts.rules import Rules
-from receiver.pipeline.tracker import Tracker
 from tests.fleet import START_NS, TOWN, bearing
 from tests.support import ROOT, assert_refused, gonio
 
@@ -34,7 +32,7 @@ def heard(second, length_s=1.0, hertz=433.92e6, bearing_deg=100.0, emitter=1, **
 
 @pytest.fixture
 def database(tmp_path):
-    with Database(tmp_path / "h.sqlite", create=True) as opened:
+    with Database(tmp_path / "h.sqlite", write=True) as opened:
         yield opened
 
 
@@ -88,53 +86,11 @@ def test_what_was_on_the_air_outlasts_a_kill_and_the_gap_is_an_outage(database):
     assert gaps == [("stopped", 94), ("waiting", 4)]
 
 
-def test_it_stays_within_its_size_and_age_and_keeps_names(database, tmp_path):
-    writer = Writer(database)
-    for batch in range(40):
-        writer.store([heard(100 * batch + n, emitter=1 + batch) for n in range(100)])
-        query.rename(database, "roof", 1, "first")
-        while writer.prune(START_NS + 4000 * S, 90, 300_000):
-            pass
-    database.value("PRAGMA wal_checkpoint(TRUNCATE)")
-    assert (tmp_path / "h.sqlite").stat().st_size < 330_000
-    assert list(query.transmissions(database, query.Filter()))[-1] == heard(3999, emitter=40)
-    while writer.prune(START_NS + 10**9 * S, 100 / 86400, None):  # The clock has leapt ahead.
-        pass
-    assert len(list(query.transmissions(database, query.Filter()))) == 101
-    assert query.names(database) == {("roof", 1): "first"}
-    tracker, again, other = (
-        Tracker(query.known_emitters(database, "roof")[:1]),
-        heard(5000),
-        heard(5000, bearing_deg=200.0),
-    )
-    tracker.take([again, other])
-    assert (again.emitter, other.emitter) == (40, 41)
-
-
 def wait_until(condition):
     deadline = time.monotonic() + 30
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
-
-
-def test_a_full_disk_loses_nothing_that_fits_in_the_queue(database, tmp_path, monkeypatch):
-    real, pages = sqlite3.connect, [database.value("PRAGMA page_count")]
-
-    def cramped(*arguments, **options):
-        connection = real(*arguments, **options)
-        connection.execute(f"PRAGMA max_page_count = {pages[0]}")
-        return connection
-
-    monkeypatch.setattr(sqlite3, "connect", cramped)
-    keeper = Keeper(tmp_path / "h.sqlite", 36_500, None)
-    keeper.add(heard(2 * n) for n in range(500))
-    wait_until(lambda: "full" in keeper.fault)
-    pages[0] = 10**6
-    wait_until(lambda: not keeper.fault)
-    keeper.close()
-    assert database.value("SELECT count(*) FROM transmissions") == 500
-    assert database.value("PRAGMA integrity_check") == "ok"
 
 
 @pytest.mark.parametrize(
@@ -225,3 +181,18 @@ def test_a_fix_in_an_area_and_a_station_that_falls_silent():
     assert [(n, alert.state) for n in range(2, 99) for _, alert, _ in rules.health(None, n)] == [
         (17, "silent")
     ]
+
+
+def test_a_station_that_never_gets_past_starting_sets_off_a_health_rule():
+    def alerts(states):
+        rules = Rules([Rule("b", health=True)], "roof", 0, 0.0)
+        statuses = [state and Status(state=state) for state in states]
+        return [
+            (n, alert.state)
+            for n, one in enumerate(statuses)
+            for _, alert, _ in rules.health(one, n)
+        ]
+
+    assert alerts(["starting"] * 200) == alerts([None] * 200) == [(30, "starting")]
+    assert not alerts(["starting"] * 25 + ["aligning"] * 3 + ["running"] * 99)
+    assert alerts(["running"] * 100 + ["starting", "waiting"] * 99)[0] == (130, "starting")

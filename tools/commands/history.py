@@ -57,20 +57,22 @@ def history(
     ] = None,
 ) -> None:
     """Print what a station or a fleet has heard."""
+    from receiver.history.ages import is_full
     from receiver.history.asking import read_filter
     from receiver.history.database import Database
+    from receiver.history.lock import submit
     from receiver.history.logs import import_logs
-    from receiver.history.query import rename
+    from receiver.history.writer import Change
 
-    place, max_days = _database(where)
-    with Database(place, create=bool(logs)) as database:
+    place, max_bytes = _database(where)
+    if logs:
+        found, new = import_logs(place, logs)
+        rest = "; the rest were there already" * (new < found)
+        log.info("added %d of %d transmissions%s", new, found, rest)
+    with Database(place) as database:
         if logs:
-            found, new = import_logs(database, logs)
-            rest = "; the rest were there already" * (new < found)
-            log.info("added %d of %d transmissions%s", new, found, rest)
-            oldest_ns = database.value("SELECT min(end_ns) FROM transmissions") or inf
-            if time.time() - oldest_ns / 1e9 > 86400 * max_days:
-                log.warning("some are older than max_days, so the station will delete them")
+            if is_full(database, max_bytes):
+                log.warning("the history is full: raise max_bytes, or the station deletes some")
             return
         typed = {"since": since, "until": until, "on": on, "frequency": frequency}
         typed |= {"bearing": bearing, "emitter": emitter, "station": station}
@@ -80,21 +82,21 @@ def history(
         elif len(wanted.emitters) != 1:
             raise InputError("--name needs --emitter, with the number of one")
         else:
-            rename(database, wanted.station, wanted.emitters[0], name)
+            submit(place, Change(name=(wanted.station, wanted.emitters[0], name)))
 
 
-def _database(where: str) -> tuple[Path | str, float]:
+def _database(where: str) -> tuple[Path | str, int | None]:
     from receiver.config import load_config
     from receiver.history.database import is_url
     from receiver.text.foreign import start_of
 
     if is_url(where):
-        return where, inf
+        return where, None
     if start_of(path := Path(where)).startswith(b"SQLite"):
-        return path, inf
+        return path, None
     if not (spec := load_config(path).history):
         raise InputError(f"{path}: has no [history] table, so the station keeps none")
-    return spec.file, spec.max_days
+    return spec.file, spec.max_bytes
 
 
 def _when(time_ns: int) -> str:

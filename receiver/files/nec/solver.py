@@ -13,6 +13,7 @@ from dsp.geometry import SPEED_OF_LIGHT_M_S
 from dsp.types import Complexes, Matrices, Reals
 from receiver.files.nec.cards import MAX_SEGMENTS, Card, count_segments
 from receiver.files.nec.model import load_model
+from receiver.text.environment import install_hint
 
 _STEP_DEG = 3.0
 # NEC's kind of wave, the tilt of its field from the vertical, and its ratio of axes.
@@ -106,7 +107,7 @@ class Solver:
             raise
         except ImportError:
             raise InputError(
-                f"{self._path}: a wire model needs PyNEC: pip install '.[nec]' in Gonio's folder"
+                f"{self._path}: a wire model needs PyNEC: {install_hint('pynec')}"
             ) from None
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{self._path}: {str(error) or 'NEC cannot solve it'}") from None

@@ -1,7 +1,6 @@
 """Keeps an emitter's sound or samples, from a little before its alert."""
 
 import logging
-import time
 from collections import deque
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -11,30 +10,42 @@ from pathlib import Path
 from dsp.audio.decimate import Downconverter
 from dsp.audio.demodulate import guess_mode
 from dsp.errors import InputError
+from dsp.types import Reals
 from receiver.config import Config
 from receiver.config.watch import History, Rule
 from receiver.files.recorder import Recorder
 from receiver.files.sound import SoundFile
 from receiver.model.block import Block
 from receiver.model.messages import Bearing
+from receiver.outputs.alerts.shelf import Shelf
 from receiver.pipeline.audio import AudioStage, Wanted
 from receiver.text.environment import one_line
 
 _MOST_AT_ONCE, _AFTER_NS, _LATE_S = 3, 10**9, 0.5
 _LEAST_WIDTH_HZ = 50e3
+_SHARE = 0.25  # Of `max_clip_bytes` for one clip, and of a clip that is cut short for its lead-in.
+_SOUND_BYTES, _SAMPLE_BYTES = 2, 8
 
 log = logging.getLogger("gonio")
 
 
 class _Clip:
-    def __init__(self, config: Config, rule: Rule, cause: Bearing, stem: Path) -> None:
+    def __init__(self, config: Config, rule: Rule, cause: Bearing, stem: Path, room: int) -> None:
         self.cause, self.name, self._heard_ns = cause, stem.name, cause.time_ns
-        self._start_ns = cause.time_ns - round(1e9 * rule.before_s)
         self._end_ns = cause.time_ns + round(1e9 * rule.keep_s)
         self._after_ns = _AFTER_NS * (3 if config.moves else 1)
         mode = guess_mode(cause.frequency_hz, cause.bandwidth_hz)
         wanted = Wanted(cause.frequency_hz, mode, cause.azimuth_deg)
         self._audio = AudioStage(config, config.load_calibrations(), wanted)
+        self._width_hz = max(3 * cause.bandwidth_hz, _LEAST_WIDTH_HZ)
+        sound_rate = _SOUND_BYTES * self._audio.rate_hz
+        iq_rate = _SAMPLE_BYTES * config.channels * self._width_hz * (rule.keep == "iq")
+        sound_room = min(sound_rate * (rule.before_s + rule.keep_s + 1), room / (1 + bool(iq_rate)))
+        self._sound_left = int(sound_room // _SOUND_BYTES)
+        self._iq_left = int((room - sound_room) // (_SAMPLE_BYTES * config.channels))
+        before_s = min(rule.before_s, _SHARE * room / (sound_rate + 2 * iq_rate))
+        self._start_ns = cause.time_ns - round(1e9 * before_s)
+        self.cut_short = False
         self._files = ExitStack()
         self._sound = self._files.enter_context(
             SoundFile(stem.with_suffix(".wav"), self._audio.rate_hz)
@@ -57,29 +68,38 @@ class _Clip:
         """Return whether more is wanted."""
         if block.time_at(block.length) >= self._start_ns:
             for sound in self._audio.process(block):
-                self._sound.write(sound)
-            if self._recorder and self._audio.hears(block):
+                self._write_sound(sound)
+            if self._recorder and self._iq_left and self._audio.hears(block):
                 self._record(self._recorder, block)
         stepped_back = self._last is not None and block.time_ns < self._last.time_ns - _AFTER_NS
         self._last = block
-        return (
-            block.time_ns < min(self._end_ns, self._heard_ns + self._after_ns) and not stepped_back
-        )
+        end_ns = min(self._end_ns, self._heard_ns + self._after_ns)
+        return block.time_ns < end_ns and self._sound_left > 0 and not stepped_back
 
     def close(self) -> None:
         with self._files:
             for sound in self._audio.flush():
-                self._sound.write(sound)
+                self._write_sound(sound)
+
+    def _write_sound(self, sound: Reals) -> None:
+        self.cut_short |= len(sound) > self._sound_left
+        self._sound.write(kept := sound[: self._sound_left])
+        self._sound_left -= len(kept)
+
+    def _write_samples(self, recorder: Recorder, block: Block) -> None:
+        self.cut_short |= block.length >= self._iq_left
+        recorder.write(kept := block.part(0, self._iq_left))
+        self._iq_left -= kept.length
 
     def _record(self, recorder: Recorder, block: Block) -> None:
         # The emitter is kept off the middle, where it would be taken for a radio's DC offset.
-        width_hz = max(3 * self.cause.bandwidth_hz, _LEAST_WIDTH_HZ)
+        width_hz = self._width_hz
         center_hz, rate_hz = round(self.cause.frequency_hz - width_hz / 5), block.sample_rate_hz
         if (
             2 * abs(center_hz - block.center_hz) + 1.2 * width_hz > rate_hz
             and 4 * width_hz > rate_hz
         ):
-            recorder.write(block.unpacked())
+            self._write_samples(recorder, block.unpacked())
             return
         if not (self._down and self._last and block.continues(self._last)):
             self._down = Downconverter(
@@ -89,7 +109,7 @@ class _Clip:
         samples, rate_hz = self._down.feed(block.unpacked().samples), self._down.rate_hz
         if samples.size:
             narrow = Block(self._count, block.time_ns, center_hz, rate_hz, samples, block.clipped)
-            recorder.write(replace(narrow, usable_share=width_hz / rate_hz))
+            self._write_samples(recorder, replace(narrow, usable_share=width_hz / rate_hz))
             self._count += samples.shape[1]
 
 
@@ -105,6 +125,7 @@ class Clips:
         self._bearings: deque[Bearing] = deque(maxlen=5000)
         self._open: list[_Clip] = []
         self._seconds = 0.0
+        self._shelf = Shelf(spec)
 
     def start(self, rule: Rule, cause: Bearing) -> str | None:
         """Begin a clip, and return its name without an ending; None if it cannot be kept."""
@@ -114,8 +135,9 @@ class Clips:
             if len(self._open) >= _MOST_AT_ONCE:
                 raise InputError(f"{_MOST_AT_ONCE} are being kept already")
             self._spec.clips.mkdir(exist_ok=True)
-            self._prune()
-            self._open.append(clip := _Clip(self._config, rule, cause, self._spec.clips / name))
+            room = int(_SHARE * self._spec.max_clip_bytes)
+            clip = _Clip(self._config, rule, cause, self._spec.clips / name, room)
+            self._open.append(clip)
         except (InputError, OSError) as error:
             log.warning("alert: no clip: %s", one_line(error))
             return None
@@ -134,11 +156,14 @@ class Clips:
         for clip in list(self._open):
             clip.follow(bearings)
             self._feed(clip, blocks)
+        if self._shelf.due:
+            self._tidy()
 
     def close(self) -> None:
         """End the clips that are open."""
         for clip in list(self._open):
             self._end(clip)
+        self._tidy()
 
     def _feed(self, clip: _Clip, blocks: list[Block]) -> None:
         try:
@@ -152,12 +177,9 @@ class Clips:
         self._open.remove(clip)
         with suppress(InputError, OSError):  # It has been told already, or will be by the next.
             clip.close()
-            self._prune()
+        if clip.cut_short:
+            log.warning("alert: clip %s is cut short at a quarter of max_clip_bytes", clip.name)
+        self._tidy()
 
-    def _prune(self) -> None:
-        total, oldest_s = 0, time.time() - 86400 * self._spec.max_days
-        for path in sorted(self._spec.clips.glob("[0-9]*Z-*.*"), reverse=True):
-            total += (about := path.stat()).st_size
-            writing = any(path.stem == clip.name for clip in self._open)
-            if not writing and (total > self._spec.max_clip_bytes or about.st_mtime < oldest_s):
-                path.unlink()
+    def _tidy(self) -> None:
+        self._shelf.tidy({clip.name for clip in self._open})

@@ -16,7 +16,7 @@ import msgspec
 
 from dsp.errors import InputError
 from receiver.config.watch import Rule
-from receiver.text.environment import one_line
+from receiver.text.environment import install_hint, one_line
 
 _TIMEOUT_S, _DELAYS_S, _MOST_WAITING = 5.0, (1, 2, 4, 8, 16, 32), 100
 
@@ -43,7 +43,7 @@ def _apprise(url: str, name: str) -> Callable[[Payload], None]:
         import apprise
     except ImportError:
         raise InputError(
-            f"alert {name!r}: apprise needs the extra: pip install '.[apprise]'"
+            f"alert {name!r}: apprise is not installed: {install_hint('apprise')}"
         ) from None
     logging.getLogger("apprise").setLevel(logging.CRITICAL)  # Its lines can hold secrets.
     if not (service := apprise.Apprise()).add(url):

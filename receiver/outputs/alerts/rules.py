@@ -15,6 +15,7 @@ from receiver.pipeline.summary import HANG_NS, span_ns
 
 _MOST_IN_A_HOLD_OFF = 10
 _UNWELL_S, _SILENT_S = 5.0, 10.0
+_STARTING_S = 30.0  # A radio's start and alignment take up to this long.
 _MOST_REMEMBERED = 5000
 
 Firing = tuple[Rule, Alert, Bearing | Fix | Status]
@@ -77,7 +78,7 @@ class Rules:
         self._starts_ns: dict[object, float] = {}
         self._ends_ns: dict[object, float] = {}
         self._status = Status(station=station, reason="the station has not started")
-        self._status_s = self._state_s = now_s
+        self._status_s = self._state_s = self._unwell_s = now_s
         self._trouble = "starting"
 
     def bearing(self, one: Bearing, now_s: float) -> Iterator[Firing]:
@@ -137,18 +138,19 @@ class Rules:
             ("history" * bool(latest.history_fault), latest.history_fault),
         ]
         trouble, reason = next(((name, why) for name, why in troubles if name), ("", ""))
-        if bool(trouble) != bool(self._trouble) or self._trouble == "starting":
+        if not self._trouble:
+            self._unwell_s = now_s
+        if not self._trouble or self._trouble == "starting":
             self._state_s = now_s
         self._trouble = trouble
-        for state in self._states if trouble not in ("", "starting") else ():
-            patience_s = (
-                _UNWELL_S if state.rule.min_duration_s is None else state.rule.min_duration_s
+        # Starting is no trouble until it drags on, also where the station starts again and again.
+        for state in self._states if trouble else ():
+            given_s = state.rule.min_duration_s
+            patience_s = _UNWELL_S if given_s is None else given_s
+            long_enough = now_s - self._unwell_s >= max(patience_s, _STARTING_S) or (
+                trouble != "starting" and now_s - self._state_s >= patience_s
             )
-            if (
-                state.rule.health
-                and now_s - self._state_s >= patience_s
-                and state.fires(trouble, self._state_s, now_s)
-            ):
+            if state.rule.health and long_enough and state.fires(trouble, self._unwell_s, now_s):
                 yield self._firing(state, latest, f"{trouble}: {reason}")
 
     def _firing(self, state: _State, cause: Bearing | Fix | Status, text: str) -> Firing:

@@ -16,7 +16,9 @@ from receiver.config import Config
 from receiver.history import query
 from receiver.history.asking import read_filter
 from receiver.history.database import Database
+from receiver.history.lock import submit
 from receiver.history.overview import overview
+from receiver.history.writer import Change
 from receiver.model.messages import Alert
 from receiver.outputs.web.replies import as_json, body, refusal
 from receiver.outputs.web.view import View
@@ -91,9 +93,8 @@ class HistoryRoutes:
 
     async def _name(self, request: web.Request) -> web.Response:
         asked = await body(request, _Name)
-        await self._ask(
-            lambda database: query.rename(database, self._station, asked.emitter, asked.name)
-        )
+        change, spec = Change(name=(self._station, asked.emitter, asked.name)), self._spec
+        await self._ask(lambda _: spec and submit(spec.file, change))
         await self.read_names()
         return as_json({})
 
