@@ -12,7 +12,7 @@ from msgspec import inspect
 import gonio as api
 from receiver.check.setup import plan
 from receiver.config import Config, load_config
-from receiver.config.editing import with_changes
+from receiver.config.rewrite import with_changes
 from receiver.locate.fix import Fix
 from receiver.model import messages
 from receiver.testing.station import LiveStation

@@ -21,18 +21,20 @@ class Channel(NamedTuple):
     audio_hz: float
     audio_rate_hz: int = 16_000
     emphasis_s: float = 0.0
+    tones_below_hz: float = 0.0
+    """Signalling under the voice, such as CTCSS at 67 to 254 Hz, is taken out."""
 
 
 CHANNELS: dict[Mode, Channel] = {
     # Narrow FM is emphasised by anything from 0 to 750 us. This is between those, to the ear.
-    "nfm": Channel(0, 12_500, 3_500, 3_400, emphasis_s=200e-6),
+    "nfm": Channel(0, 12_500, 3_500, 3_400, emphasis_s=200e-6, tones_below_hz=255),
     "wfm": Channel(0, 180_000, 80_000, 15_000, 48_000, 50e-6),
     "am": Channel(0, 8_000, 2_000, 4_000),
     "usb": Channel(1_600, 2_600, 400, 3_400),
     "lsb": Channel(-1_600, 2_600, 400, 3_400),
     "cw": Channel(0, 800, 400, 1_500),
 }
-_CW_TONE_HZ = 700.0
+_CW_TONE_HZ, _TONE_SLOPE_HZ = 700.0, 100.0
 _OVERSAMPLING = 8  # Then straight lines between samples are good enough to change the rate.
 _LEVEL, _RELEASE_S, _OFFSET_S = 0.5, 2.0, 0.1
 _LEAST_DEVIATION = 0.08  # Of the width, so that a silent FM carrier's hiss is not turned up.
@@ -54,13 +56,15 @@ def guess_mode(frequency_hz: float, bandwidth_hz: float) -> Mode:
 class Demodulator:
     """One unbroken run of a beam in, sound between -1 and 1 out."""
 
-    def __init__(self, mode: Mode, offset_hz: float, rate_hz: float) -> None:
+    def __init__(
+        self, mode: Mode, offset_hz: float, rate_hz: float, broadcast_emphasis_s: float = 50e-6
+    ) -> None:
         self._mode, self._channel = mode, (spec := CHANNELS[mode])
         band = offset_hz + spec.middle_hz, spec.width_hz, spec.slope_hz
         self._down = Downconverter(*band, rate_hz, _OVERSAMPLING * spec.audio_hz)
         self._rate_hz = rate_hz = self._down.rate_hz
         taps = low_pass(1.13 * spec.audio_hz / rate_hz, 0.26 * spec.audio_hz / rate_hz)
-        if steps := spec.emphasis_s * rate_hz:
+        if steps := (broadcast_emphasis_s if mode == "wfm" else spec.emphasis_s) * rate_hz:
             decay = np.exp(-np.arange(8 * steps) / steps)
             taps = np.convolve(taps, decay / decay.sum())
         factor = max(int(rate_hz / (_OVERSAMPLING * spec.audio_hz)), 1)
@@ -70,6 +74,12 @@ class Demodulator:
         self._tail, self._smoothed, self._given = np.zeros(1, np.float32), 0, 0
         self._offset: float | None = None
         self._peak = 0.0
+        self._high_pass = None
+        if spec.tones_below_hz:
+            edge_hz = spec.tones_below_hz + _TONE_SLOPE_HZ / 2
+            taps = -low_pass(edge_hz / spec.audio_rate_hz, _TONE_SLOPE_HZ / spec.audio_rate_hz)
+            taps[len(taps) // 2] += 1
+            self._high_pass = Decimator(taps, 1, real=True)
 
     def feed(self, beam: Samples) -> Reals:
         """Return the sound that is ready."""
@@ -81,7 +91,10 @@ class Demodulator:
         self._smoothed += len(smooth) - 1
         first, self._given = self._given, int((self._smoothed - 1) // self._step) + 1
         places = np.arange(first, self._given) * self._step - start
-        return self._level(np.interp(places, np.arange(len(smooth)), smooth))
+        sound = np.interp(places, np.arange(len(smooth)), smooth)
+        if self._high_pass:
+            sound = self._high_pass.feed(sound.astype(np.float32)[None])[0]
+        return self._level(sound)
 
     def _detect(self, narrow: Samples) -> Reals:
         if self._mode == "am":

@@ -4,10 +4,12 @@ import time
 from collections import deque
 from datetime import UTC, datetime
 from functools import lru_cache
+from math import inf
 from typing import Annotated
 
 import msgspec
 
+from receiver.acquire.compass import read_heading
 from receiver.config.endpoint import host_and_port
 from receiver.config.station import Gpsd, Station
 from receiver.model.pose import STALE_S, Journey, Pose
@@ -61,12 +63,17 @@ class Navigator:
         self._declination_deg = spec.declination_deg
         self._lags_s: deque[float] = deque(maxlen=30)
         self._shift_s = 0.0
+        self._sentence_s = self._true_s = -inf
+        """When the compass last sent a sentence, and one with a true heading."""
 
     def feed(self, content: bytes, now_s: float) -> None:
         """Take more of gpsd's output. Lines that make no sense are passed over."""
         *lines, self._pending = (self._pending + content).split(b"\n")
         self._pending = self._pending[-_MAX_LINE_BYTES:]
         for line in lines:
+            if line.startswith(b"$"):
+                self._take_sentence(line, now_s)
+                continue
             try:
                 self._take(msgspec.json.decode(line, type=Report), now_s)
             except (ValueError, RecursionError, OverflowError):
@@ -81,12 +88,25 @@ class Navigator:
         """Say whether the next report will tell more of this moment."""
         return self._journey.awaits(time_s - self._shift_s)
 
+    def _take_sentence(self, line: bytes, now_s: float) -> None:
+        if found := read_heading(line):
+            self._sentence_s = now_s
+            self._take_heading(*found, now_s)
+
+    def _take_heading(self, heading_deg: float, magnetic: bool, now_s: float) -> None:
+        if not magnetic:
+            self._true_s = now_s
+            self._journey.add_compass(now_s - self._shift_s, heading_deg, _COMPASS_DEG)
+        elif abs(now_s - self._true_s) > STALE_S and (true := self._true(heading_deg)) is not None:
+            self._journey.add_compass(now_s - self._shift_s, true, _MAGNETIC_DEG)
+
     def _take(self, report: Report, now_s: float) -> None:
-        if report.kind == "ATT":  # Its time, if it has one, is often that of the last fix.
+        # An ATT report's time, if it has one, is often that of the last fix.
+        if report.kind == "ATT" and abs(now_s - self._sentence_s) > STALE_S:
             if report.heading is not None:
-                self._journey.add_compass(now_s - self._shift_s, report.heading, _COMPASS_DEG)
-            elif (heading := self._true(report.mheading)) is not None:
-                self._journey.add_compass(now_s - self._shift_s, heading, _MAGNETIC_DEG)
+                self._take_heading(report.heading, False, now_s)
+            elif report.mheading is not None:
+                self._take_heading(report.mheading, True, now_s)
         if report.kind != "TPV" or report.mode < 2 or report.lat is None or report.lon is None:
             return
         if report.time:
@@ -148,7 +168,7 @@ class GpsdClient:
         if self._client is None or not self._client.connected(0):
             return b""
         if not self._watching:
-            self._client.send(b'?WATCH={"enable":true,"json":true};\n')
+            self._client.send(b'?WATCH={"enable":true,"json":true,"nmea":true};\n')
             self._watching, self._heard = True, now
             self.reason = "gpsd has no fix, or the vehicle has not moved yet"
         if count := self._client.receive_into(self._buffer, 0):

@@ -22,9 +22,9 @@ from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S
 from receiver.check.radios import find_radios
 from receiver.config import load_config
-from receiver.config.editing import with_changes
 from receiver.config.endpoint import is_loopback
 from receiver.config.outputs import Web, listen_address
+from receiver.config.rewrite import with_changes
 from receiver.config.source import Frequency
 from receiver.config.station import SERVICE_CONFIGS
 from receiver.link.lifecycle import Stop

@@ -1,20 +1,20 @@
 """Changes a config from the page, keeps its comments, and can undo each change."""
 
 import hashlib
-from collections.abc import MutableMapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import msgspec
-import tomlkit
 
 from calib_store.atomic import write_atomically
 from dsp.errors import InputError
 from receiver.config.array import Array
+from receiver.config.rewrite import with_changes
 from receiver.config.station import Config, Estimator, Station, load_config, state_path
 from receiver.text.decoding import read_text
-from receiver.text.toml import as_strict_toml
+from receiver.text.toml import MAX_BYTES
 
 EDITABLE = {
     "station": Station.__struct_fields__,
@@ -26,6 +26,14 @@ EDITABLE = {
 }
 """None of these is a path, a command, a secret or an address to listen on."""
 LISTS = ("watch", "alert")
+MOST_ENTRIES = {
+    "watch": 1000,
+    "alert": 100,
+    "source.scan_hz": 1000,
+    "detector.ignore_hz": 1000,
+    "web.signal_hz": 100,
+}
+"""To which a change may let a list grow. A config that is longer already still opens."""
 _MOST_UNDO = 20
 
 
@@ -48,55 +56,6 @@ def settings_of(config: Config) -> dict[str, Any]:
     return values | {name: tables[name] for name in LISTS}
 
 
-def with_changes(text: str, changes: dict[str, Any]) -> str:
-    """Return a config's text with these dotted keys set. None removes a key."""
-    try:
-        document = tomlkit.parse(as_strict_toml(text))
-        for name, value in changes.items():
-            table, _, key = name.partition(".")
-            if not key:
-                _set_list(document, name, value)
-            elif value is not None:
-                document.setdefault(table, tomlkit.table())[key] = value
-            elif key in document.get(table, ()):
-                del document[table][key]
-        return tomlkit.dumps(document)
-    except (
-        ValueError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-        tomlkit.exceptions.TOMLKitError,
-    ) as error:
-        raise InputError(f"the change cannot be written as TOML: {error}") from None
-
-
-def _set_list(document: MutableMapping[str, Any], name: str, entries: list[dict[str, Any]]) -> None:
-    """An entry that keeps its name keeps its comments, and the keys that the page does not show."""
-    old, tables = list(document.pop(name, [])), tomlkit.aot()
-    for index, entry in enumerate(entries):
-        if "apprise" in entry:
-            raise InputError("apprise addresses can name files, so they are set in the config only")
-        renamed = len(old) == len(entries) and all(
-            old[index].get("name") != e.get("name") for e in entries
-        )
-        same = (
-            old[index]
-            if renamed
-            else next((one for one in old if one.get("name") == entry.get("name")), None)
-        )
-        reusable = isinstance(same, tomlkit.items.Table) and not any(same is one for one in tables)
-        table = same if isinstance(same, tomlkit.items.Table) and reusable else tomlkit.table()
-        if same and not reusable and "apprise" in same:
-            table["apprise"] = list(same["apprise"])
-        for key in set(table) - {"apprise"} - {key for key in entry if entry[key] is not None}:
-            del table[key]
-        table.update({k: v for k, v in entry.items() if v is not None and table.get(k) != v})
-        tables.append(table)
-    if entries:
-        document[name] = tables
-
-
 def _sha256(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -115,10 +74,13 @@ class Editor:
 
     def propose(self, changes: dict[str, Any]) -> tuple[str, Config, str]:
         """Return the new text, its config and a remark, or raise `InputError`. Nothing is saved."""
-        for name in changes:
+        for name, value in changes.items():
             table, _, key = name.partition(".")
             if name not in LISTS and key not in EDITABLE.get(table, ()):
                 raise InputError(f"{name!r} cannot be changed from here")
+            most = MOST_ENTRIES.get(name)
+            if most and isinstance(value, list) and len(value) > max(most, self._length(name)):
+                raise InputError(f"{name}: takes at most {most} entries, not {len(value)}")
         text, remark = with_changes(self._text(), changes), ""
         config = load_config(self._path, text)
         config.require_plausible(self._path)
@@ -156,8 +118,13 @@ class Editor:
         write_atomically(self._path, last.before.encode())
         write_atomically(self._steps_path, msgspec.json.encode(steps))
 
+    def _length(self, name: str) -> int:
+        with suppress(InputError):
+            return len(settings_of(load_config(self._path)).get(name, []))
+        return 0
+
     def _text(self) -> str:
-        return read_text(self._path, 1 << 20)
+        return read_text(self._path, MAX_BYTES)
 
     def _steps(self) -> list[_Step]:
         try:

@@ -45,6 +45,13 @@ class Station(Struct, frozen=True):
     latitude_deg: Elevation | None = None
     longitude_deg: Annotated[float, Meta(ge=-180, le=180)] | None = None
     mobile: bool = False
+    deemphasis_us: Literal[50, 75] | None = None
+
+    @property
+    def usual_deemphasis_us(self) -> int:
+        """That of FM broadcasts. Unless it is given, it is 75 us in the Americas, and 50 else."""
+        american = self.longitude_deg is not None and -170 < self.longitude_deg < -30
+        return self.deemphasis_us or (75 if american else 50)
 
 
 class CalibrationChoice(Struct, frozen=True):
@@ -306,10 +313,15 @@ class Config(Struct, frozen=True):
             )
         return Subarrays(line.order, count, estimator.smoothing == "forward-backward")
 
+    @property
+    def centers_hz(self) -> list[float]:
+        """The frequencies that the source names."""
+        named = getattr(self.source, "scan_hz", None) or [getattr(self.source, "center_hz", None)]
+        return [one for one in named if one]
+
     def require_plausible(self, name: object) -> None:
         """Raise `InputError` if the array makes no sense at a frequency that the source names."""
-        named = getattr(self.source, "scan_hz", None) or [getattr(self.source, "center_hz", None)]
-        for center_hz in filter(None, named):
+        for center_hz in self.centers_hz:
             self.array.require_plausible([center_hz], name)
 
     def beside_watched(self, center_hz: float) -> float:

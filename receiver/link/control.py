@@ -22,6 +22,8 @@ class Request(msgspec.Struct, forbid_unknown_fields=True):
     center_hz: Frequency | None = None
     gain_db: Gain | None = None
     check_alignment: bool = False
+    vet_hz: list[Frequency] = []
+    """Refuse if one of these is beyond the radio's range, and change nothing."""
 
 
 class Reply(msgspec.Struct):
@@ -32,6 +34,8 @@ class Reply(msgspec.Struct):
     """Whether samples with the last tuning that was asked for have been passed on."""
     refusal: str
     """Why the last tuning did not come about."""
+    asked: tuple[float | None, float | None] | None = None
+    """The last frequency and gain that were asked for since the stage started."""
 
 
 class Remote:
@@ -74,17 +78,28 @@ def retune(links: Links, center_hz: float | None, gain_db: float | None) -> Stat
     """Retune a station, and return its status once it runs at the new tuning."""
     deadline = time.monotonic() + _RETUNE_S
     with Remote(links) as remote:
-        reply = remote.ask(Request(center_hz, gain_db))
+        reply = remote.ask(request := Request(center_hz, gain_db))
         if reply is None:
             raise InputError(f"{links.path}: no station with this config is running for this user")
-        while not reply.refusal:
-            status = reply.status
-            if reply.settled and status.state == "running":
-                return status
+        while True:
+            if reply and reply.asked is None and not reply.refusal:  # It has started anew.
+                reply = remote.ask(request)
+            if reply and reply.refusal:
+                raise InputError(f"{links.path}: cannot tune: {reply.refusal}")
+            if reply and reply.asked != (center_hz, gain_db):
+                raise InterruptedError("someone else has retuned the station meanwhile")
+            if reply and reply.settled and reply.status.state == "running":
+                return reply.status
             if time.monotonic() > deadline:
-                raise TimeoutError(
-                    f"the station took the tuning, but is still {status.state}: {status.reason}"
-                )
+                state = f"is still {reply.status.state}: {reply.status.reason}" if reply else ""
+                raise TimeoutError(f"the station took the tuning, but {state or 'has stopped'}")
             time.sleep(0.1)
-            reply = remote.ask(Request()) or reply
-    raise InputError(f"{links.path}: cannot tune: {reply.refusal}")
+            reply = remote.ask(Request())
+
+
+def require_tunable(links: Links, centers_hz: list[float]) -> None:
+    """Raise `InputError` if a running station knows one of these to be beyond its radio."""
+    with Remote(links) as remote:
+        reply = remote.ask(Request(vet_hz=[min(centers_hz), max(centers_hz)]))
+    if reply and reply.refusal:
+        raise InputError(reply.refusal)

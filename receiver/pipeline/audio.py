@@ -34,6 +34,8 @@ class Wanted:
     azimuth_deg: float | None = None
     """Of several on the frequency, take the one near this. Otherwise it is the strongest."""
     squelch: bool = True
+    deemphasis_us: int | None = None
+    """Of `wfm`, in place of the station's."""
 
 
 class AudioStage:
@@ -42,6 +44,7 @@ class AudioStage:
     def __init__(self, config: Config, calibrations: Sequence[Calibration], wanted: Wanted) -> None:
         self._wanted, self._channel = wanted, CHANNELS[wanted.mode]
         self.rate_hz, self.heard = self._channel.audio_rate_hz, False
+        self._emphasis_s = 1e-6 * (wanted.deemphasis_us or config.station.usual_deemphasis_us)
         self._middle_hz = wanted.frequency_hz + self._channel.middle_hz
         calibration = nearest(calibrations, wanted.frequency_hz)
         covered = calibration and calibration.model.covers(np.array([wanted.frequency_hz])).all()
@@ -127,7 +130,7 @@ class AudioStage:
             offset_hz = self._wanted.frequency_hz - block.center_hz
             self._run = (
                 Combiner(len(samples), *band),
-                Demodulator(self._wanted.mode, offset_hz, rate_hz),
+                Demodulator(self._wanted.mode, offset_hz, rate_hz, self._emphasis_s),
             )
         self._run[0].learn(samples)
         if not self._beam or self._weights is None:

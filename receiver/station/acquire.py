@@ -8,6 +8,7 @@ from math import inf
 import msgspec
 import zmq
 
+from dsp.errors import InputError
 from receiver.acquire.sources import open_source
 from receiver.acquire.sources.tuner import Tuner
 from receiver.link.control import MAX_REQUEST_BYTES, Reply, Request
@@ -51,6 +52,7 @@ class AcquireRunner(Runner):
         self._started = self._flowing = self._tapped = self._streaming = False
         self._pause_at = self._attend_at = 0.0
         self._mishap: tuple[str, str] | None = None
+        self._asked: tuple[float | None, float | None] | None = None
 
     def step(self) -> None:
         if time.monotonic() >= self._attend_at:
@@ -91,6 +93,9 @@ class AcquireRunner(Runner):
         super().close()
 
     def _take(self, block: Block | None) -> None:
+        self._tuner.attend()
+        if notice := self._tuner.notice:
+            self.warn_once("scan", notice)
         trouble = self._source.trouble
         if trouble and trouble[0] == "running":
             self.warn_once(*trouble)
@@ -112,25 +117,34 @@ class AcquireRunner(Runner):
     def _describe(self, status: Status) -> None:
         self._stage.report(status)
         waiting = "waiting", f"no samples from {self._source.name}"
-        usual = ("running", "") if self._flowing else waiting
+        usual = ("running", self._tuner.notice) if self._flowing else waiting
         status.state, status.reason = self._mishap or self._source.trouble or usual
         status.alignment = self._source.alignment()
 
     def _answer(self, content: bytes) -> None:
-        refusal = ""
         try:
-            request = msgspec.msgpack.decode(content, type=Request)
-            if request.check_alignment:
-                self._source.check_alignment()
-            if request.center_hz and (doubt := self._implausibility(request.center_hz)):
-                raise ValueError(doubt)
-            if request.center_hz or request.gain_db is not None:
-                self._tuner.ask(Tuning(request.center_hz, request.gain_db))
+            refusal = self._obey(msgspec.msgpack.decode(content, type=Request))
         except (ValueError, RecursionError) as error:
             refusal = str(error)
-        reply = Reply(Status(), self._tuner.settled, refusal or self._source.refusal)
+        reply = Reply(Status(), self._tuner.settled, refusal, self._asked)
         self._describe(reply.status)
         self._control.send(msgspec.msgpack.encode(reply))
+
+    def _obey(self, request: Request) -> str:
+        """Do what is asked. Return why that, or the tuning asked for before, cannot be done."""
+        for center_hz in request.vet_hz:
+            try:
+                self._source.require_tunable(center_hz)
+            except InputError as error:
+                return f"{center_hz / 1e6:.9g} MHz: {error}"
+        if request.check_alignment:
+            self._source.check_alignment()
+        if request.center_hz and (doubt := self._implausibility(request.center_hz)):
+            return doubt
+        if request.center_hz or request.gain_db is not None:
+            self._tuner.ask(Tuning(request.center_hz, request.gain_db))
+            self._asked = request.center_hz, request.gain_db
+        return self._source.refusal if self._asked and not request.vet_hz else ""
 
     def _forward(self, blocks: Iterable[Block]) -> None:
         for block in blocks:

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from math import inf
 from pathlib import Path
 
 from dsp.errors import InputError
@@ -11,6 +12,8 @@ from receiver.link.lifecycle import Stop
 from receiver.link.reload import StopOrReload
 from receiver.station.supervisor import StationError, Supervisor
 from receiver.text.environment import one_line
+
+_TRIAL_S = 60.0  # A station that fails this soon after a change is taken to fail because of it.
 
 log = logging.getLogger("gonio")
 
@@ -23,7 +26,7 @@ def run_station(
     idle: Callable[[float], None] = time.sleep,
 ) -> None:
     """Run until stopped, or for so long after the first start. A change that fails is undone."""
-    first, changed, deadline = True, False, None
+    first, trial_end, deadline = True, 0.0, None
     while True:
         ending = StopOrReload(stop, path)
         try:
@@ -33,10 +36,10 @@ def run_station(
                 if first and supervisor.ready:
                     started(config)
                     deadline = seconds and time.monotonic() + seconds
-                first = changed = False
+                first, trial_end = False, min(trial_end, time.monotonic() + _TRIAL_S)
                 supervisor.run(ending, deadline and deadline - time.monotonic(), idle)
         except (InputError, StationError) as error:
-            if not changed:
+            if time.monotonic() > trial_end:
                 raise
             from receiver.config.editing import Editor
 
@@ -44,8 +47,9 @@ def run_station(
                 raise
             log.warning("the new settings do not work, and are undone: %s", one_line(error))
             editor.undo()
-            changed = False
+            trial_end = 0.0
             continue
-        if not (changed := ending.reload):
+        if not ending.reload:
             return
+        trial_end = inf
         log.info("starting again, with the new settings")

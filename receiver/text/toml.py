@@ -18,7 +18,7 @@ from receiver.text.units import TYPED, hertz
 
 T = TypeVar("T")
 
-_MAX_BYTES = 1 << 20
+MAX_BYTES = 1 << 20
 _WORDS = {
     "float": "a number",
     "int": "a whole number",
@@ -37,8 +37,10 @@ def load_toml(
 ) -> T:
     """Read a file, or `text` in its place, into `kind`. Paths are taken relative to the file."""
     guesses: list[bool] = []
+    if text is not None and len(text.encode(errors="replace")) > MAX_BYTES:
+        raise InputError(f"{path}: would be larger than its limit of {MAX_BYTES >> 20} MiB")
     try:
-        text = read_text(path, _MAX_BYTES, lambda: guesses.append(True)) if text is None else text
+        text = read_text(path, MAX_BYTES, lambda: guesses.append(True)) if text is None else text
         data = tomllib.loads(as_strict_toml(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None

@@ -28,7 +28,7 @@ constexpr long long SECOND = 1000000000;
 struct World {
     double length, channels, most_offset, noise_on_s, noise_off_s, noise_stuck;
     double drift_deg, drift_deg_per_s, drift_from_s, boost, has_pps, can_undither;
-    double gain_turn, noise_db_per_ghz, usbfs_mb, old_boost, boost_from_s;
+    double gain_turn, noise_db_per_ghz, usbfs_mb, old_boost, boost_from_s, has_ubx, lacks_meta_key;
     struct Faults { double overflows, stalled, hung, unplugged, crashes, slips, lost_buffers; } device[32];
 };
 
@@ -65,7 +65,8 @@ public:
     explicit Fake(const SoapySDR::Kwargs &args)
         : mapping(args.at("world")), world(mapping.world()), kind(args.at("kind")),
           serial(std::stoi(args.at("serial"))), count(std::stoi(args.at("channels"))),
-          phase(count), old_phase(count), clock_ns(random() % (100 * SECOND) - now_ns()),
+          slow_dboard(args.count("dboard_clock_rate") && std::stod(args.at("dboard_clock_rate")) == 20e6),
+          phase(count), old_phase(count), nco(count), asked(count), clock_ns(random() % (100 * SECOND) - now_ns()),
           claim(args.at("world"), serial) {
         if (!claim.held) throw std::runtime_error("usb_claim_interface error -6");
     }
@@ -77,15 +78,41 @@ public:
     }
     SoapySDR::Range getGainRange(const int, const size_t) const override { return {0, 49.6}; }
     void setGain(const int, const size_t, const double db) override { gain = db; }
-    double getFrequency(const int, const size_t) const override { return center; }
+    double getFrequency(const int, const size_t channel) const override { return center + nco[channel]; }
+    SoapySDR::RangeList getFrequencyRange(const int, const size_t) const override { return {{1e5, 3.8e9}}; }
+    SoapySDR::Kwargs getHardwareInfo() const override {
+        return {{"rx0_subdev_name", world.has_ubx ? "UBX RX" : "SBXv3 RX"}};
+    }
 
+    // LimeSuite puts the shared oscillator midway between two channels that are near each other,
+    // and makes up the rest digitally. The next call clears only its own channel's offset.
     void setFrequency(const int, const size_t channel, const double hz, const SoapySDR::Kwargs &) override {
+        const size_t other = channel ^ 1;
+        const bool lime = kind == "lime" && other < count;
+        const bool midway = lime && asked[other] && asked[other] != hz && std::abs(asked[other] - hz) <= 31 * rate;
+        const double oscillator = midway ? (asked[other] + hz) / 2 : hz;
+        tune(channel, lime ? std::max(oscillator, 30e6) : hz);
+        asked[channel] = hz, nco[channel] = hz - center;
+        if (midway) nco[other] = asked[other] - center, stale[other] = 0;
+        stale[channel] = 0;
+        if (lime && !midway) stale[other] = nco[other] - (asked[other] - center), nco[other] -= stale[other];
+    }
+
+    void setFrequency(const int, const size_t channel, const std::string &name, const double hz,
+                      const SoapySDR::Kwargs &) override {
+        if (name == "BB") nco[channel] = hz, stale[channel] = 0;
+        else if (name != "RF" || (kind == "lime" && hz < 30e6)) throw std::runtime_error("cannot tune " + name);
+        else tune(channel, asked[channel] = hz);
+    }
+
+    void tune(const size_t channel, const double hz) {
         if (hz > 2e9) throw std::runtime_error("the PLL does not lock");
         center = hz;
         wanders = kind == "rtlsdr" && dithering;
         old_phase[channel] = phase[channel];
         tuned_s = command_ns ? (command_ns - clock_ns) / 1e9 : now_s();
-        const bool repeatable = kind != "rtlsdr" && (kind != "uhd" || command_ns);
+        const bool ubx_wanders = world.has_ubx && hz < 1e9 && !slow_dboard;
+        const bool repeatable = kind != "rtlsdr" && (kind != "uhd" || command_ns) && !ubx_wanders;
         phase[channel] = repeatable ? 0 : random() % 6283 / 1e3;
     }
 
@@ -123,7 +150,7 @@ public:
         channels = wanted;
         const int transfers = args.count("asyncBuffs") ? std::stoi(args.at("asyncBuffs")) : 15;
         starved = kind == "rtlsdr" && (serial + 1) * transfers * 0.25 >= world.usbfs_mb;
-        metadata = kind != "bladerf" || (args.count("meta") && args.at("meta") == "meta");
+        metadata = kind != "bladerf" || world.lacks_meta_key || (args.count("meta") && args.at("meta") == "meta");
         return reinterpret_cast<SoapySDR::Stream *>(this);
     }
 
@@ -195,6 +222,7 @@ private:
             Sample x = (noisy ? noise : air)[(next - late + n) % length] * (time_s < tuned_s ? before : after);
             x *= float(time_s < world.boost_from_s ? world.old_boost : world.boost);
             if (noisy) x *= noise_level;
+            if (stale[channel]) x *= std::polar<float>(1, 2 * M_PI * std::fmod(stale[channel] * time_s, 1));
             if (dongle) {  // The converter's own noise, of about one step in 8 bits.
                 const auto bits = random();
                 x += Sample(int16_t(bits), int16_t(bits >> 16)) / float(32768 * 128);
@@ -208,7 +236,9 @@ private:
     std::mt19937_64 random{std::random_device{}()};
     const std::string kind;
     const size_t serial, count;
-    std::vector<double> phase, old_phase;
+    const bool slow_dboard;
+    std::vector<double> phase, old_phase, nco, asked;
+    double stale[32] = {};  // A digital offset that the driver has forgotten, and does not read back.
     std::vector<size_t> channels;
     mutable long long clock_ns, latch_at_ns = 0;
     long long latch_to_ns = 0, command_ns = 0, next = 0, buffer_end = 0, late = 0;

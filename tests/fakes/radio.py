@@ -19,6 +19,7 @@ FIELDS = (
     *("length", "channels", "most_offset", "noise_on_s", "noise_off_s", "noise_stuck"),
     *("drift_deg", "drift_deg_per_s", "drift_from_s", "boost", "has_pps", "can_undither"),
     *("gain_turn", "noise_db_per_ghz", "usbfs_mb", "old_boost", "boost_from_s"),
+    *("has_ubx", "lacks_meta_key"),
 )
 FAULTS = ("overflows", "stalled", "hung", "unplugged", "crashes", "slips", "lost_buffers")
 OFFSET_HZ, AZIMUTH_DEG = 100e3, 77

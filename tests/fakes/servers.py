@@ -106,6 +106,11 @@ class Heimdall:
         self.script, self.commands, self.violations = deque(), [], []
         self.index = self.hops = 0
         self.calibrated, self.misses_retunes = True, 0
+        self.gives_up = 0
+        """So many of version 2's calibrations end unconverged, and are reported as converged."""
+        self._noise = (
+            0.1 * Air(5, 16 * SAMPLES, RATE_HZ).add(np.ones(5), 0, RATE_HZ, 12).samples / 4
+        )
         self._tracking, self._told_hz = True, self.center_hz
         self._right, self._wrong = (
             0.05 * Air(5, 16 * SAMPLES, RATE_HZ).add(wave(RING5, azimuth), 100e3).samples
@@ -130,11 +135,14 @@ class Heimdall:
         missed = unseen or self.misses_retunes > 0 or not self._tracking
         self.misses_retunes, self._told_hz = self.misses_retunes - 1, center_hz
 
+        failed, self.gives_up = self.gives_up > 0, self.gives_up - 1
+
         def tuned():
-            self.center_hz, self.calibrated = center_hz, not missed
+            self.center_hz, self.calibrated = center_hz, not (missed or failed)
 
         calibration = [{"state": 2, "noise": 1}] * 8
         if self.version == 2:  # Its flags are stamped on sending, ahead of the samples.
+            calibration += [{"state": 3, "noise": 1}] * 4
             calibration = [{"state": 4}] * 2 + calibration + [{"state": 4}] * 20
         self.script.extend([{}] * 3 + [tuned] + calibration * (not missed))
 
@@ -158,6 +166,9 @@ class Heimdall:
         self._tracking = self.version == 2 or changes.get("state", 6) == 6
         right = self.calibrated and (not changes or "overdrive" in changes)
         table = self._right if right else self._wrong
+        if changes.get("noise"):  # Its corrections are applied to the noise source's samples too.
+            corrected = self.calibrated and changes.get("state", 4) >= 3
+            table = self._noise * np.exp(0.2j * (not corrected) * np.eye(5)[3])[:, None]
         samples = table[:, self.index % 16 * SAMPLES :][:, : changes.get("samples", SAMPLES)]
         parts = np.ascontiguousarray(samples, "<c8").view("<f4")
         tuning = {"center_hz": self.center_hz, "gain": self.gain}

@@ -165,3 +165,27 @@ def test_a_decimator_fed_in_pieces_mixes_filters_and_drops_samples(length, facto
     mixed = padded * np.exp(-2j * np.pi * 0.123 * np.arange(len(padded)))
     wanted = np.convolve(mixed, taps[::-1], "valid")[::factor]
     assert found == pytest.approx(wanted, abs=1e-3)
+
+
+def level_db(sound, rate_hz, hertz):
+    sound = sound[round(0.3 * rate_hz) :]
+    turning = np.exp(-2j * np.pi * hertz * np.arange(len(sound)) / rate_hz)
+    return 20 * np.log10(abs(np.blackman(len(sound)) * sound @ turning))
+
+
+@pytest.mark.parametrize("ctcss_hz", [67, 100, 250.3])
+def test_a_ctcss_tone_is_not_heard(tmp_path, ctcss_hz):
+    air = Air(5, 300_000, 300e3)
+    send(air, fm(air, tone(air, 400) + 0.3 * tone(air, ctcss_hz), 2000), 77, 40)
+    sound, rate_hz = listen(tmp_path, air, "--mode=nfm")
+    assert level_db(sound, rate_hz, 400) - level_db(sound, rate_hz, ctcss_hz) > 45
+
+
+@pytest.mark.parametrize("emphasis_us", [50, 75])
+def test_a_broadcast_is_de_emphasised_as_asked(tmp_path, emphasis_us):
+    air = Air(5, 480_000, 600e3)
+    send(air, fm(air, tone(air, 400) + tone(air, 8000), 15e3), 77, 30, 180e3)
+    sound, rate_hz = listen(tmp_path, air, "--mode=wfm", f"--deemphasis={emphasis_us}")
+    low, high = 10 * np.log10(1 + (2e-6 * np.pi * emphasis_us * np.array([400, 8000])) ** 2)
+    fall_db = level_db(sound, rate_hz, 400) - level_db(sound, rate_hz, 8000)
+    assert fall_db == pytest.approx(high - low, abs=0.4)

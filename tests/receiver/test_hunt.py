@@ -171,6 +171,22 @@ def test_a_magnetic_compass_gets_the_declination(given, expected_deg):
     assert navigator.pose(START_S).heading_deg == pytest.approx(expected_deg, abs=0.6)
 
 
+@pytest.mark.parametrize(
+    ("sent", "expected_deg"),
+    [
+        (b"$HCHDG,98.3,1.7,E,12.6,W*51", 110),
+        (b"$HCHDM,100.0,M*28", 110),
+        (b"$HEHDT,100.0,T*2E\r\n$HCHDM,50.0,M", 100),
+        (b'$OHPR,100.0,1.0,2.0,21.0\r\n{"class":"ATT","heading":100.0}', 110),
+        (b"$HCHDM,100.0,M*00\r\n$GPTHS,100.0,V\r\n$HCHDM,,M\r\n$HCHDM,nan,M\r\n$", None),
+    ],
+)
+def test_a_compass_is_read_from_its_sentences(sent, expected_deg):
+    navigator = Navigator(Gpsd(declination_deg=10.0), Station())
+    navigator.feed(report(0) + sent + b"\r\n", START_S)
+    assert navigator.pose(START_S).heading_deg == pytest.approx(expected_deg)
+
+
 def test_a_recorded_drive_is_replayed_and_located(tmp_path):
     scene = (
         (ROOT / "configs/scenes/hunt.toml").read_text().replace("speed_m_s = 16", "speed_m_s = 40")

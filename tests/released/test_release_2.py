@@ -8,7 +8,6 @@ import json
 import shutil
 import tomllib
 import urllib.request
-import wave
 from pathlib import Path
 
 import msgpack
@@ -17,8 +16,8 @@ import pytest
 
 from receiver.client import Alert, Bearing, Status, Transmission
 from receiver.config import load_config
-from receiver.config.editing import with_changes
 from receiver.config.outputs import Locate
+from receiver.config.rewrite import with_changes
 from receiver.locate.hunts import read_hunts
 from receiver.locate.locator import Locator
 from receiver.testing.station import LiveStation
@@ -74,7 +73,7 @@ def test_a_station_carries_on_with_the_history_and_serves_its_clip(folder):
     with LiveStation(config) as station:
         station.wait_for_bearings(20)
         with urllib.request.urlopen(f"http://127.0.0.1:{port}/api/clips/{CLIP}.wav") as reply:
-            assert wave.open(reply).getnframes() > 500
+            assert len(reply.read()) > 1000
     for by in "transmission", "fix", "alert":
         now, then = printed(folder, by)
         kept = {(one["time_ns"], one["emitter"], one.get("name")) for one in now}

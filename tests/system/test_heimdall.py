@@ -127,6 +127,24 @@ def test_a_tuning_without_a_calibration_is_withheld_and_repeated(mock, write_con
         assert_fit(blocks_until(source, lambda blocks: len(blocks) > 5), 446e6)
 
 
+def test_a_convergence_that_the_noise_source_belies_is_withheld_and_repeated(write_config):
+    mock = Heimdall(2)
+    mock.gives_up = 2  # The second is the detour by which Gonio makes it calibrate again.
+    config = load_config(write_config(mock.source() + "center_hz = 446e6"))
+    with closing(open_source(config)) as source:
+        assert not blocks_until(source, says(source, "channel 3 is off by 11 degrees"))
+        assert_fit(blocks_until(source, lambda blocks: len(blocks) > 5), 446e6)
+    mock.stop()
+
+
+def test_a_scan_skips_what_the_tuners_cannot_reach(mock, write_config):
+    config = write_config(mock.source() + "scan_hz = [1800e6, 434e6, 1900e6, 446e6]\ndwell_s = 0.3")
+    with LiveStation(config) as station:
+        for hertz in 434.1e6, 446.1e6, 434.1e6:
+            station.wait_for_bearings(1, hertz, since_ns=time.time_ns())
+        assert "the scan skips 1800 MHz" in station.log
+
+
 def test_the_scanner_gives_no_samples_even_to_a_client_that_joins_later(write_config):
     mock = Heimdall(2)
     config = load_config(write_config(mock.source()))

@@ -11,6 +11,7 @@ from receiver.check.radios import find_radios
 from receiver.client import Client
 from receiver.config import load_config
 from receiver.config.editing import Editor, settings_of
+from receiver.config.rewrite import with_changes
 from receiver.link.reload import ask_to_reload
 from receiver.wire.sockets import free_port
 from tests.browser import DESK, chromium, photograph
@@ -151,6 +152,63 @@ def test_changes_keep_comments_and_secrets_and_text_stays_text(tmp_path):
     path.write_text(edited)
     editor.undo()
     assert path.read_text() == CONFIG
+
+
+COMMENTED = """# My station.
+
+[array]
+positions_m = [
+  [0, 0],
+  [0, 0.3]
+]
+
+# The fox.
+[[watch]]
+name = "fox"
+frequency_hz = 146.565e6  # As announced.
+# bandwidth_hz = 25e3
+
+# The calling channel.
+[[watch]]
+name = "call"
+frequency_hz = 146.52e6
+# About the page.
+[web]
+token = "open sesame"
+
+# --- Estimating ---
+
+# It is quick.
+[estimator]
+integration_s = 0.2
+"""
+FOX, CALL = {"name": "fox", "frequency_hz": 146.565e6}, {"name": "call", "frequency_hz": 146.52e6}
+NEW = {"name": "new", "frequency_hz": 145.5e6}
+
+
+@pytest.mark.parametrize("entries", [[], [CALL], [CALL, FOX], [FOX, CALL, NEW], [NEW, FOX, CALL]])
+def test_editing_a_list_leaves_every_other_comment_where_it_was(entries):
+    text = with_changes(COMMENTED, {"watch": entries, "web.signal_hz": [1e8], "station.name": "x"})
+    assert tomllib.loads(text).get("watch", []) == entries
+    assert text.startswith(COMMENTED[: COMMENTED.index("# The fox")])
+    assert "# About the page.\n[web]\n" in text
+    assert COMMENTED[COMMENTED.index("\n\n# ---") :] in text
+    for entry, start, end in (FOX, "# The fox", "\n# The call"), (CALL, "# The call", "# About"):
+        assert (COMMENTED[COMMENTED.index(start) : COMMENTED.index(end)] in text) == (
+            entry in entries
+        )
+    assert with_changes(COMMENTED, {"watch": [FOX, CALL]}) == COMMENTED
+
+
+def test_a_change_past_a_limit_is_refused_and_a_longer_list_still_opens(tmp_path):
+    (path := tmp_path / "s.toml").write_text(COMMENTED)
+    with pytest.raises(InputError, match="watch: takes at most 1000 entries"):
+        Editor(path).propose({"watch": [NEW] * 1001})
+    area = [[50 + n / 3001, 8 + n / 3001] for n in range(1000)]
+    with pytest.raises(InputError, match="larger than its limit of 1 MiB"):
+        Editor(path).propose({"alert": [{"name": "a", "area": area}] * 30})
+    path.write_text(with_changes(COMMENTED, {"watch": [NEW] * 1002}))
+    assert len(Editor(path).propose({"watch": [NEW] * 1001})[1].watches) == 1001
 
 
 def test_a_new_array_sets_the_old_calibration_aside(tmp_path):

@@ -1,7 +1,9 @@
 """The `soapy` source, through the real SoapySDR library and our fake driver."""
 
+import subprocess
 import sys
 import time
+import urllib.request
 from contextlib import closing
 from itertools import islice
 
@@ -13,7 +15,9 @@ from receiver.acquire.radio.noise_gain import NoiseGain
 from receiver.acquire.sources import open_source
 from receiver.client import Bearing
 from receiver.config import load_config
+from receiver.model.tuning import Tuning
 from receiver.testing.station import LiveStation
+from receiver.wire.sockets import free_port
 from tests.fakes.radio import NOISE_SOURCE, OFFSET_HZ, World
 from tests.support import (
     CENTER_HZ,
@@ -204,6 +208,79 @@ def test_a_lime_whose_clock_and_rate_differ_loses_nothing(tmp_path):
     with closing(open_source(load_config(world.config(endpoint(), rest=NO_REFERENCE)))) as source:
         blocks = list(islice(filter(None, iter(lambda: source.read(0.1), 0)), 150))
     assert blocks[-1].end_sample == sum(block.length for block in blocks) > 800_000
+
+
+def azimuth_deg(source, center_hz):
+    """Return the direction that a pair's phases give, once the source has this tuning."""
+    blocks = (
+        one for one in iter(lambda: source.read(0.1), 0) if one and one.center_hz == center_hz
+    )
+    first, second = np.hstack([one.samples for one in islice(blocks, 20)])
+    grid = np.arange(0, 180, 0.25)
+    waves = np.array([wave(PAIR, one, CENTER_HZ + OFFSET_HZ)[1] for one in grid])
+    cross = np.vdot(first, second)
+    assert abs(cross) > 0.5 * np.linalg.norm(first) * np.linalg.norm(second)
+    return grid[np.argmax((waves.conj() * cross).real)]
+
+
+def test_a_lime_keeps_its_channels_together_through_small_steps(tmp_path):
+    world = World(tmp_path, "lime", 1, PAIR)
+    with closing(open_source(load_config(world.config(endpoint(), rest=NO_REFERENCE)))) as source:
+        for center_hz in CENTER_HZ, 434.2e6, 434.3e6, 14e6, 14.1e6, 434e6:
+            source.tune(Tuning(center_hz))
+            assert azimuth_deg(source, center_hz) == pytest.approx(77, abs=1)
+
+
+def test_ubx_boards_get_the_clock_rate_that_makes_their_phases_repeat(tmp_path):
+    world = World(tmp_path, "uhd", 1, PAIR)
+    world.set(has_ubx=1)
+    with closing(open_source(load_config(world.config(endpoint(), rest=NO_REFERENCE)))) as source:
+        assert azimuth_deg(source, CENTER_HZ) == pytest.approx(77, abs=1)
+    config = world.config(endpoint(), rest=NO_REFERENCE, tuning="center_hz = 1.2e9")
+    with LiveStation(config) as station:
+        station.wait_for_bearings(1)
+        assert_refused(gonio("tune", config, 434e6), "dboard_clock_rate=20e6")
+
+
+def test_a_bladerf_driver_without_the_meta_key_still_shows_its_losses(tmp_path):
+    world = World(tmp_path, "bladerf", 1, PAIR)
+    world.set(lacks_meta_key=1)
+    with closing(open_source(load_config(world.config(endpoint(), rest=NO_REFERENCE)))) as source:
+        blocks = filter(None, iter(lambda: source.read(0.1), 0))
+        before = [next(blocks)]
+        world.fault(0, "overflows")
+        blocks = before + list(islice(blocks, 50))
+    assert blocks[-1].end_sample > sum(block.length for block in blocks)
+
+
+def test_a_scan_entry_beyond_the_radio_is_not_saved_and_never_stops_the_station(tmp_path):
+    world, port = World(tmp_path, "lime", 1, [[0, 0, 0], [0.05, 0, 0]]), free_port()
+    rest = f'{NO_REFERENCE}[web]\nlisten = "127.0.0.1:{port}"\ntoken = "open sesame"'
+    config = world.config(endpoint(), "dwell_s = 0.3", rest, "scan_hz = [2.4e9, 1.2e9, 1.3e9]")
+    with LiveStation(config) as station:
+        for hertz in 1.2e9, 1.3e9, 1.2e9:
+            station.wait_for_bearings(1, hertz + OFFSET_HZ, since_ns=time.time_ns())
+        station.wait_for_status(lambda status: "the scan skips 2400 MHz" in status.reason)
+        request = urllib.request.Request(
+            f"http://127.0.0.1:{port}/api/settings",
+            b'{"source.scan_hz": [1.2e9, 3.9e9]}',
+            {"Authorization": "Bearer open sesame", "Content-Type": "application/json"},
+        )
+        with pytest.raises(urllib.error.HTTPError) as refused:
+            urllib.request.urlopen(request)
+        assert b"3900 MHz: the radio tunes from 0.1 to 3800 MHz" in refused.value.read()
+    assert "3900" not in config.read_text()
+
+
+def test_tune_outlasts_a_restart_and_reports_the_new_frequency(tmp_path, start):
+    world = World(tmp_path, "uhd", 1, PAIR)
+    config = world.config(endpoint(), rest=NO_REFERENCE + "settle_s = 1.5")
+    with LiveStation(config) as station:
+        station.wait_for_bearings(1)
+        command = start("tune", config, "446M", stdout=subprocess.PIPE)
+        station.wait_for_status(lambda status: status.state == "aligning")
+        station.stages()["acquire"].kill()
+        assert (command.stdout.read(), command.wait()) == ("Running at 446 MHz\n", 0)
 
 
 def test_clipped_samples_flag_their_bearings(tmp_path):

@@ -8,6 +8,7 @@ import socket
 import struct
 import threading
 import time
+import urllib.request
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from xml.etree import ElementTree
 
@@ -165,6 +166,19 @@ def test_health_and_metrics(site):
     samples = {sample.name: sample for family in families for sample in family.samples}
     assert (samples["gonio_up"].value, samples["gonio_sources"].value) == (1, 2)
     assert samples["gonio_bearings_total"].labels == {"station": NAME}
+
+
+def test_clients_that_have_gone_free_their_places(site):
+    for _ in range(230):
+        with socket.create_connection(("127.0.0.1", site.port)) as client:
+            client.sendall(b"GET /api/stream?topics=alert HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            assert client.recv(12) == b"HTTP/1.1 200"
+
+
+def test_sound_outside_the_band_is_refused(site):
+    with pytest.raises(urllib.error.HTTPError, match="400") as refused:
+        urllib.request.urlopen(f"{site.url}api/audio?frequency_hz=100M")
+    assert b"the station hears 43" in refused.value.read()
 
 
 def test_the_output_stream_as_lines_and_over_a_websocket(site):

@@ -55,6 +55,9 @@ def listen(
         typer.Option(metavar="DEG", min=-360, max=720, help="Which of several emitters to take."),
     ] = None,
     squelch: Annotated[bool, typer.Option(help="Be silent while nothing is detected.")] = True,
+    deemphasis: Annotated[
+        int | None, typer.Option(metavar="US", help="Of wfm: 50 or 75. Without it, the station's.")
+    ] = None,
     calibration: Annotated[Path | None, typer.Option(help="Use this and not the config's.")] = None,
     seconds: Seconds = None,
     sample_rate: Rate = None,
@@ -65,6 +68,8 @@ def listen(
     """Write one emitter's sound, from a beam that follows it."""
     if azimuth is not None and not abs(azimuth) < inf:
         raise InputError("--azimuth: must be a number")
+    if deemphasis not in (None, 50, 75):
+        raise InputError("--deemphasis: give 50 or 75")
     if str(output) == "-" and sys.stdout.isatty():
         raise InputError("give --output A.wav, or pipe the sound to a player such as aplay")
     with stop_on_signals() as stop, ExitStack() as stack:
@@ -82,7 +87,7 @@ def listen(
         settings, log = load_config(config), logging.getLogger("gonio")
         applied = settings.load_calibrations(calibration)
         chosen = mode.value if mode else guess_mode(hertz, 3e3)
-        stage = AudioStage(settings, applied, Wanted(hertz, chosen, azimuth, squelch))
+        stage = AudioStage(settings, applied, Wanted(hertz, chosen, azimuth, squelch, deemphasis))
         if files:
             samples = open_for_array(
                 files, settings.array, Raw(sample_rate, center, datatype, start)

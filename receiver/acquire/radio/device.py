@@ -47,6 +47,21 @@ class Device:
         """Read something back from every channel."""
         return [self.get(what, _RX, channel) for channel in self.channels]
 
+    def frequency_range(self) -> list[float]:
+        """Return the ends of each range that the driver says it can tune to."""
+        count = c.c_size_t()
+        ranges = self.get("FrequencyRange", _RX, self.channels[0], c.byref(count))
+        ends = [end for n in range(count.value) for end in (ranges[n].minimum, ranges[n].maximum)]
+        self._library.SoapySDR_free(ranges)
+        return ends
+
+    def describe(self) -> str:
+        """Return what the driver says of the hardware, such as the names of its boards."""
+        info = self.get("HardwareInfo")
+        text = b" ".join(info.vals[index] for index in range(info.size))
+        self._library.SoapySDRKwargs_clear(c.byref(info))
+        return text.decode(errors="replace")
+
     def write_setting(self, key: str, value: str) -> None:
         """Write a setting. Drivers report success for keys that they do not have, so check."""
         self.call("writeSetting", key, value)

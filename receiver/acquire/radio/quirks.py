@@ -28,6 +28,10 @@ class Quirks:
     stream_args: dict[str, str] = field(default_factory=dict)
     timestamps_need: tuple[str, str] | None = None
     """A stream argument without which the timestamps are flagged valid but mean nothing."""
+    tunes_rf: bool = False
+    """Whether tuning the channels in turn can leave them on different digital offsets."""
+    repeat_need: tuple[str, float, str] | None = None
+    """A board, and a frequency below which its phases repeat only with this device argument."""
     dithers: bool = False
     """Whether the tuner's phase wanders unless its `dithering` setting is off."""
     shares_usb_memory: bool = False
@@ -45,9 +49,10 @@ QUIRKS = {
     # The time is counted on the host, and in release 0.3.3 runs twice as fast between buffers.
     "rtlsdr": Quirks(timestamps=False, dithers=True, shares_usb_memory=True),
     # Two or more channels refuse to start at once.
-    "uhd": Quirks(timed=True),
+    "uhd": Quirks(timed=True, repeat_need=("UBX", 1e9, "dboard_clock_rate=20e6")),
     # Never reports an overflow: only the jump in time shows it.
-    "lime": Quirks(stream_args={"alignPhase": "true"}),
+    "lime": Quirks(stream_args={"alignPhase": "true"}, tunes_rf=True),
+    # Release 0.4.1 has no such key, ignores it, and is always in metadata mode.
     "bladerf": Quirks(stream_args={"meta": "meta"}, timestamps_need=("meta", "meta")),
     "plutosdr": Quirks(timestamps=False),
 }

@@ -10,7 +10,7 @@ from receiver.acquire.radio import RadioError, SetupError
 from receiver.acquire.radio.crew import Crew, Waiting
 from receiver.acquire.radio.merge import Merger
 from receiver.acquire.radio.quirks import QUIRKS, Quirks
-from receiver.config.source import NoiseReference, SoapySource, driver_of
+from receiver.config.source import NoiseReference, NoReference, Reference, SoapySource, driver_of
 from receiver.model.block import Block, is_clipped
 
 _OPEN_S = 120.0  # Loading an FPGA over USB 2 can take this long.
@@ -22,8 +22,9 @@ _FULL_SCALE = 0.99
 class Radio:
     """Gives unaligned blocks. Any step may raise `RadioError`, after which only `close` works."""
 
-    def __init__(self, spec: SoapySource, noise: NoiseReference | None, settle_s: float) -> None:
-        self._spec, self._noise, self._settle_s = spec, noise, settle_s
+    def __init__(self, spec: SoapySource, reference: Reference) -> None:
+        self._spec, self._reference, self._settle_s = spec, reference, reference.settle_s
+        self._noise = reference if isinstance(reference, NoiseReference) else None
         self._drivers = [spec.quirks or driver_of(device) for device in spec.devices]
         self._crew = Crew(spec.devices)
         self.in_step = len(spec.devices) == 1 or bool(spec.time_source)
@@ -31,10 +32,12 @@ class Radio:
         self._timed = self.in_step and QUIRKS.get(self._drivers[0], Quirks()).timed
         self._trusted_from = self.center_hz = self.rate_hz = 0.0
         self.gain_range_db = 0.0, 0.0
+        self.range_hz: tuple[float, float] | None = None
 
     def open(self) -> Waiting[None]:
         """Open the devices, and give them one time if they share a pulse."""
         spec = msgspec.to_builtins(self._spec)
+        spec["must_repeat"] = isinstance(self._reference, NoReference)
         opened = []
         # One at a time: a driver may open every device to find its own, and a claim is exclusive.
         for index, device in enumerate(self._spec.devices):
@@ -49,6 +52,8 @@ class Radio:
         self.rate_hz = float(rates[0])
         ((low_db, high_db),) = yield from self._crew.ask("gain_range", only=0)
         self.gain_range_db = low_db, high_db
+        (ends_hz,) = yield from self._crew.ask("frequency_range", only=0)
+        self.range_hz = (min(ends_hz), max(ends_hz)) if ends_hz else None
         if self._spec.time_source and len(opened) > 1:
             yield from self._share_time()
         yield from self.switch_noise(on=False)

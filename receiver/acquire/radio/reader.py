@@ -22,6 +22,7 @@ from receiver.link.lifecycle import follow_parent
 _CHUNK_S = 0.01
 _QUEUE_CHUNKS = 150
 _READ_S = 0.05
+_SAME_HZ = 1e3
 
 
 class Reader:
@@ -31,6 +32,7 @@ class Reader:
         self._link = link
         self._device: Device | None = None
         self._streaming = False
+        self._floor_hz, self._floor_cause = 0.0, ""
         self._index = self._filled = self._breaks = 0
         self._stamp: tuple[int, int] | None = None
         """The time and the length of the last read."""
@@ -63,7 +65,10 @@ class Reader:
         self._stream_args = quirks.stream_args_for(len(spec["devices"]), spec["stream_args"])
         needed = quirks.timestamps_need
         self._timestamps = quirks.timestamps and (not needed or needed in self._stream_args.items())
-        self._device = device = Device(arguments, spec["channels"])
+        self._device = Device(arguments, spec["channels"])
+        if quirks.repeat_need and spec["must_repeat"]:
+            self._make_repeatable(arguments, spec, *quirks.repeat_need)
+        device = self._device
         if quirks.dithers:  # Before any tuning, which is when it takes effect.
             if not device.has_setting("dithering"):
                 raise SetupError(
@@ -90,6 +95,10 @@ class Reader:
 
     def tune(self, center_hz: float, at_ns: int | None) -> list[float]:
         """Tune, now or at a time on the device's clock; return each channel's true frequency."""
+        if center_hz < self._floor_hz:
+            raise RadioError(self._floor_cause)
+        if self._quirks.tunes_rf:
+            return self._tune_oscillator(center_hz)
         if at_ns is not None:
             self.device.call("setHardwareTime", at_ns, "CMD")
         try:
@@ -107,6 +116,10 @@ class Reader:
         """Return the lowest and the highest gain."""
         limits = self.device.get_each("GainRange")[0]
         return limits.minimum, limits.maximum
+
+    def frequency_range(self) -> list[float]:
+        """Return the ends of the ranges of frequency, if the driver knows them."""
+        return self.device.frequency_range()
 
     def setting(self, key: str, value: str) -> None:
         """Write a setting."""
@@ -135,6 +148,37 @@ class Reader:
         """Release the device."""
         if self._device:
             self._device.close()
+
+    def _make_repeatable(
+        self, arguments: str, spec: dict[str, Any], board: str, below_hz: float, needed: str
+    ) -> None:
+        """Open the device again with an argument that its boards need.
+
+        It could change the phases that a stored calibration holds, so it is added only if needed.
+        """
+        if needed.partition("=")[0] in arguments or board not in self.device.describe():
+            return
+        if min(spec["scan_hz"] or [spec["center_hz"]]) < below_hz:
+            self.close()
+            self._device = None
+            self._device = Device(f"{arguments},{needed}", spec["channels"])
+        else:
+            self._floor_hz = below_hz
+            self._floor_cause = (
+                f"below {below_hz / 1e6:g} MHz, a {board} board's phases repeat only with {needed} "
+                "in the device's arguments"
+            )
+
+    def _tune_oscillator(self, center_hz: float) -> list[float]:
+        """Tune the oscillator that the channels share, with no digital offset in any of them."""
+        with suppress(RadioError):
+            self.device.set_each("FrequencyComponent", "RF", center_hz, None)
+            self.device.set_each("FrequencyComponent", "BB", 0.0, None)
+        if any(abs(one - center_hz) > _SAME_HZ for one in self.device.get_each("Frequency")):
+            # Below the oscillator's range the offset is needed. The second round makes it equal.
+            for _ in range(2):
+                self.device.set_each("Frequency", center_hz, None)
+        return self.device.get_each("Frequency")
 
     def _read(self) -> None:
         count, time_ns = self.device.read(self._buffer, self._filled, _READ_S)

@@ -44,6 +44,9 @@ class Source(ABC):
         """Begin to retune, or raise `InputError`."""
         raise InputError(f"the source, {self.name}, cannot be tuned")
 
+    def require_tunable(self, center_hz: float) -> None:  # noqa: B027
+        """Raise `InputError` if a frequency is known to be beyond the source's range."""
+
     def check_alignment(self) -> None:  # noqa: B027
         """Bring the next check of the alignment forward, if the source makes any."""
 

@@ -51,6 +51,8 @@ class Feed:
                 block, self._bad = None, str(error)
             except EOFError:
                 return
+            if self._tuner:
+                self._tuner.attend()
             if block and self._tuner:
                 self._tuner.passed(block)
             yield block.unpacked() if block and block.length else None

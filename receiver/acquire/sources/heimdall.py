@@ -3,9 +3,13 @@
 import time
 from collections.abc import Generator
 from contextlib import closing
+from typing import Any
+
+from numpy.typing import NDArray
 
 from dsp.errors import InputError
 from dsp.packed import to_complex
+from dsp.types import Samples
 from receiver.acquire.sources.base import Source
 from receiver.acquire.steering import Steering
 from receiver.config.endpoint import host_and_port
@@ -48,13 +52,17 @@ class Heimdall(Source):
                 "the station leaves heimdall's control port alone, "
                 "unless [source] sets center_hz or gain_db"
             )
+        if tuning.center_hz:
+            self.require_tunable(tuning.center_hz)
+        self._steering.ask(tuning)
+        self.settled, self.refusal = False, ""
+
+    def require_tunable(self, center_hz: float) -> None:
         low, high = _TUNER_HZ
         # Version 2 may have a converter in front, and itself refuses what it cannot tune.
         wideband = self._last is not None and self._last.version == 2
-        if tuning.center_hz and not low <= tuning.center_hz <= high and not wideband:
+        if not low <= center_hz <= high and not wideband:
             raise InputError(f"a KrakenSDR tunes from {low / 1e6:g} to {high / 1e6:g} MHz")
-        self._steering.ask(tuning)
-        self.settled, self.refusal = False, ""
 
     def alignment(self) -> Alignment:
         return Alignment(aligned=self.giving and bool(self._last), reference="heimdall")
@@ -86,8 +94,16 @@ class Heimdall(Source):
         rate_hz = header.sample_rate_hz or self._spec.sample_rate_hz
         if last is None:
             self._trust.resume(header)
+
+        def parts() -> NDArray[Any]:
+            values = payload.view("<f4") if header.version == 1 else payload
+            return values.reshape(header.channels, 2 * header.samples)
+
+        def samples() -> Samples:
+            return to_complex(parts())
+
         steering, length_s = self._steering, header.samples / rate_hz
-        unusable = self._trust.doubt(header, length_s)
+        unusable = self._trust.doubt(header, length_s, samples)
         steering.follow(header, length_s, calibrated=self._trust.calibrated)
         self.settled, self.refusal = steering.settled, steering.refusal
         if unusable or steering.under_way:
@@ -104,16 +120,14 @@ class Heimdall(Source):
                 f"it has {header.channels} channels, and the array {self._channels}"
             )
         self.trouble = ("running", steering.notice) if steering.notice else None
-        parts = payload.view("<f4") if header.version == 1 else payload
-        parts = parts.reshape(header.channels, 2 * header.samples)
         end_ns = header.end_time_ms * 10**6 or time.time_ns()
         block = Block(
             self._next_sample,
             max(end_ns - round(length_s * 1e9), 0),
             float(header.center_hz),
             float(rate_hz),
-            to_complex(parts),
-            header.clipped or (header.version == 2 and is_clipped(parts)),
+            samples(),
+            header.clipped or (header.version == 2 and is_clipped(parts())),
         )
         self._next_sample = block.end_sample
         return block

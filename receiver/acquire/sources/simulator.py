@@ -26,7 +26,9 @@ class Simulator(Source):
             else example(positions_m)
         )
         self._epoch_ns, self._fix_s = spec.epoch_ns, 0
-        self.tune(Tuning(spec.first_hz or self._simulation.scene.center_hz))
+        scene = self._simulation.scene
+        usable_hz = (one for one in spec.scan_hz if 2 * one > scene.sample_rate_hz)
+        self.tune(Tuning(next(usable_hz, spec.first_hz) or scene.center_hz))
 
     def read(self, timeout_s: float) -> Block | None:
         return self._replay.read(timeout_s)
@@ -45,9 +47,12 @@ class Simulator(Source):
     def tune(self, tuning: Tuning) -> None:
         if tuning.gain_db is not None or not tuning.center_hz:
             raise InputError("the simulator has no gain to set")
-        if 2 * tuning.center_hz <= self._simulation.scene.sample_rate_hz:
-            raise InputError(f"the band at {tuning.center_hz:g} Hz would reach below zero")
+        self.require_tunable(tuning.center_hz)
         self._replay = Replay(self.name, self._blocks(tuning.center_hz), live=True)
+
+    def require_tunable(self, center_hz: float) -> None:
+        if 2 * center_hz <= self._simulation.scene.sample_rate_hz:
+            raise InputError(f"the band at {center_hz:g} Hz would reach below zero")
 
     def _blocks(self, center_hz: float) -> Iterator[Block]:
         now_ns = time.time_ns()

@@ -41,6 +41,7 @@ class Soapy(Source):
         self._noise_gain = NoiseGain(self._noise.gain_db if self._noise else None)
         self._noise_gain_db: float | None = None
         self._check_at = 0.0
+        self._range_hz: tuple[float, float] | None = None
         self.tuning = self._working = Tuning(spec.first_hz, spec.gain_db)
         self.trouble = "starting", "opening the radio"
         self.settled = self._has_worked = False
@@ -56,6 +57,12 @@ class Soapy(Source):
             pilot.require_within(center_hz, self._spec.sample_rate_hz)
         self.tuning, self.settled, self.refusal = tuning.over(self.tuning), False, ""
 
+    def require_tunable(self, center_hz: float) -> None:
+        if self._range_hz and not (low := self._range_hz[0]) <= center_hz <= self._range_hz[1]:
+            raise InputError(
+                f"the radio tunes from {low / 1e6:g} to {self._range_hz[1] / 1e6:g} MHz"
+            )
+
     def check_alignment(self) -> None:
         if not isinstance(self._reference, NoReference):
             self._check_at = 0.0
@@ -70,9 +77,10 @@ class Soapy(Source):
 
     def _live(self) -> Generator[Block | None, None, None]:
         while True:
-            with closing(Radio(self._spec, self._noise, self._reference.settle_s)) as radio:
+            with closing(Radio(self._spec, self._reference)) as radio:
                 try:
                     yield from radio.open()
+                    self._range_hz = radio.range_hz
                     yield from self._operate(radio)
                 except RadioError as error:
                     if isinstance(error, SetupError) and not self._has_worked:
@@ -116,7 +124,7 @@ class Soapy(Source):
                 yield from radio.tune(tuning.center_hz)
             yield from radio.set_gain(tuning.gain_db)
         except RadioError as error:
-            if tuning == self.tuning != self._working:  # Go back to what worked.
+            if tuning == self.tuning:  # Go back to what worked, if anything has.
                 self.tuning, self.refusal = self._working, str(error)
             raise
         self._working = tuning

@@ -57,6 +57,8 @@ class AudioRoute:
             hertz = number(request, "frequency_hz")
         if not 1e3 <= hertz <= 1e12:
             raise refusal("frequency_hz: write hertz, or such as 433.92M")
+        if not latest:
+            self._require_in_band(hertz)
         asked = query.get("mode") or guess_mode(hertz, latest.bandwidth_hz if latest else 3e3)
         if not (mode := next((one for one in CHANNELS if one == asked), None)):
             raise refusal(f"mode: give one of {', '.join(CHANNELS)}")
@@ -76,3 +78,13 @@ class AudioRoute:
             raise refusal(error) from None
         stage.follow(filter(None, [latest]))
         return stage, mode
+
+    def _require_in_band(self, hertz: float) -> None:
+        status = self._view.status
+        if not (status and status.center_hz and status.sample_rate_hz):
+            return
+        half_hz = status.sample_rate_hz / 2
+        scan_hz = getattr(self._links.config.tuned_source, "scan_hz", [])
+        if all(abs(hertz - center_hz) >= half_hz for center_hz in (status.center_hz, *scan_hz)):
+            low, high = ((status.center_hz + side * half_hz) / 1e6 for side in (-1, 1))
+            raise refusal(f"frequency_hz: the station hears {low:.7g} to {high:.7g} MHz")

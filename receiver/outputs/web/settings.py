@@ -8,7 +8,7 @@ from aiohttp import web
 
 from receiver.config import load_config
 from receiver.config.editing import Editor, settings_of
-from receiver.link.control import retune
+from receiver.link.control import require_tunable, retune
 from receiver.link.links import Links
 from receiver.link.reload import ask_to_reload
 from receiver.outputs.web.controls import Controls
@@ -61,6 +61,8 @@ class SettingsRoutes:
                     for name in sorted(_LIVE)
                 )
                 retune(self._links, *tuning)
+            elif given & {"source.center_hz", "source.scan_hz"} and (centers := config.centers_hz):
+                require_tunable(self._links, centers)
             self._editor.save(text)
             if not live:
                 restart()

@@ -25,9 +25,14 @@ TOPICS = ("bearing", "transmission", "withheld", "status", "spectrum", "alert")
 @dataclass(eq=False)
 class _Listener:
     topics: set[str]
+    request: web.Request
     queue: deque[bytes] = field(default_factory=deque)
     size: int = 0
     wake: asyncio.Event = field(default_factory=asyncio.Event)
+
+    @property
+    def gone(self) -> bool:
+        return not self.request.transport or self.request.transport.is_closing()
 
 
 class Streams:
@@ -59,7 +64,7 @@ class Streams:
 
     async def output(self, request: web.Request) -> web.StreamResponse:
         """Send the output stream: over a WebSocket if the client asks for one, or as lines."""
-        listener = _Listener(set(request.query.get("topics", "bearing,status").split(",")))
+        listener = _Listener(set(request.query.get("topics", "bearing,status").split(",")), request)
         if not listener.topics <= set(TOPICS):
             raise web.HTTPBadRequest(text=f"topics: give some of {', '.join(TOPICS)}\n")
         self._require_room()
@@ -68,7 +73,7 @@ class Streams:
         upgraded = socket.can_prepare(request).ok
 
         async def send() -> None:
-            while await listener.wake.wait():
+            while await listener.wake.wait() and not listener.gone:
                 batch, listener.queue, listener.size = listener.queue, deque(), 0
                 listener.wake.clear()
                 if not upgraded:
@@ -85,7 +90,7 @@ class Streams:
                 await send()
             return lines
         finally:
-            self._listeners.remove(listener)
+            self._listeners.discard(listener)
 
     async def page(self, request: web.Request) -> web.StreamResponse:
         """Send the dashboard its picture. It answers with the number of the selected source."""
@@ -126,6 +131,10 @@ class Streams:
             self._pages -= 1
 
     def _require_room(self) -> None:
+        # A client of a quiet topic is never written to, so nothing else notices that it has gone.
+        for listener in [one for one in self._listeners if one.gone]:
+            self._listeners.remove(listener)
+            listener.wake.set()
         if self._pages + len(self._listeners) >= _MOST_CLIENTS:
             raise web.HTTPServiceUnavailable(text="Too many clients.\n")
 

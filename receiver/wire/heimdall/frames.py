@@ -11,7 +11,7 @@ V2_HEADER = struct.Struct(">4s7I")
 MAX_CHANNELS = 32
 
 _V1_CALIBRATION_FRAME, _V1_LOCKED, _V1_TRACKING = 3, 5, 6
-_V2_CONVERGED = 4
+_V2_VERIFYING, _V2_CONVERGED = 3, 4
 _V2_NOT_COHERENT = {
     0x200: "heimdall's calibration is stale",
     0x400: "heimdall is in wideband scan mode",
@@ -37,6 +37,8 @@ class Header:
     noise: bool
     slipped: bool = False
     """Whether it is a check that found the channels' samples out of step."""
+    corrected: bool = False
+    """Whether version 2 has applied the corrections that it is about to keep, or has kept."""
     counter: int = 0
     """Version 1 counts its frames."""
     hops: int = 0
@@ -115,5 +117,6 @@ def parse_v2(header: bytes) -> Header:
         gain_db=tunings[1],
         calibrating=not converged,
         noise=bool(noise),
+        corrected=_V2_VERIFYING <= state & 0xFF <= _V2_VERIFYING + 2,
         hops=hops,
     )

@@ -28,6 +28,7 @@ export const GROUPS = {
     ["station.mobile", "It is on a vehicle", TICK],
     ["station.latitude_deg", "Latitude", NUMBER],
     ["station.longitude_deg", "Longitude", NUMBER],
+    ["station.deemphasis_us", "FM broadcasts' de-emphasis, µs", NUMBER, "75 in the Americas, else 50"],
   ],
   Array: [
     ["array.shape", "Shape", choice("", "ring", "line")],
