@@ -1,5 +1,6 @@
 """Getting bearings from a station, and doing things with them."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
@@ -44,7 +45,7 @@ def locate(
         raise InputError(f"the station {name!r} has no position; give it in stations")
 
     spec = checked({"window_s": float(window_s), "extra_sigma_deg": float(extra_sigma_deg)}, Locate)
-    locator = Locator(spec, dict(stations or {}), unplaced)
+    locator = Locator(spec, dict(stations or {}), unplaced, warnings.warn)
     for bearing in bearings:
         locator.take(bearing, 0.0)
     locator.step()

@@ -13,6 +13,7 @@ ELLIPSE_95 = float(chdtri(2, 0.05))
 
 _FALSE_ALARM = 1e-3
 _OUTLIER = 3.7
+_WIDEST = 3.0  # An ellipse this many times the range says nothing of it.
 _PARALLEL = f"the bearings are within {MIN_CROSSING_DEG:g} degrees of parallel"
 
 
@@ -126,5 +127,8 @@ def _require_firm(lines: Lines, point: Point) -> None:
         raise NoFixError(_PARALLEL)
     if range_m.min() > MAX_RANGE_M:
         raise NoFixError(f"the bearings cross more than {MAX_RANGE_M / 1e3:g} km away")
-    if ELLIPSE_95 * np.linalg.eigvalsh(point.covariance_m2)[1] > np.median(range_m) ** 2:
+    if (
+        ELLIPSE_95 * np.linalg.eigvalsh(point.covariance_m2)[1]
+        > (_WIDEST * np.median(range_m)) ** 2
+    ):
         raise NoFixError("the bearings are too nearly parallel, or too far off, to give a range")

@@ -13,6 +13,7 @@ _ANTENNA_SHARE, _ANTENNA_ORDERS = 0.7, 5  # Of sigma, and the harmonics that it 
 _SAMPLES, _PEAKS, _ROUNDS = 1500, 3, 9
 _SCALES = np.array([0.3, 1.0, 3.0, 10.0])
 _LEAST_SECOND = 0.05
+_VALLEY = 0.1  # In the logarithm of the density.
 _COMPASS = np.array([(np.sin(turn), np.cos(turn)) for turn in np.arange(8) * np.pi / 4])
 
 
@@ -61,6 +62,16 @@ def _peaks(plane: Plane, starts_m: Reals) -> Reals:
     return np.array(peaks[:_PEAKS])
 
 
+def _distinct(plane: Plane, peaks_m: Reals) -> Reals:
+    """Return the peaks that a valley parts from each earlier one. The others are its shoulders."""
+    kept, steps = [peaks_m[0]], np.linspace(0, 1, 17)[:, None]
+    for peak_m in peaks_m[1:]:
+        paths = (plane.log_density(peak_m + steps * (one - peak_m)) for one in kept)
+        if all(logs.min() < min(logs[0], logs[-1]) - _VALLEY for logs in paths):
+            kept.append(peak_m)
+    return np.array(kept)
+
+
 def _linearised(plane: Plane, point_m: Reals) -> tuple[Reals, Reals, Reals, Mask]:
     """Return the covariance of east, north and heading, from the direct bearings.
 
@@ -102,6 +113,7 @@ def posterior(plane: Plane, crossings_m: Reals) -> Posterior:
         peaks_m = _climb(
             plane, peaks_m, np.full(len(peaks_m), np.sqrt(covariance[:2, :2].trace()))
         )[0]
+    peaks_m = _distinct(plane, peaks_m)
     # Sample round each peak at several scales, and over the whole area, with long tails.
     shapes = [np.linalg.cholesky(_linearised(plane, one)[0][:2, :2]) for one in peaks_m]
     roots = np.array([scale * shape for shape in shapes for scale in _SCALES] + [wide] * 4)

@@ -14,14 +14,9 @@ from dsp.geometry import difference, wrap
 from receiver.acquire.sources.feed import Feed
 from receiver.calibrate.listen import listen, mean_response, require_in_band
 from receiver.config import Config
+from receiver.files.columns import FREQUENCY, frequency_reader
 from receiver.files.formats import open_for_array
-from receiver.files.sweep import (
-    FREQUENCY,
-    direction_reader,
-    frequency_reader,
-    read_sweep,
-    write_sweep,
-)
+from receiver.files.sweep import direction_reader, read_sweep, write_sweep
 from receiver.files.table import Table
 from receiver.model.block import Block
 

@@ -15,10 +15,14 @@ from typing import Any
 import msgspec
 
 from dsp.errors import InputError
+from receiver.files import bearing_tables
+from receiver.files.bearing_tables import Lacking
+from receiver.files.table import MAX_BYTES
 from receiver.model.messages import Bearing
 from receiver.text.foreign import START_BYTES, require_known
 
 _LONGEST_LINE, _TITLE_LINES = 1 << 20, 50
+_OWN_COLUMNS = {"station", "time_ns", "frequency_hz", "bearing_deg", "sigma_deg"}
 # Other programs' logs need only what places a line on the map.
 _OPTIONAL = {"duration_s": 0, "bandwidth_hz": 0, "azimuth_deg": 0, "elevation_deg": 0, "snr_db": 0}
 _DEFAULTS: dict[str, Any] = {**_OPTIONAL, "calibration": None, "sector": None}
@@ -27,13 +31,18 @@ log = logging.getLogger("gonio")
 
 
 def read_bearings(path: Path) -> Iterator[Bearing]:
-    """Yield a file's bearings in bounded memory, or raise `InputError`."""
+    """Yield a file's bearings, or raise `InputError`. A log takes bounded memory."""
+    return (bearing for _, bearing in numbered_bearings(path, Lacking()))
+
+
+def numbered_bearings(path: Path, lacking: Lacking) -> Iterator[tuple[int, Bearing]]:
+    """Yield a file's bearings, each after the number of its line."""
     try:
         with path.open("rb") as file:
             require_known(file.peek(START_BYTES), path)
             text = io.TextIOWrapper(file, _encoding(file.peek(4)), "gonio-windows", newline="")
             lines = iter(lambda: text.readline(_LONGEST_LINE), "")
-            yield from _parse(path, lines)
+            yield from _parse(path, lines, lacking)
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
 
@@ -60,21 +69,33 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def _parse(path: Path, lines: Iterator[str]) -> Iterator[Bearing]:
-    titled = False
+def _records(path: Path, lines: Iterator[str], lacking: Lacking) -> bearing_tables.Records:
+    """Tell the kind of file from its first lines."""
+    start: list[str] = []
     for skipped, first in enumerate(islice(lines, _TITLE_LINES)):
+        names = set(re.findall(r"\w+", first.lower()))
         if first.lstrip().startswith("{"):
-            records = _json(path, chain([first], lines), skipped)
-            break
-        if "bearing_deg" in first.lower():
-            records = _csv(path, first, lines, skipped)
-            break
-        titled |= bool(first.strip())
-    else:
-        if titled:
-            raise InputError(f"{path}: neither JSON lines nor a table with a bearing_deg column")
-        return
-    for number, record in records:
+            return _json(path, chain([first], lines), skipped)
+        if names >= _OWN_COLUMNS and not names & {"lat", "latitude"}:
+            return _csv(path, first, lines, skipped)
+        if bearing_tables.is_kraken(first):
+            return bearing_tables.kraken(path, chain([first], lines), skipped, lacking)
+        start.append(first)
+    if not "".join(start).strip():
+        return iter(())
+    if not re.search("bearing|az|lob", "".join(start), re.IGNORECASE):
+        raise InputError(f"{path}: neither JSON lines nor a table with a bearing_deg column")
+    size = 0
+    for line in lines:
+        start.append(line)
+        if (size := size + len(line)) > MAX_BYTES:
+            raise InputError(f"{path}: is larger than a table's limit of {MAX_BYTES >> 20} MiB")
+    text = re.sub(r"\r\n?", "\n", "".join(start)).rstrip("\0\x1a")
+    return bearing_tables.typed(path, text, lacking)
+
+
+def _parse(path: Path, lines: Iterator[str], lacking: Lacking) -> Iterator[tuple[int, Bearing]]:
+    for number, record in _records(path, lines, lacking):
         try:
             bearing = msgspec.convert({**_DEFAULTS, **record}, Bearing, strict=False)
         except msgspec.ValidationError as error:
@@ -82,7 +103,7 @@ def _parse(path: Path, lines: Iterator[str]) -> Iterator[Bearing]:
             raise InputError(f"{path}: line {number}: {cause.replace('$.', '')}") from None
         if not isfinite(bearing.frequency_hz + bearing.bearing_deg + bearing.sigma_deg):
             raise InputError(f"{path}: line {number}: a value is not a finite number")
-        yield bearing
+        yield number, bearing
 
 
 def _json(path: Path, lines: Iterator[str], skipped: int) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -11,10 +11,9 @@ from dsp.coupling.sweep import Sweep
 from dsp.errors import InputError
 from dsp.geometry import wrap
 from dsp.types import Complexes, Reals
+from receiver.files.columns import FREQUENCY, frequency_reader
 from receiver.files.table import Column, Table
-from receiver.text.units import SCALES, hertz
 
-FREQUENCY = ("frequency", "freq", "f")
 _PARTS = {
     **dict.fromkeys(["re", "real", "i"], "re"),
     **dict.fromkeys(["im", "imag", "imaginary", "q"], "im"),
@@ -74,32 +73,6 @@ class Channels:
 def channel_headings(channels: int) -> list[str]:
     """Return the headings that Gonio itself writes."""
     return [f"ch{channel}_{part}" for channel in range(channels) for part in ("re", "im")]
-
-
-def frequency_reader(table: Table, column: Column) -> Callable[[list[str]], float]:
-    """Return a function that reads a row's frequency, in hertz."""
-    scale = SCALES.get(column.unit.removesuffix("hz"), 1.0)
-
-    def read(cells: list[str]) -> float:
-        text = table.text(cells, column)
-        try:
-            value = (
-                hertz(text)
-                if text[-1] in "zZkKmMG"
-                else round(table.number(cells, column) * scale, 3)
-            )
-        except InputError:
-            raise
-        except ValueError:
-            value = table.number(cells, column) * scale
-        if not 1e4 <= value <= 1e12:
-            raise table.error(
-                f"{column.heading} is {text[:40]}, which is no radio frequency in "
-                f"{column.unit or 'hertz'}; give the unit in the heading, as in Frequency (MHz)"
-            )
-        return value
-
-    return read
 
 
 def direction_reader(

@@ -75,6 +75,11 @@ class Table:
         usual = ", such as frequency_hz" * (names[0] == "frequency")
         raise InputError(f"{path}: no header row with a {names[0]} column{usual}")
 
+    @property
+    def line(self) -> int:
+        """The number of the line being read."""
+        return self._line
+
     def find(self, *names: str) -> Column | None:
         """Return the column with one of these names, if there is one; the first name wins."""
         for name in names:

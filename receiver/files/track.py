@@ -1,7 +1,7 @@
 """A GPS track: GPX, KML, NMEA or a table."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
@@ -14,28 +14,14 @@ import numpy as np
 from calib_store.atomic import write_atomically
 from dsp.errors import InputError
 from dsp.types import Reals
-from receiver.files.places import coordinate
+from receiver.files.columns import LATITUDES, place_reader, time_reader
 from receiver.files.table import MAX_BYTES, MissingValueError, Table
-from receiver.files.times import day_first, in_zone, unix_time
+from receiver.files.times import in_zone, unix_time
 from receiver.model.pose import Journey
 from receiver.text.decoding import read_text
 
 Fix = tuple[float, float, float, float]
 """Unix time, latitude, longitude, and course or NaN."""
-
-_LATITUDE, _LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
-_SIDE_NAMES = {"N": "north", "S": "south", "E": "east", "W": "west"}
-_TIME = (
-    "time",
-    "timestamp",
-    "datetime",
-    "date time",
-    "time stamp",
-    "utc",
-    "unix time",
-    "gps time",
-    "epoch",
-)
 
 
 @dataclass(frozen=True)
@@ -174,74 +160,15 @@ def _nmea(path: Path, text: str) -> list[Fix]:
     return fixes
 
 
-def _with_sides(names: tuple[str, ...], sides: str) -> tuple[str, ...]:
-    """Return headings such as "Latitude N/S" and "Longitude (°W)" beside the plain ones."""
-    words = [*sides.lower(), *(_SIDE_NAMES[side] for side in sides), " ".join(sides.lower())]
-    endings = [f"{unit} {word}" for unit in ("", " deg") for word in words]
-    return (*names, *(name + ending for name in names for ending in endings))
-
-
-def _degrees(table: Table, names: tuple[str, ...], sides: str) -> Callable[[list[str]], float]:
-    """Return a reader of a coordinate. Its hemisphere is in its cell, its heading or a column."""
-    column = table.find(*names) or table.require(*_with_sides(names, sides))
-    negative = {sides[1].lower(), _SIDE_NAMES[sides[1]]}
-    # "Latitude (S)" parses as a unit of seconds.
-    headed = set(column.words) | {column.unit}
-    flipped = bool(headed & negative) and sides[0].lower() not in headed
-    first = next(table.cells(), [])
-    letters = {*sides, *(_SIDE_NAMES[side].upper() for side in sides)}
-    lettered = [
-        one
-        for one, cell in zip(table.columns, first, strict=False)
-        if cell.strip().upper() in letters
-        and (
-            one.place == column.place + 1
-            or set(one.words) & {*names, "hemisphere", sides.lower()}
-            or one.name == " ".join(sides.lower())
-        )
-    ]
-
-    def read(cells: list[str]) -> float:
-        text = table.text(cells, column)
-        side = table.text(cells, lettered[0]) if lettered else ""
-        try:
-            if side or re.search(r"[NSW']|E(?![-+]?\d+$)|^E|\d[ :°]+\d", text, re.IGNORECASE):
-                return coordinate(text, sides, side)
-        except ValueError as error:
-            raise table.error(f"{column.heading}: {error}") from None
-        return table.number(cells, column) * (-1 if flipped else 1)
-
-    return read
-
-
 def _table(path: Path, text: str, zone: tzinfo | None) -> list[Fix]:
-    table = Table(path, _with_sides(_LATITUDE, "NS"), text)
-    latitude, longitude = _degrees(table, _LATITUDE, "NS"), _degrees(table, _LONGITUDE, "EW")
-    date, time = table.find("date"), table.find(*_TIME)
-    clocks = [column for column in (date, time) if column] or [table.require(*_TIME)]
+    table = Table(path, LATITUDES, text)
+    place, moment = place_reader(table), time_reader(table, zone)
     course = table.find("heading", "course", "track", "cog")
-    if any(column.unit == "utc" or "utc" in column.words for column in clocks):
-        zone = UTC
-
-    def moment(cells: list[str]) -> str:
-        parts = [table.text(cells, column) for column in clocks]
-        return parts[-1] if len(parts[-1]) > 18 else " ".join(parts)
-
-    days_first = day_first(
-        [cells[clocks[0].place] for cells in table.cells() if len(cells) > clocks[0].place]
-    )
 
     def read(cells: list[str]) -> Fix:
-        place, written, heading = (
-            (latitude(cells), longitude(cells)),
-            moment(cells),
-            nan,
-        )
+        heading = nan
         with suppress(MissingValueError):
             heading = table.number(cells, course) if course else nan
-        try:
-            return unix_time(written, zone, days_first), *place, heading
-        except (ValueError, OverflowError) as error:
-            raise table.error(error) from None
+        return moment(cells), *place(cells), heading
 
     return table.rows(read)

@@ -12,17 +12,30 @@ from dsp.locate.cross import NoFixError
 from dsp.locate.likelihood import Plane
 from dsp.types import Mask, Reals
 from receiver.config.outputs import Locate
+from receiver.files.bearing_tables import BY_HAND
 from receiver.locate.fix import Fix
 from receiver.locate.hunts import Hunt
 from receiver.locate.solve import ECHOES, PASSED_ON, Evidence, solve
 from receiver.locate.trail import Trail, apart_m
-from receiver.locate.windows import BANDWIDTH, FREQUENCY, OBSERVER, TIME, Windows, averaged
+from receiver.locate.wild import FAR_M, wild
+from receiver.locate.windows import (
+    BANDWIDTH,
+    BEARING,
+    FLAGS,
+    FREQUENCY,
+    LATITUDE,
+    OBSERVER,
+    TIME,
+    Windows,
+    averaged,
+)
 from receiver.model.geodesy import Place
 from receiver.model.messages import Bearing, Status
 
 _LEAST_SIGMA_DEG = 1e-3
 _ECHO_MISFIT = 3e-4
 _MOST_SIGNALS, _MOST_TRAILED, _MOST_HUNTED = 5000, 300, 8
+_MOST_ROWS, _MOST_WARNINGS = 10_000, 20
 _NEWS = 0.05  # A trail is solved again when it has grown by this share.
 
 
@@ -38,6 +51,8 @@ class Signal:
     """For each station."""
     plane: Plane | None = None
     """The probability map of its first emitter."""
+    standing: Reals = field(default_factory=lambda: np.empty((0, FLAGS + 1)))
+    """Each station's last rows. They start its trail when it turns out to move."""
     latest: list[Fix] = field(default_factory=list)
     solved_at: int = 0
     """How many places the trails had been given by then."""
@@ -53,9 +68,13 @@ class Locator:
         spec: Locate,
         places: dict[str, Place] | None = None,
         unplaced: Callable[[str], None] = lambda _: None,
+        warn: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """`places` overrides stations' own. `unplaced` is told once of each that has none."""
-        self._spec, self._given, self._unplaced = spec, places or {}, unplaced
+        """`places` overrides stations' own. `unplaced` is told once of each that has none.
+
+        `warn` is told of each wild position that is left out.
+        """
+        self._spec, self._given, self._unplaced, self._warn = spec, places or {}, unplaced, warn
         self._windows = Windows(spec.window_s, spec.tolerance_hz)
         self._observers: dict[tuple[int, str], int] = {}
         self._names: list[str] = []
@@ -63,6 +82,10 @@ class Locator:
         self._first: dict[int, Place] = {}
         self._roving: set[int] = set()
         """The stations that have given more than one position."""
+        self._by_hand: set[int] = set()
+        self._rows: dict[tuple[int, Place], str] = {}
+        """Where in a log each of the latest positions first stood."""
+        self._wild: set[tuple[int, Place]] = set()
         self._signals: list[Signal] = []
         self._numbers = count(1)
         self._origin_ns: int | None = None
@@ -78,12 +101,24 @@ class Locator:
         """Each station's name and latest place."""
         return [(self._names[number], spot) for number, spot in self._places.items() if spot]
 
-    def take(self, message: Bearing | Status, arrival_s: float, source: int = 0) -> None:
-        """Note a message. Stations of one name are told apart by their source."""
+    def take(
+        self, message: Bearing | Status, arrival_s: float, source: int = 0, row: str = ""
+    ) -> None:
+        """Note a message. Stations of one name are told apart by their source.
+
+        `row` says where in a log it stands.
+        """
         name = message.station
         observer = self._observer(source, name)
         latitude, longitude = self._given.get(name) or (message.latitude_deg, message.longitude_deg)
         if latitude is not None and longitude is not None and abs(latitude) <= 90:
+            if row and self._rows.setdefault((observer, (latitude, longitude)), row) is row:
+                self._rows = self._rows if len(self._rows) < _MOST_ROWS else {}
+            if not (latitude or longitude) and any(
+                one and apart_m(one, (0, 0)) > FAR_M for one in self._places.values()
+            ):
+                self._tell_wild(observer, (latitude, longitude))
+                return
             self._places[observer] = (latitude, longitude) if abs(longitude) <= 360 else None
         if not isinstance(message, Bearing):
             return
@@ -94,7 +129,7 @@ class Locator:
             return
         hertz, width_hz, band = message.frequency_hz, message.bandwidth_hz, self._spec.band_hz
         sigma = hypot(message.sigma_deg, self._spec.extra_sigma_deg, _LEAST_SIGMA_DEG)
-        sane = 0 < hertz < 1e13 and 0 <= width_hz < 1e13 and sigma < 90
+        sane = 0 <= hertz < 1e13 and 0 <= width_hz < 1e13 and sigma < 90
         if not sane or not isfinite(message.bearing_deg) or not 0 <= message.time_ns < 2**63:
             return
         if (
@@ -110,7 +145,9 @@ class Locator:
             flags |= 1 << PASSED_ON.index(flag) if flag in PASSED_ON else 0
         flags |= ECHOES * (message.misfit > _ECHO_MISFIT)
         snr_db = message.snr_db if abs(message.snr_db) < 300 else 0.0
-        if self._first.setdefault(observer, spot) != spot:
+        if BY_HAND in message.flags:
+            self._by_hand.add(observer)
+        if self._first.setdefault(observer, spot) != spot or observer in self._by_hand:
             self._roving.add(observer)
         if self._origin_ns is None:
             self._origin_ns = message.time_ns
@@ -217,10 +254,36 @@ class Locator:
             rows[:, OBSERVER].astype(int),
             inf if signal.hunted else self._spec.memory_s,
         )
+        before = signal.standing
+        absent = (before[:, OBSERVER, None] != numbers).all(axis=1)
+        signal.standing = np.concatenate([before[absent], rows]) if absent.any() else rows
         for number in self._roving.intersection(numbers.tolist()):
-            signal.trails.setdefault(number, Trail()).add(rows[numbers == number], memory_s)
-        trails = {number: one for number, one in signal.trails.items() if one.moving}
+            trail = signal.trails.setdefault(number, Trail())
+            trail.by_hand = number in self._by_hand
+            if not trail.added and len(first := before[before[:, OBSERVER] == number]):
+                trail.add(first, memory_s)
+            trail.add(rows[numbers == number], memory_s)
+        for number in self._by_hand.intersection(signal.trails):
+            signal.trails[number].forget(signal.time_s, memory_s)
+        trails = {n: one for n, one in signal.trails.items() if one.places and one.moving}
         return trails, ~np.isin(numbers, list(trails)) if trails else numbers >= 0
+
+    def _tell_wild(self, observer: int, spot: Place) -> None:
+        if (observer, spot) not in self._wild and len(self._wild) < _MOST_WARNINGS:
+            self._wild.add((observer, spot))
+            row = self._rows.get((observer, spot))
+            self._warn(
+                f"{f'{row}: ' * bool(row)}station '{self._names[observer]}' at {spot[0]:g}, "
+                f"{spot[1]:g} is far from all other positions; its bearings from there are left out"
+            )
+
+    def _without_wild(self, evidence: Evidence) -> tuple[Evidence, set[str]]:
+        """Also return the stations of which a position was left out."""
+        found, names = wild(evidence.rows[:, LATITUDE:BEARING], evidence.moving), set[str]()
+        for row in evidence.rows[found].tolist():
+            self._tell_wild(number := int(row[OBSERVER]), (row[LATITUDE], row[LATITUDE + 1]))
+            names.add(self._names[number])
+        return evidence.take(np.flatnonzero(~found)) if names else evidence, names
 
     def _evidence(self, trails: dict[int, Trail], rows: Reals) -> Evidence:
         """Return the trails, and before them the fixed stations' rows."""
@@ -228,12 +291,14 @@ class Locator:
         sizes, count = [len(one) for one in places], len(rows)
         weights = np.concatenate([[], *(trail.weights() for trail in trails.values())])
         courses = np.concatenate([[], *(trail.courses() for trail in trails.values())])
+        stops = [one for trail in trails.values() for one in [trail.of_stops] * len(trail.places)]
         own = len(self._names) + np.arange(len(places))
         return Evidence(
             np.concatenate([rows, *places]),
             np.append(rows[:, OBSERVER].astype(int), own.repeat(sizes)),
             np.append(np.ones(count), weights.repeat(sizes)),
             np.append(np.full(count, np.nan), courses.repeat(sizes)),
+            np.append(np.zeros(count, bool), np.array(stops, bool).repeat(sizes)),
         )
 
     def _locate(self, table: Reals, last: bool) -> list[Fix]:
@@ -250,6 +315,7 @@ class Locator:
         if not fixed.any() and signal.latest and added - signal.solved_at <= least:
             return [replace(fix, time_ns=blank.time_ns) for fix in signal.latest]
         evidence, signal.solved_at, signal.latest = self._evidence(trails, rows[fixed]), added, []
+        evidence, left_out = self._without_wild(evidence)
         try:
             solved = solve(evidence, self._names, blank)
         except NoFixError as error:
@@ -267,6 +333,7 @@ class Locator:
                 new.emitter = old.emitter
         for fix in fixes:
             fix.emitter = fix.emitter or next(self._numbers)
+            fix.rejected = sorted(left_out.union(fix.rejected).difference(fix.stations))
         numbers = {fix.emitter for fix in fixes}
         recent_ns = fixes[0].time_ns - self._spec.memory_s * 1e9
         silent = [f for f in signal.fixes if f.emitter not in numbers and f.time_ns > recent_ns]

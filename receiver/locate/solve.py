@@ -1,7 +1,7 @@
 """From one signal's bearings to the places of its emitters."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Evidence:
     weight: Reals
     course: Reals
     """In radians, and NaN for a station that does not move."""
+    stop: Mask
+    """Which were taken at one of a moving station's few stops."""
 
     @property
     def moving(self) -> Mask:
@@ -51,9 +53,12 @@ def solve(evidence: Evidence, names: list[str], blank: Fix) -> list[tuple[Fix, P
 
     Where nothing shows an echo, the map is a Gaussian, and least squares finds it at once.
     """
-    if evidence.moving.any():
+    echoes = (evidence.rows[:, FLAGS].astype(int) & ECHOES).any()
+    if evidence.moving.any() and (echoes or (evidence.moving & ~evidence.stop).any()):
         return [_by_likelihood(evidence, names, blank)]
-    if not (evidence.rows[:, FLAGS].astype(int) & ECHOES).any():
+    if evidence.stop.any():
+        return _from_stops(evidence, names, blank)
+    if not echoes:
         return [(_crossed(evidence, one, names, blank), None) for one in cross(evidence.lines)]
     if len(np.unique(evidence.observer)) < len(evidence.observer):
         try:
@@ -64,10 +69,32 @@ def solve(evidence: Evidence, names: list[str], blank: Fix) -> list[tuple[Fix, P
     return [_by_likelihood(evidence, names, blank)]
 
 
+def _from_stops(evidence: Evidence, names: list[str], blank: Fix) -> list[tuple[Fix, Plane | None]]:
+    """Each stop is a station. Many that do not agree are taken to be among buildings."""
+    lines, many = evidence.lines, len(np.unique(evidence.observer)) >= _LEAST_PLACES
+    if evidence.stop.all() and len(np.unique(evidence.observer)) < 2:
+        raise NoFixError("it has been heard from only one place")
+    lines = replace(lines, sigma=lines.sigma / np.sqrt(evidence.weight))
+    try:
+        found = cross(lines)
+    except NoFixError:
+        if not many:
+            raise
+        found = []
+    if many and (not found or found[0].disagree):
+        return [_by_likelihood(evidence, names, blank)]
+    frame, columns = (
+        found[0].point.frame,
+        (evidence.weight, evidence.rows[:, SNR], evidence.course * np.nan),
+    )
+    plane = Plane.of(evidence.lines, frame, *columns)  # For the hunt's picture.
+    return [(_crossed(evidence, one, names, blank), plane) for one in found]
+
+
 def _by_likelihood(evidence: Evidence, names: list[str], blank: Fix) -> tuple[Fix, Plane]:
     lines, moving = evidence.lines, evidence.moving
     observers = len(np.unique(evidence.observer))
-    if observers < (_LEAST_PLACES if moving.all() else 2):
+    if observers < (_LEAST_PLACES if moving.all() and not evidence.stop.all() else 2):
         raise NoFixError(
             "the station has not gone far enough" if moving.all() else "only one station hears it"
         )

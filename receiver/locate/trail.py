@@ -1,5 +1,6 @@
 """The places from which a moving station has heard a signal."""
 
+from itertools import pairwise
 from math import cos, hypot, inf, radians
 
 import numpy as np
@@ -11,6 +12,8 @@ from receiver.model.geodesy import Place
 _STRIDE_M, _MOST_PLACES = 6.0, 400
 _ERRORS_LAST_M = 30.0
 _MOVED_M = 25.0  # Further than a fixed station's GPS wanders.
+_STOP_M, _BETWEEN_STOPS_S = 50.0, 10.0
+_OUTING = 12  # Stops are visited one by one, which takes a day. They last this many memories.
 
 
 def apart_m(one: Place | None, other: Place | None) -> float:
@@ -33,6 +36,8 @@ class Trail:
         self.places: list[Reals] = []
         """Each is the rows of one window."""
         self.added = 0
+        self.by_hand = False
+        """Whether its bearings are so rare that even a single one stands."""
         self._stride_m = _STRIDE_M
 
     @property
@@ -40,14 +45,35 @@ class Trail:
         """Whether it has been anywhere else."""
         places = self.places
         some = places[len(places) // 2 :: max(len(places) // 4, 1)] + places[-1:]
-        return any(apart_m(_place(places[0]), _place(one)) > _MOVED_M for one in some)
+        return self.by_hand or any(
+            apart_m(_place(places[0]), _place(one)) > _MOVED_M for one in some
+        )
+
+    @property
+    def of_stops(self) -> bool:
+        """Whether its bearings were taken at a few spots, and none on the way between them."""
+        start = self.places[0]
+        for before, rows in pairwise(self.places):
+            if apart_m(_place(start), _place(rows)) > _STOP_M:
+                if rows[0, TIME] - before[0, TIME] < _BETWEEN_STOPS_S:
+                    return False
+                start = rows
+        return self.by_hand or start is not self.places[0]
+
+    def forget(self, now_s: float, memory_s: float) -> None:
+        """Drop the places that are too old."""
+        if self.places and now_s - self.places[0][0, TIME] > memory_s:
+            memory_s *= _OUTING if len(self.places) == 1 or self.of_stops else 1
+            self.places = [one for one in self.places if now_s - one[0, TIME] <= memory_s]
 
     def add(self, rows: Reals, memory_s: float) -> None:
         """Take a window's bearings. Standing still repeats one error, so each place counts once."""
-        while self.places and rows[0, TIME] - self.places[0][0, TIME] > memory_s:
-            del self.places[0]
+        self.forget(rows[0, TIME], memory_s)
         if not self.places or apart_m(_place(rows), _place(self.places[-1])) > self._stride_m:
             self.places.append(rows)
+            self.added += 1
+        elif self.by_hand:
+            self.places[-1] = rows
             self.added += 1
         if len(self.places) > _MOST_PLACES:
             self.places, self._stride_m = self.places[::2], 2 * self._stride_m
@@ -67,6 +93,8 @@ class Trail:
 
     def courses(self) -> Reals:
         """Return the street's direction at each place, in radians, from the nearer neighbour."""
+        if len(self.places) < 2:
+            return np.zeros(1)
         steps_m = np.diff(self._spots_m())
         before, after = np.append(steps_m[0], steps_m), np.append(steps_m, steps_m[-1])
         return np.angle(np.where(np.abs(before) < np.abs(after), before, after))

@@ -34,3 +34,13 @@ def beside(center_hz: float, rate_hz: float, channels: Sequence[tuple[float, flo
         ):
             return tuning_hz
     return center_hz
+
+
+def covering(frequencies_hz: Sequence[float], rate_hz: float) -> list[float]:
+    """Return the fewest centres whose bands hold all of some frequencies, clear of the edges."""
+    groups: list[list[float]] = []
+    for hertz in sorted(frequencies_hz):
+        if not groups or hertz - groups[-1][0] > (_USABLE_SHARE - 10 * _CLEAR_SHARE) * rate_hz:
+            groups.append([])
+        groups[-1].append(hertz)
+    return [(group[0] + group[-1]) / 2 for group in groups]

@@ -4,15 +4,17 @@ import csv
 import json
 from xml.etree import ElementTree
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.config.outputs import Locate
+from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
 from tests.fleet import START_NS, TOWN, bearing, bound_m2, east_north, go, inside, toward, write_log
-from tests.support import assert_refused, gonio, rms
+from tests.support import ROOT, assert_refused, gonio, rms
 
 RING = [go(TOWN, course, 8000) for course in (0, 80, 150, 220, 290)]
 TARGET = go(TOWN, 40, 1500)
@@ -235,3 +237,97 @@ def test_bad_input_gets_one_line(logs, tmp_path, arguments, word):
     done = gonio("locate", *arguments.split(), cwd=tmp_path)
     assert_refused(done, word)
     assert not done.stdout
+
+
+CASES, FOX = ROOT / "tests" / "data" / "cases", (50.0, 8.0)
+
+
+def last_fix_of(*arguments):
+    done = gonio("locate", *arguments, "--format=jsonl")
+    return msgspec.json.decode(done.stdout.splitlines()[-1], type=Fix), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "within_m", "said"),
+    [
+        ("three-stops", 1, ""),
+        ("five-stops", 1, ""),
+        ("hand-held", 1, ""),
+        ("one-peak", 50, ""),
+        ("by-hand", 1, ""),
+        ("kraken-app", 1, "--sigma"),
+        ("zero-in-drive", 1, "zero-in-drive.csv: line 6: station 'me' at 0, 0"),
+        ("zero-in-three", 1, "zero-in-three.csv: line 4: station 's2' at 0, 0"),
+    ],
+)
+def test_logs_that_people_have_give_the_fix(name, within_m, said):
+    fix, errors = last_fix_of(CASES / f"{name}.csv")
+    assert miss_m(fix, FOX) < within_m
+    assert inside(fix, FOX)
+    assert fix.second is None
+    assert said in errors
+    assert name != "hand-held" or fix.semi_major_m == pytest.approx(320, rel=0.02)
+
+
+def stops(places, errors, every_s=600, **more):
+    return [
+        bearing("me", place, toward(place, TARGET) + error, time_s=n * every_s, **more)
+        for n, (place, error) in enumerate(zip(places, errors, strict=True))
+    ]
+
+
+def test_two_stops_hours_apart_are_enough_and_their_ellipse_is_honest():
+    rng, held = np.random.default_rng(3), []
+    for _ in range(200):
+        places = [go(TARGET, course + rng.uniform(0, 40), 900) for course in (0, 80)]
+        fix = locate(stops(places, rng.normal(0, 4, 2), 7200, sigma_deg=4))[-1]
+        held.append(inside(fix, TARGET))
+    assert 0.9 < np.mean(held) < 0.99
+    assert locate(stops(places, [0, 0], 86400))[-1].place is None
+
+
+def test_a_single_peak_among_echoes_has_no_second_place():
+    rng = np.random.default_rng(4)
+    for _ in range(25):
+        places = [go(TARGET, course, rng.uniform(500, 1300)) for course in range(0, 240, 40)]
+        fix = locate(stops(places, rng.normal(0, 2, 6), sigma_deg=2, misfit=0.01))[-1]
+        second = fix.second and (fix.second.latitude_deg, fix.second.longitude_deg)
+        assert not second or miss_m(fix, second) > 60
+
+
+@pytest.mark.parametrize("slip", [lambda p: p[::-1], lambda p: (p[0] + 1, p[1]), lambda _: (0, 0)])
+def test_a_wild_position_is_left_out_even_as_the_first(slip):
+    bearings = stops([go(TARGET, course, 900) for course in range(0, 300, 50)], [0] * 6)
+    first = bearings[0]
+    first.latitude_deg, first.longitude_deg = slip((first.latitude_deg, first.longitude_deg))
+    fix = locate(bearings)[-1]
+    assert miss_m(fix, TARGET) < 1
+    assert fix.semi_major_m == pytest.approx(locate(bearings[1:])[-1].semi_major_m, rel=0.01)
+
+
+def test_a_teams_notebook_and_a_car_that_turns(tmp_path):
+    places = [go(TARGET, course, 700) for course in (10, 100, 220)]
+    (notes := tmp_path / "notes.csv").write_text(
+        "Fox hunt\nObserver;Date;Time;Freq;Latitude (N);Longitude (E);Bearing (°)\n"
+        + "".join(
+            f"{'ABC'[n]};21.12.2026;14:{n}5;146,565;{p[0]};{p[1]};{toward(p, TARGET)}\n"
+            for n, p in enumerate(places)
+        )
+    )
+    assert_refused(gonio("locate", notes), "line 3", "--time-zone")
+    fix = last_fix_of(notes, "--time-zone=+01:00", "--sigma=3")[0]
+    assert (fix.stations, fix.frequency_hz) == (["A", "B", "C"], 146.565e6)
+    assert miss_m(fix, TARGET) < 1 < fix.semi_major_m < 100
+    notes.write_text(
+        "lat,lon,bearing\n" + "".join(f"{a},{b},{toward((a, b), TARGET)}\n" for a, b in places)
+    )
+    assert miss_m(last_fix_of(notes)[0], TARGET) < 1
+    notes.write_text(
+        "".join(
+            f"{1_700_000_000_000 + 60_000 * n}, {(toward(p, TARGET) - 70 * n) % 360}, 4, -50, "
+            f"146565000, UCA, 205, car, {p[0]}, {p[1]}, {70 * n}, {70 * n}, "
+            f"GPS, R, R, R, R{', 0.0' * 360} \n"
+            for n, p in enumerate(places)
+        )
+    )
+    assert miss_m(last_fix_of(notes)[0], TARGET) < 1

@@ -107,3 +107,23 @@ def test_bad_input_gets_one_line(tmp_path, line, word):
     done = gonio(*line.split(), cwd=tmp_path)
     assert_refused(done, word)
     assert not done.stdout
+
+
+def test_a_channel_list_becomes_watched_channels(tmp_path):
+    from_list = tmp_path / "s.toml"
+    gonio("init", from_list, "--from", ROOT / "tests/data/cases/chirp.csv").check_returncode()
+    config = load_config(from_list)
+    assert [(w.name, w.frequency_hz) for w in config.watches] == [
+        ("Fox", 146.565e6),
+        ("Call", 146.52e6),
+    ]
+    assert abs(config.source.center_hz - 146.54e6) < 1e5
+    (table := tmp_path / "list.txt").write_text(
+        'Label;Frequency (kHz)\n"a ""b"" \\";433 500\nc;433500\n;446006,25\n'
+    )
+    gonio("init", from_list, "--from", table, "--preset=kraken", "--force").check_returncode()
+    config = load_config(from_list)
+    assert [w.label for w in config.watches] == ['a "b" \\ / c', "446.00625 MHz"]
+    assert config.source.scan_hz == [433.5e6, 446.00625e6]
+    table.write_text("name,frequency\n" + "".join(f"x,{430 + n / 1e3}\n" for n in range(1001)))
+    assert_refused(gonio("init", "-", "--from", table), "1001 channels", "1000")

@@ -22,7 +22,11 @@ def init(
     ),
     preset: Annotated[str, typer.Option(help=f"One of {', '.join(_PRESETS)}.")] = "simulator",
     settings: Annotated[
-        Path | None, typer.Option("--from", help="Instead, convert krakensdr_doa's settings.json.")
+        Path | None,
+        typer.Option(
+            "--from",
+            help="Channels to watch, such as CHIRP's CSV; or krakensdr_doa's settings.json.",
+        ),
     ] = None,
     force: Force = False,
 ) -> None:
@@ -35,8 +39,13 @@ def init(
     text = text.replace("{token}", secrets.token_urlsafe(12))
     if settings:
         from receiver.files.kraken_settings import config_from_settings
+        from receiver.text.decoding import read_text
 
-        text = config_from_settings(settings) + common[common.index("# token =") :]
+        content = read_text(settings, 1 << 20)
+        if content.lstrip().startswith("{") or settings.suffix.lower() == ".json":
+            text = config_from_settings(settings) + common[common.index("# token =") :]
+        else:
+            text = _watching(text, settings, content)
     if str(path) == "-":
         print(text, end="")
         return
@@ -51,6 +60,30 @@ def init(
         print("It then prints a QR code for the phone.", file=sys.stderr)
     else:
         print(f"Its dashboard will be at http://{web['listen']}/", file=sys.stderr)
+
+
+def _watching(text: str, path: Path, content: str) -> str:
+    """Add a list's channels to a preset, and tune it to them if that suits its array."""
+    from receiver.config import load_config
+    from receiver.config.rewrite import with_changes
+    from receiver.files.channel_list import read_channels
+    from receiver.model.tuning import covering
+
+    channels = read_channels(path, content)
+    source = load_config(path, text := with_changes(text, {"watch": channels})).source
+    rate_hz = getattr(source, "sample_rate_hz", None) or 2.4e6
+    centers_hz = covering([one["frequency_hz"] for one in channels], rate_hz)
+    key, other = ("scan_hz", "center_hz") if len(centers_hz) > 1 else ("center_hz", "scan_hz")
+    value = centers_hz if len(centers_hz) > 1 else centers_hz[0]
+    tuned = with_changes(text, {f"source.{key}": value, f"source.{other}": None})
+    print(f"Watching {len(channels)} channels.", file=sys.stderr)
+    try:
+        load_config(path, tuned).require_plausible(path)
+    except InputError as error:
+        cause = str(error).removeprefix(f"{path}: ")
+        print(f"Tune to them yourself, since the preset cannot: {cause}", file=sys.stderr)
+        return text
+    return tuned
 
 
 def keys(

@@ -64,6 +64,13 @@ def locate(
     memory: Annotated[
         float, typer.Option(metavar="S", help="Keep a moving station's bearings this long.")
     ] = 3600.0,
+    sigma: Annotated[
+        float | None,
+        typer.Option(metavar="DEG", callback=options.positive, max=89, help="For a log with none."),
+    ] = None,
+    time_zone: Annotated[
+        str | None, typer.Option(help="For a table whose times have none.")
+    ] = None,
     band: Annotated[
         str | None, typer.Option(metavar="HZ:HZ", help="Only these frequencies.")
     ] = None,
@@ -85,6 +92,8 @@ def locate(
 ) -> None:
     """Give each emitter a position, from several stations or from one that moves."""
     from receiver.config.outputs import Locate, Mqtt, Tak
+    from receiver.files.bearing_tables import Lacking
+    from receiver.files.times import zone_named
     from receiver.locate.locator import Locator
     from receiver.locate.logs import replay
     from receiver.outputs.cot import TakSender, fix_event
@@ -121,12 +130,14 @@ def locate(
         if tak
         else None
     )
-    locator = Locator(spec, dict(map(_place, station or [])), _warn_unplaced)
+    locator = Locator(spec, dict(map(_place, station or [])), _warn_unplaced, _warn)
     maps = MapFiles(locator, geojson, kml)
     with ExitStack() as stack:
         sender = to_tak and stack.enter_context(closing(TakSender(to_tak)))
         if logs:
-            batches = replay(logs, locator)
+            batches = replay(
+                logs, locator, Lacking(zone_named(time_zone) if time_zone else None, sigma)
+            )
         else:
             stop = stack.enter_context(stop_on_signals())
             batches = _live(stack.enter_context(Fleet(spec, locator, key, mqtt)), stop, seconds)
@@ -164,7 +175,9 @@ def _place(text: str) -> tuple[str, tuple[float, float]]:
     raise InputError(f"--station: {text!r} is not NAME=LATITUDE,LONGITUDE")
 
 
+def _warn(text: str) -> None:
+    logging.getLogger("gonio").warning("%s", one_line(text))
+
+
 def _warn_unplaced(name: str) -> None:
-    logging.getLogger("gonio").warning(
-        "station '%s' gives no position; see --station", one_line(name)
-    )
+    _warn(f"station '{name}' gives no position; see --station")
