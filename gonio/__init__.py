@@ -5,7 +5,8 @@ It runs the station's own code, in this process. Bad input raises `InputError`, 
 
 from calib_store import Calibration
 from dsp.errors import InputError
-from gonio._bearings import Stream, estimate
+from gonio._arrays import music_bearings, music_spectrum, steering_vectors
+from gonio._bearings import Bearings, Stream, estimate
 from gonio._calibration import calibrate, load_calibration, save_calibration
 from gonio._plots import plot_calibration, plot_music, plot_spectrum
 from gonio._results import connect, locate, to_dataframe
@@ -16,6 +17,7 @@ from receiver.locate.fix import Fix
 __all__ = [
     "Alert",
     "Bearing",
+    "Bearings",
     "Calibration",
     "Client",
     "Fix",
@@ -29,10 +31,13 @@ __all__ = [
     "estimate",
     "load_calibration",
     "locate",
+    "music_bearings",
+    "music_spectrum",
     "plot_calibration",
     "plot_music",
     "plot_spectrum",
     "save_calibration",
     "simulate",
+    "steering_vectors",
     "to_dataframe",
 ]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from calib_store import Calibration
 from dsp.errors import InputError
-from gonio._station import Name, calibrations, finite, station
+from gonio._station import Name, Settings, calibrations, finite, station
 from receiver.config import Config
 from receiver.model.block import Block, is_clipped
 from receiver.model.messages import Bearing, Transmission
@@ -36,6 +36,39 @@ def _require_usable(pipeline: "Pipeline", name: object) -> None:
         raise InputError(f"{name}: {pipeline.dsp.first_fault}")
 
 
+def _why(pipeline: "Pipeline") -> str:
+    from receiver.pipeline.withhold import REASONS
+
+    dsp, counts = pipeline.dsp, pipeline.estimator.withholder.counts
+    causes = [f"{count} withheld as {name}: {REASONS[name]}" for name, count in counts.items()]
+    if not dsp.integrations:
+        return "there have been too few samples for one integration"
+    if dsp.first_fault:
+        causes.append(f"{dsp.bad_integrations} integrations gave nothing: {dsp.first_fault}")
+    return "; ".join(causes) or (
+        f"in {dsp.integrations} integrations, nothing that the channels have in common stood out "
+        "from the noise within the directions and frequencies that are searched"
+    )
+
+
+class Bearings(list[Bearing]):
+    """A list of bearings, which can say what is not in it."""
+
+    why: str = ""
+    """Why it is empty; empty if it is not."""
+    withheld: dict[str, int]
+    """How many detections got no bearing, by reason."""
+    advice: str = ""
+    """What the signals show to be wrong with the antenna or the radio, if anything."""
+
+
+def _explained(bearings: list[Bearing], pipeline: "Pipeline") -> Bearings:
+    result = Bearings(bearings)
+    result.why, result.advice = "" if bearings else _why(pipeline), pipeline.estimator.advice
+    result.withheld = dict(pipeline.estimator.withholder.counts)
+    return result
+
+
 def as_samples(samples: ArrayLike, channels: int | None) -> np.ndarray:
     """Return (channels, time) of complex numbers, or raise `InputError`."""
     array = np.asarray(samples)
@@ -57,7 +90,7 @@ class Stream:
         sample_rate_hz: float,
         center_hz: float,
         positions_m: ArrayLike | None = None,
-        config: Name | None = None,
+        config: Settings | None = None,
         calibration: Name | Calibration | None = None,
         heading_deg: float | None = None,
         start_ns: int = 0,
@@ -76,7 +109,7 @@ class Stream:
         self._tuning, self._start_ns, self._count = (center_hz, rate_hz), int(start_ns), 0
         self._transmissions: list[Transmission] = []
 
-    def feed(self, samples: ArrayLike) -> list[Bearing]:
+    def feed(self, samples: ArrayLike) -> Bearings:
         """Take (channels, time), and return the bearings that are complete. It keeps a copy."""
         array, bearings = as_samples(samples, self._channels), []
         for start in range(0, array.shape[1], _BLOCK_SAMPLES):
@@ -92,11 +125,11 @@ class Stream:
             except iq.BadBlockError as error:
                 raise InputError(f"samples: near {block.first_sample}, {error}") from None
             bearings += self._gather(self._pipeline.feed(block))
-        return bearings
+        return _explained(bearings, self._pipeline)
 
-    def flush(self) -> list[Bearing]:
+    def flush(self) -> Bearings:
         """End the run, and return the last bearings."""
-        return self._gather(self._pipeline.results([]))
+        return _explained(self._gather(self._pipeline.results([])), self._pipeline)
 
     def transmissions(self) -> list[Transmission]:
         """Return the transmissions that have been reported since the last call."""
@@ -128,11 +161,11 @@ def estimate(
     sample_rate_hz: float | None = None,
     center_hz: float | None = None,
     positions_m: ArrayLike | None = None,
-    config: Name | None = None,
+    config: Settings | None = None,
     calibration: Name | Calibration | None = None,
     heading_deg: float | None = None,
     start_ns: int = 0,
-) -> list[Bearing]:
+) -> Bearings:
     """Return a bearing for each signal in each integration of (channels, time), or of a recording.
 
     A recording brings its own rate and frequency, and perhaps its array.
@@ -154,7 +187,7 @@ def estimate(
             one for some in pipeline.run(recording.blocks(start_ns, packed=True)) for one in some
         ]
         _require_usable(pipeline, path)
-        return bearings
+        return _explained(bearings, pipeline)
     if sample_rate_hz is None or center_hz is None:
         raise InputError("an array of samples needs sample_rate_hz and center_hz")
     stream = Stream(
@@ -168,4 +201,4 @@ def estimate(
     )
     bearings = stream.feed(samples) + stream.flush()
     _require_usable(stream._pipeline, "samples")
-    return bearings
+    return _explained(bearings, stream._pipeline)

@@ -11,7 +11,7 @@ from calib_store import Calibration, load, save
 from calib_store.file import encode
 from dsp.coupling.sweep import Sweep
 from dsp.errors import InputError
-from gonio._station import Name, finite, station
+from gonio._station import Name, Settings, finite, station
 
 
 def calibrate(
@@ -21,7 +21,7 @@ def calibrate(
     frequency_hz: ArrayLike | None = None,
     elevation_deg: ArrayLike = 0.0,
     positions_m: ArrayLike | None = None,
-    config: Name | None = None,
+    config: Settings | None = None,
     sectors: int | None = None,
 ) -> Calibration:
     """Fit a sweep table, or (rows, channels) of responses with each row's azimuth and frequency.

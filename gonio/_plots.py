@@ -11,8 +11,9 @@ from dsp.array.manifold import Search
 from dsp.beam.response import RealArray
 from dsp.errors import InputError
 from dsp.geometry import steering
+from gonio._arrays import music_spectrum
 from gonio._bearings import as_samples
-from gonio._station import Name, calibrations, station
+from gonio._station import Name, Settings, calibrations, station
 from receiver.model.messages import Bearing
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ def plot_music(
     bandwidth_hz: float = 12_500.0,
     sources: int = 1,
     positions_m: ArrayLike | None = None,
-    config: Name | None = None,
+    config: Settings | None = None,
     calibration: Name | Calibration | None = None,
     axes: "Axes | None" = None,
 ) -> "Axes":
@@ -99,13 +100,19 @@ def plot_music(
             "frequency_hz must be within the band, and sources fewer than the channels"
         )
     snapshots = cells[..., inside].reshape(len(cells), -1).astype(complex)
-    noise = np.linalg.eigh(snapshots @ snapshots.conj().T)[1][:, :-sources]
     used = nearest(calibrations(settings, calibration), frequency_hz)
-    model = used.model if used and used.model.covers(np.array([frequency_hz])).all() else None
-    responses = _responses(RealArray(settings.search, model), frequency_hz)
-    level_db = -10 * np.log10(np.sum(np.abs(responses @ noise.conj()) ** 2, axis=1) + 1e-12)
+    model = used.model if used and used.model.covers(frequency_hz) else None
+    level_db = music_spectrum(
+        snapshots @ snapshots.conj().T,
+        frequency_hz=frequency_hz,
+        sources=sources,
+        azimuth_deg=_AZIMUTHS,
+        positions_m=positions_m,
+        config=config,
+        calibration=calibration if model else None,
+    ).level_db
     axes = _axes(axes, xlabel="azimuth, degrees", ylabel="MUSIC pattern, dB", xlim=(0, 360))
-    axes.plot(_AZIMUTHS, level_db - level_db.max(), label="calibrated" if model else "uncalibrated")
+    axes.plot(_AZIMUTHS, level_db, label="calibrated" if model else "uncalibrated")
     return axes
 
 

@@ -1,5 +1,6 @@
 """Turns a caller's arguments into a station's config."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,44 @@ from calib_store import Calibration
 from calib_store.file import encode
 from dsp.errors import InputError
 from receiver.config import Config, load_config
+from receiver.text.toml import convert_tables
 
 Name = str | PathLike[str]
+Settings = Name | Mapping[str, Any]
+"""A config's path, or its tables."""
+
+
+def _plain(value: Any, depth: int = 8) -> Any:
+    """Return a copy in the types that a TOML file has. A key with None is left out."""
+    if not depth:
+        raise InputError("config: is nested too deeply")
+    if isinstance(value, Mapping):
+        return {str(k): _plain(one, depth - 1) for k, one in value.items() if one is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(one, depth - 1) for one in value]
+    return str(value) if isinstance(value, PathLike) else value
 
 
 def station(
-    positions_m: ArrayLike | None, config: Name | None, heading_deg: float | None
+    positions_m: ArrayLike | None, config: Settings | None, heading_deg: float | None
 ) -> Config:
-    """Return the config in a file, or the default one for an array."""
-    if (positions_m is None) == (config is None):
+    """Return the config in a file or a dict, or the default one for an array."""
+    if isinstance(config, Mapping):
+        tables = _plain(config)
+        if positions_m is not None:
+            if "array" in tables:
+                raise InputError("give either positions_m, or an array in config")
+            tables["array"] = {"positions_m": finite(positions_m, "positions_m", float).tolist()}
+        if isinstance(tables.get("source"), dict):
+            tables["source"].setdefault("kind", "zmq")
+        if isinstance(tables.get("history"), dict):
+            tables["history"].setdefault("file", "history.sqlite")
+        found = convert_tables(tables, Config, "config", Path.cwd())
+    elif (positions_m is None) == (config is None):
         raise InputError("give either positions_m or config")
-    if config is not None:
+    elif config is not None:
         found = load_config(Path(config))
     else:
         rows = finite(positions_m, "positions_m", float).tolist()

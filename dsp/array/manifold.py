@@ -85,6 +85,10 @@ class Manifold:
         self.grid = lru_cache(max(2, _CACHE_BYTES // size))(self._compute)
         """For a step, and whether to calibrate: real and imaginary (channels, directions)."""
 
+    def with_search(self, search: Search) -> "Manifold":
+        """Return the same array's manifold over other directions."""
+        return Manifold(search, self.model, self.top_hz)
+
     def step(self, frequency_hz: float) -> int:
         """Return the number of the grid that is near enough to a frequency for a coarse search."""
         return round(log(frequency_hz) / self._spacing)

@@ -15,9 +15,14 @@ from dsp.geometry import difference, equal_distances
 from dsp.linalg import power
 from dsp.types import Complexes, Integers, Matrices, Reals
 
-_STARTS, _PASSES, _FOLDS = 24, 12, 5
+_STARTS, _PASSES, _FOLDS, _PROBES = 24, 12, 5, 36
 _KNOWN_WEIGHT = 5.0
 _MOST_COUPLINGS = 4
+_MOST_ERROR_DEG = 3.0  # About what an uncalibrated array with equal cables has.
+_MOST_CONDITION = (
+    6.0  # A matrix that folds all waves into a few fits any signals, and is no antenna.
+)
+_HEARD = 0.03  # Of the power that a dimension has among signals from all round.
 _KEEP_PHASES = 0.3  # What the signals leave open, such as a slope along a line, stays as it is.
 
 
@@ -33,14 +38,21 @@ class Gains:
     moved_deg: float
     """How far the gains turn a bearing, RMS."""
     error_deg: float
-    """How much of that is chance, by the jackknife."""
+    """How much of that is chance, by the jackknife, in all directions and not only those heard."""
 
     @property
     def helps(self) -> bool:
         """Whether held-out signals fit better by more than luck, and the bearings are settled."""
         gain = np.log((self.before + 1e-5) / (self.after + 1e-5))
         better = gain.mean() > max(2 * gain.std(ddof=1) / np.sqrt(len(gain)), 0.1)
-        return bool(better and self.error_deg < max(self.moved_deg / 2, 1))
+        return bool(better and self.settled)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the signals determine the model, in every direction."""
+        coupling = self.matrix / self.matrix.diagonal()[:, None]
+        most_deg = np.clip(self.moved_deg / 2, 1, _MOST_ERROR_DEG)
+        return bool(self.error_deg < most_deg and np.linalg.cond(coupling) < _MOST_CONDITION)
 
 
 class _Signals:
@@ -120,6 +132,30 @@ class _Signals:
         )
 
 
+def _all_round(manifold: Manifold, frequency_hz: Reals) -> Complexes:
+    """Return (directions, channels): the response from each direction that is reported."""
+    step, size = manifold.step(float(np.median(frequency_hz))), len(manifold.hidden)
+    real, imag = manifold.grid(step, bool(manifold.model))[..., :size]
+    return (real + 1j * imag).T[~manifold.hidden & ~manifold.unwanted]
+
+
+def directions_heard(manifold: Manifold, frequency_hz: Reals, rows: Complexes) -> int:
+    """Return how many independent directions some responses hold, up to the number of channels.
+
+    One site and its echoes can look like many directions, a different one at each frequency. But
+    those responses are all sums of the same few paths, which shows in the eigenvalues of their
+    covariance whatever the channels' phases are. Signals from all round set the scale.
+    """
+
+    def eigenvalues(responses: Complexes) -> Reals:
+        responses = responses / np.sqrt(power(responses))[:, None]
+        responses = responses / np.sqrt(np.mean(np.abs(responses) ** 2, axis=0) + 1e-30)
+        return np.linalg.eigvalsh(responses.T @ responses.conj() / len(responses))[::-1]
+
+    all_round = _all_round(manifold, frequency_hz)
+    return int(np.cumprod(eigenvalues(rows) > _HEARD * eigenvalues(all_round)).sum())
+
+
 def fit_gains(manifold: Manifold, frequency_hz: Reals, rows: Complexes, known_deg: Reals) -> Gains:
     """Fit (signals, channels) responses. `known_deg` is a beacon's azimuth, and otherwise NaN."""
     signals, every = _Signals(manifold, frequency_hz, rows, known_deg), np.arange(len(rows))
@@ -132,11 +168,17 @@ def fit_gains(manifold: Manifold, frequency_hz: Reals, rows: Complexes, known_de
     terms = signals.polish(fits[int(np.argmax(scores < scores.min() + 0.05))], every)
     matrix, after, turns = signals.matrix(terms), np.empty(len(rows)), []
     azimuth_deg = signals.aim(matrix, every)[0]
-    for fold in range(min(_FOLDS, len(rows))):
-        held = every % _FOLDS == fold
+    # Signals from one direction share their errors, so they are held out together.
+    folds = np.argsort(np.argsort(azimuth_deg % 360)) * min(_FOLDS, len(rows)) // len(rows)
+    waves = _all_round(manifold, frequency_hz) @ matrix.T
+    waves = waves[:: max(len(waves) // _PROBES, 1)]
+    hertz, each = np.full(len(waves), np.median(frequency_hz)), np.arange(len(waves))
+    probes = _Signals(manifold, hertz, waves, hertz * np.nan)
+    for fold in np.unique(folds).tolist():
+        held = folds == fold
         without = signals.matrix(signals.polish(terms, every[~held]))
         after[held] = signals.misfit(without, every[held])
-        turns.append(difference(signals.aim(without, every)[0], azimuth_deg))
+        turns.append(difference(probes.aim(without, each)[0], probes.aim(matrix, each)[0]))
     moved_deg = np.sqrt(np.mean(difference(signals.aim(plain, every)[0], azimuth_deg) ** 2))
     chance_deg = np.sqrt((len(turns) - 1) * np.mean(np.minimum(np.abs(turns), 20) ** 2))
     matrix /= np.linalg.norm(matrix) / np.sqrt(len(matrix))

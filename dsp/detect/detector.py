@@ -61,6 +61,7 @@ class Detector:
         unit = floor.whiten(plain, usable, scale, integration)
         if floor.upset:  # One source would look like several.
             raise BadSamplesError("a channel's gain jumped")
+        floor.look_for_step(integration)
         least = STOP_BAND * floor.typical
         trace = to_unit_trace(unit, least / scale)
         self._white = trace, scale / channels, least

@@ -18,6 +18,7 @@ _WAVE_SNR = 0.1
 _LEARN_EVERY = 10
 _LEVEL_MEMORY = 0.5
 _LEVEL_POINTS = 128
+_STEP_BINS, _STEP_FRAMES = 128, np.arange(8)
 
 
 def _diffuse(values: Reals) -> bool:
@@ -53,6 +54,8 @@ class NoiseFloor:
         """Whether the noise is correlated between channels."""
         self.upset = False
         """Whether the channels' gains have just jumped against one another."""
+        self.stepped = False
+        """Whether the noise has just stepped in the whole band, as when every gain changes."""
         self.filled: Mask | None = None
         """Bins filled by one faint signal, which `shape` then includes."""
         self.level: Reals = np.empty(0)
@@ -65,7 +68,7 @@ class NoiseFloor:
         """How many equal, independent channels would have a noise as steady."""
         self._quiet: Mask | None = None
         self._quiet_power: Reals | None = None
-        self._age = 0
+        self._age, self._last_end = 0, (-1, 0.0)
 
     def expect(self, noise: Matrices | None) -> None:
         """Take a stored covariance, or none. The floor then learns only how the noise differs."""
@@ -115,6 +118,21 @@ class NoiseFloor:
             self._quiet_power = None
             self._is_steady(planes, scale)
         return white
+
+    def look_for_step(self, integration: Integration) -> None:
+        """Compare the noise at an integration's two ends, and at the end of the one before."""
+        self.stepped, power = False, integration.cells.power
+        if self._quiet is None or not integration.kept:
+            return
+        bins = np.flatnonzero(self._quiet) * POOL
+        bins = bins[:: max(len(bins) // _STEP_BINS, 1)]
+        frames = np.r_[integration.first + _STEP_FRAMES, integration.end - 1 - _STEP_FRAMES]
+        ends = power[frames[:, None] % len(power), bins].reshape(2, len(_STEP_FRAMES), -1)
+        ends = np.sort(ends.mean(axis=1) / self.level[bins])[:, len(bins) // 2] * self.typical
+        levels = ends.tolist() + [self._last_end[1]] * (self._last_end[0] == integration.first)
+        chance = SIGMAS * np.sqrt(4 * OVERLAP / (len(_STEP_FRAMES) * len(bins) * self.channels))
+        self.stepped = bool(max(levels) > (1 + FLOOR_ERROR) * np.exp(chance) * min(levels))
+        self._last_end = integration.end, levels[1]
 
     def _is_steady(self, planes: Planes, scale: float) -> bool:
         """Say whether each channel's power in the quiet bins is as it was when last learnt."""

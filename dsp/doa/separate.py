@@ -102,7 +102,8 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
 def _steering_vectors(manifold: Manifold, seen: Sightings, rows: Integers) -> Complexes:
     respond = manifold.model.response if manifold.model and seen.sector[rows[0]] >= 0 else steering
     directions = seen.azimuth_deg[rows], seen.elevation_deg[rows]
-    return respond(manifold.search.positions_m, seen.frequency_hz[rows[0]], *directions)
+    vectors = respond(manifold.search.positions_m, seen.frequency_hz[rows[0]], *directions)
+    return vectors if seen.gains is None else vectors * seen.gains[rows]
 
 
 def _orthogonal(columns: Complexes) -> Complexes:

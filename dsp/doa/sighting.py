@@ -1,6 +1,6 @@
 """What the DSP stage hands to the estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dsp.types import Complexes, Integers, Mask, Matrices, Reals
 
@@ -28,6 +28,12 @@ class Sightings:
     """(rows, azimuths): the coarse search's null spectrum, from 0 all the way round."""
     focused: Mask
     """The signal is so wide that its sub-bands were focused, for this direction only."""
+    gains: Reals | None = None
+    """(rows, channels): those that the noise shows, where no calibration does. `basis` has them."""
+
+    def take(self, rows: Integers) -> "Sightings":
+        """Return some of the rows."""
+        return replace(self, **{k: v[rows] for k, v in vars(self).items() if v is not None})
 
 
 @dataclass(frozen=True)

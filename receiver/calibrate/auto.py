@@ -9,7 +9,7 @@ from calib_store import Calibration
 from calib_store.calibration import nearest
 from dsp.array.manifold import Manifold
 from dsp.array.model import SectorModel
-from dsp.coupling.blind import fit_gains
+from dsp.coupling.blind import directions_heard, fit_gains
 from dsp.coupling.sweep import served_hz
 from dsp.errors import InputError
 from dsp.types import Complexes, Kind, Reals
@@ -22,6 +22,7 @@ from receiver.pipeline.findings import Findings
 from receiver.pipeline.spurs import Spurs
 
 _LEAST_SIGNALS, _MOST_SIGNALS = 5, 200
+_LEAST_DIRECTIONS = 4
 _CLEAR = 10.0  # The first eigenvalue over the second.
 _SAME_RESPONSE, _SLACK_HZ = 0.98, 5e3
 
@@ -111,7 +112,13 @@ def calibrate_auto(blocks: Iterable[Block], config: Config, name: object) -> Out
     base = base if base and base.model.covers(hertz).all() else None
     known = _beacon_azimuths(signals, config)
     manifold = Manifold(config.search, base.model if base else None, hertz.max())
-    found = fit_gains(manifold, hertz, np.array([one.total for one in signals]), known)
+    rows, needed = np.array([one.total for one in signals]), min(config.channels, _LEAST_DIRECTIONS)
+    if (heard := directions_heard(manifold, hertz, rows)) < needed:
+        raise InputError(
+            f"{name}: its {len(signals)} signals come from too few directions: {heard}, counting "
+            f"echoes, where this needs {needed}; listen for longer, or in a band with more sites"
+        )
+    found = fit_gains(manifold, hertz, rows, known)
     before, after = float(np.median(found.before)), float(np.median(found.after))
     beacons = int(np.sum(~np.isnan(known)))
     summary = (
@@ -120,7 +127,7 @@ def calibrate_auto(blocks: Iterable[Block], config: Config, name: object) -> Out
     )
     if not found.helps:
         unsettled = " The signals come from too few directions."
-        raise NoGainError(f"{summary}{unsettled * (found.error_deg > 1)} Nothing was saved.")
+        raise NoGainError(f"{summary}{unsettled * (not found.settled)} Nothing was saved.")
     model = base.model if base else _ideal(config.channels, hertz)
     model = replace(
         model,

@@ -13,7 +13,7 @@ from dsp.drive.clock import MOST_OFFSET_S
 from dsp.drive.points import Drive, Heard, to_sweep
 from dsp.errors import InputError
 from receiver.calibrate.outcome import Outcome, hashes
-from receiver.calibrate.sweep import Options, fit_sweep
+from receiver.calibrate.sweep import Options, fit_sweep, keeping_the_rest
 from receiver.config import Config
 from receiver.files.track import read_track
 from receiver.model.geodesy import Place, bearing_and_range
@@ -89,7 +89,8 @@ def calibrate_drive(
         )
     # Neighbouring rows share the track's error, so cross-validation cannot see it.
     model = outcome.calibration.model
-    model = replace(model, error_deg=np.hypot(model.error_deg, drive.error_deg))
+    error_deg = np.hypot(model.error_deg, drive.error_deg) * (model.error_deg > 0)
+    model = replace(model, error_deg=error_deg)
     calibration = replace(
         outcome.calibration, model=model, method="drive", inputs=hashes(trip.track)
     )
@@ -98,16 +99,18 @@ def calibrate_drive(
         f"The track adds about {drive.error_deg:.2f} degrees, which sigma_deg includes.",
         _clock_note(drive, trip),
     ]
-    holes = [
-        f"{start:.0f} to {(start + width) % 360:.0f}"
-        for start, width in model.sectors[~model.measured, :2]
-    ]
-    notes += [f"Never visited, and so uncalibrated: azimuth {', '.join(holes)}."] * bool(holes)
     summary = f"Used {drive.used} points. Dropped {dropped}."
     outcome = replace(outcome, calibration=calibration, summary=summary)
     mirrored = is_mirrored(drive.sweep, config.array.positions)
     warnings = ["the antennas are wired the other way round from [array]"] * mirrored
-    return replace(outcome, notes=outcome.notes + notes, warnings=outcome.warnings + warnings)
+    outcome = replace(outcome, notes=outcome.notes + notes, warnings=outcome.warnings + warnings)
+    model = (outcome := keeping_the_rest(outcome, config)).calibration.model
+    holes = [
+        f"{start:.0f} to {(start + width) % 360:.0f}"
+        for start, width in model.sectors[~model.measured, :2]
+    ]
+    notes = [f"Never visited, and so uncalibrated: azimuth {', '.join(holes)}."] * bool(holes)
+    return replace(outcome, notes=outcome.notes + notes)
 
 
 def _clock_note(drive: Drive, trip: Trip) -> str:

@@ -1,15 +1,18 @@
 """Calibrating from responses in known directions."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from calib_store import Calibration
+from calib_store.calibration import nearest
 from dsp.coupling import symmetry
 from dsp.coupling.band import across_band
 from dsp.coupling.fit import Size
+from dsp.coupling.holes import with_holes_from
 from dsp.coupling.methods import FROM_PATTERNS
 from dsp.coupling.referenced import by_frequency, has_phase_reference
 from dsp.coupling.select import MIN_AZIMUTHS, Selection, select
@@ -91,7 +94,23 @@ def calibrate_sweep(
     except InputError as error:
         raise InputError(f"{path}: {options.method}: {error}") from None
     inputs = hashes(path, options.element)
-    return replace(outcome, calibration=replace(outcome.calibration, inputs=inputs))
+    outcome = replace(outcome, calibration=replace(outcome.calibration, inputs=inputs))
+    return keeping_the_rest(outcome, config)
+
+
+def keeping_the_rest(outcome: Outcome, config: Config) -> Outcome:
+    """Fill the directions that were not measured from the calibration in use, if there is one."""
+    model, known = outcome.calibration.model, []
+    if model.measured.all():
+        return outcome
+    with suppress(InputError):  # It may be the damaged file that this one is to replace.
+        known = config.load_calibrations() if config.calibration.store else []
+    before = nearest(known, middle_hz := float(np.mean(model.band_hz)))
+    if not before or not before.model.covers(middle_hz) or before.model.spacing != model.spacing:
+        return outcome
+    calibration = replace(outcome.calibration, model=with_holes_from(model, before.model))
+    note = f"In the directions that were not measured, calibration {before.id} stays."
+    return replace(outcome, calibration=calibration, notes=[*outcome.notes, note])
 
 
 def fit_sweep(sweep: Sweep, config: Config, options: Options, tried: Callable[[], None]) -> Outcome:

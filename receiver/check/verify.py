@@ -17,6 +17,7 @@ from receiver.text.environment import one_line
 from receiver.text.toml import load_toml
 
 _SHARE_WITHIN = 0.95
+_OTHER = 3.0  # In tolerances.
 
 
 class Known(Struct, frozen=True):
@@ -69,22 +70,37 @@ def load_plan(path: Path) -> Plan:
     return load_toml(path, Plan)
 
 
+def _own(known: Known, senders: list[list[float]]) -> tuple[list[float], int]:
+    """Return the errors that are a known emitter's, and how many bearings are of others."""
+    every = [error for errors in senders for error in errors]
+    near = [one for one in senders if np.median(one) <= _OTHER * known.tolerance_deg]
+    own = [error for errors in near for error in errors]
+    return (own, len(every) - len(own)) if own else (every, 0)
+
+
 def judge(
     emitters: Sequence[Known], bearings: Sequence[Bearing], *, allow_others: bool
 ) -> list[Result]:
-    """Return a result for each emitter. On a shared frequency, a bearing is the nearest's."""
-    errors: list[list[float]] = [[] for _ in emitters]
+    """Return a result for each emitter. On a shared frequency, a bearing is the nearest's.
+
+    Where an emitter is heard in its place, one with another number far from there is someone else.
+    """
+    senders: list[dict[int | None, list[float]]] = [{} for _ in emitters]
     others = []
     for bearing in bearings:
         heard = [
             (one.error_deg(bearing), n) for n, one in enumerate(emitters) if one.heard_in(bearing)
         ]
+        if "echo" in bearing.flags:
+            continue
         if heard:
-            errors[min(heard)[1]].append(min(heard)[0])
+            senders[min(heard)[1]].setdefault(bearing.emitter, []).append(min(heard)[0])
         else:
             others.append(f"{bearing.frequency_hz / 1e6:.3f}")
     results = []
-    for known, found in zip(emitters, errors, strict=True):
+    for known, errors in zip(emitters, senders, strict=True):
+        found, strangers = _own(known, list(errors.values()))
+        others += [f"{known.frequency_hz / 1e6:.3f}"] * strangers
         name = known.name or f"{known.frequency_hz / 1e6:g} MHz"
         if len(found) < known.min_bearings:
             results.append(
@@ -96,6 +112,7 @@ def judge(
             f"{len(found)} bearings, {within:.0%} within {known.tolerance_deg:g} degrees; "
             f"{np.sqrt(np.mean(np.square(found))):.2f} RMS, {max(found):.2f} at worst"
         )
+        text += f"; and {strangers} of others on its channel" * bool(strangers)
         results.append(Result(name, bool(within >= _SHARE_WITHIN), text))
     if not allow_others:
         text = f"{len(others)} bearings, at {', '.join(sorted(set(others))[:5])} MHz"

@@ -42,6 +42,7 @@ class DspStage:
         self._last: Block | None = None
         self._run_start = self._spectrum_ns = 0
         self._clipping: list[tuple[int, float]] = []
+        self._step_end = -np.inf
         self._held: list[Findings] = []
         """Bursts that the last integration cut short. They are sent only if no other follows."""
         self._detector, self._joiner = lru_cache(_TUNINGS)(self._make_detector), Joiner()
@@ -67,7 +68,7 @@ class DspStage:
         """Yield the results of each integration that this block completes."""
         if self._last is None or not block.continues(self._last):
             yield from self.flush()
-            self._run_start, self._clipping = block.first_sample, []
+            self._run_start, self._clipping, self._step_end = block.first_sample, [], -np.inf
         self._last, self._center_hz = block, block.center_hz
         if block.clipped:
             self._clipping.append((block.end_sample - self._run_start, distortion(block.samples)))
@@ -146,6 +147,7 @@ class DspStage:
                 self.first_fault = self.first_fault or f"near samples {start} to {end}, {error}"
                 continue
             self.fault, self._held = "", []
+            self._step_end = edges[1] if detector.floor.stepped else self._step_end
             yield from self._findings(detector, signals, block)
             if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
                 self._spectrum_ns = block.time_ns
@@ -164,13 +166,13 @@ class DspStage:
         edges_hz = [max(block.center_hz + side * block.sample_rate_hz / 2, 1) for side in (-1, 1)]
         for calibration, some in self._by_calibration(signals) if signals else ():
             manifold = self._manifold(calibration, octave)
-            seen = correct(some, manifold, self._count(some))
+            seen = correct(some, manifold, self._count(some), band.floor.shape)
             if not len(seen.signal):
                 continue
             parts = separate(band, some, seen, manifold)
             if len(diffuse := scattered(parts)) and self._config.estimator.sources == "auto":
                 some.sources[diffuse] = 1
-                seen = correct(some, manifold, some.sources)
+                seen = correct(some, manifold, some.sources, band.floor.shape)
                 parts = separate(band, some, seen, manifold)
             group = self._joiner.groups(band, parts)
             leader = leaders(parts, group)
@@ -189,6 +191,7 @@ class DspStage:
                         calibration=calibration.id if calibration else None,
                         distortion=max((s for end, s in self._clipping if end > first), default=0),
                         noise=band.floor.shape,
+                        stepped=self._step_end > first,
                         model=self._excerpt(calibration.model, *edges_hz) if calibration else None,
                         sightings=seen,
                         sources=sources,

@@ -1,7 +1,7 @@
 """Corrected covariances in, bearings out."""
 
 from collections.abc import Callable, Sequence
-from math import hypot
+from math import hypot, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from receiver.pipeline.slips import SlipWatch
 from receiver.pipeline.tracker import Tracker
 from receiver.pipeline.withhold import Withholder
 
+_ADVICE_NS = 60 * 10**9
+
 
 class Results(NamedTuple):
     """What there is to publish after an integration."""
@@ -41,6 +43,8 @@ class EstimateStage:
         self.pose_at: Callable[[int], Pose] | None = None
         """For a station that moves: its pose at a time in nanoseconds."""
         self._headed = True
+        self._odd_gain: tuple[int, int, float] | None = None
+        """When a channel last had a gain unlike the others', which, and by how many dB."""
         self._bearings, self._beacons = 0, Beacons(config.beacons)
         self.spectra, self.withholder, self._tracker = (
             MusicSpectra(),
@@ -76,8 +80,21 @@ class EstimateStage:
                 one.emitter = one.emitter if of < 0 else every[of].emitter
             self.spectra.take(seen, findings.model, found.sighting[order], bearings)
         self._bearings += len(bearings)
+        if self._odd_gain and abs(findings.end_ns - self._odd_gain[0]) > _ADVICE_NS:
+            self._odd_gain = None
         ended += self._tracker.transmissions(findings.end_ns, self._integration_ns)
         return Results(bearings, withheld, [one for one in ended if not one.withheld])
+
+    @property
+    def advice(self) -> str:
+        """What the signals show to be wrong with the antenna or the radio, if anything."""
+        if not self._odd_gain:
+            return self._estimator.antenna.advice
+        _, channel, gain_db = self._odd_gain
+        return (
+            f"the gain of channel {channel} is {gain_db:+.0f} dB against the others, for its noise "
+            "and its signals alike; Gonio allows for that, but check its receiver"
+        )
 
     def on_air(self) -> list[Transmission]:
         """Return the transmissions that have not ended, as they stand."""
@@ -114,10 +131,18 @@ class EstimateStage:
             "outside_calibration": unmeasured & bool(model),
             "echo": sources.direct >= 0,
         }
+        if findings.stepped:  # What lasts all through the integration is no click.
+            length_ns = np.ptp(sources.samples, axis=1) * 1e9 / findings.sample_rate_hz
+            doubts["gain_step"] = length_ns < 0.9 * self._integration_ns
         flags = [common.copy() for _ in reasons]
         for name, raised in doubts.items():
             for row in raised.nonzero()[0].tolist():
                 flags[row].append(name)
+        if seen.gains is not None:
+            for row, channel in np.argwhere(seen.gains[rows] != 1).tolist():
+                gain = seen.gains[rows[row], channel]
+                flags[row].append(f"{'quiet' if gain < 1 else 'loud'}_channel_{channel}")
+                self._odd_gain = findings.end_ns, channel, 20 * log10(gain)
         start_s, end_s = sources.samples.T / findings.sample_rate_hz
         signal = seen.signal[rows]
         sigma_deg = found.cautious_sigma_deg if in_doubt or findings.hurried else found.sigma_deg
@@ -207,7 +232,7 @@ class EstimateStage:
         if self.slips:
             self.slips.report(status)
         status.station, status.bearings = self._station.name, self._bearings
-        status.advice = self._estimator.antenna.advice
+        status.advice = self.advice
         status.withheld = dict(self.withholder.counts)
         pose = self.pose_at(now_ns) if self.pose_at else self._fixed
         status.latitude_deg, status.longitude_deg, status.heading_deg = pose[:3]

@@ -1,5 +1,7 @@
 """Runs the configured estimator on one integration's findings."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsp.array.manifold import Manifold
@@ -8,6 +10,7 @@ from dsp.doa.echoes import with_echo
 from dsp.doa.estimates import Estimates
 from dsp.doa.fuse import fuse
 from dsp.doa.music import ESTIMATORS, Problem
+from dsp.doa.overhead import from_above
 from dsp.doa.sighting import Sources
 from dsp.types import Kind
 from receiver.config import Config
@@ -48,7 +51,8 @@ class Estimator:
         if resolver:
             found = resolver.resolve(problem, found, findings.noise)
         elif self._config.estimator.method == "music" and not plain:
-            found = with_echo(problem, found)
+            high = from_above(problem, found)
+            found = with_echo(replace(problem, wanted=wanted & ~high), found)
         if (model := manifold.model) and (resolver or len(found.snr) > len(wanted)):
             moved = model.locate(found.azimuth_deg, found.elevation_deg)
             found.sector[:] = np.where(found.sector >= 0, moved, -1)

@@ -24,6 +24,8 @@ class Findings:
     """The noise covariance before the calibration, up to a scale."""
     sightings: Sightings | None = None
     sources: Sources | None = None
+    stepped: bool = False
+    """The gain has just stepped, which makes a click and upsets the removal of DC."""
     hurried: bool = False
     """The station is short of time, so echoes are not to be fitted."""
     model: SectorModel | None = None

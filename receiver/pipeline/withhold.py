@@ -21,6 +21,7 @@ REASONS = {
     "pilot": "the skirts of the cabled pilot",
     "spur": "a line that the radio makes itself",
     "clipping": "possibly made by overload; lower the gain",
+    "gain_step": "the radio's DC, upset by a step in the gain; turn any automatic gain off",
     "scatter": "a signal's diffuse echoes, which come from no one direction",
     "out_of_range": "outside azimuth_range_deg",
     "unwatched": "on no watched channel",
@@ -69,6 +70,10 @@ class Withholder:
         tests["spur"] = self.spurs.among(findings, sources, found.snr)
         if findings.distortion:
             tests["clipping"] = self._made_by_clipping(findings, sources, found)
+        if findings.stepped:
+            away_hz = np.abs(sources.frequency_hz - findings.center_hz)
+            line = (away_hz < findings.step_hz) & (sources.bandwidth_hz < 16 * findings.step_hz)
+            tests["gain_step"] = line
         tests["scatter"], tests["out_of_range"] = (
             found.spare & ~np.isin(np.arange(len(found.spare)), sources.direct),
             ~self._search.wanted(found.azimuth_deg),

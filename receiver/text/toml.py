@@ -46,12 +46,23 @@ def load_toml(
         raise InputError(f"{path}: not valid TOML: {error}") from None
     if guesses and not str(data).isascii():
         logging.getLogger("gonio").warning("%s: not UTF-8, so read as Windows-1252", path)
+    return convert_tables(data, kind, path, path.absolute().parent, prepare)
+
+
+def convert_tables(
+    data: dict[str, Any],
+    kind: type[T],
+    name: object,
+    folder: Path,
+    prepare: Callable[[dict[str, Any]], None] = lambda _: None,
+) -> T:
+    """Return a file's tables as `kind`, with its paths taken from a folder."""
 
     def locate(_: type, value: Any) -> Path:
         if not isinstance(value, str) or not value or "\0" in value:
             raise ValueError("expected the name of a file")
         try:
-            return path.absolute().parent / Path(value).expanduser()
+            return folder / Path(value).expanduser()
         except RuntimeError:
             raise ValueError("no such home folder") from None
 
@@ -61,14 +72,14 @@ def load_toml(
         _check(data, inspect.type_info(kind), "")
         return msgspec.convert(data, kind, dec_hook=locate)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at `$")
         cause = cause.replace("Object missing required field", "missing key")
         if cause.startswith("Expected"):
             cause = re.sub("`(.*?)`", _in_words, cause.replace("Expected", "expected"))
         place = place.strip(".`")
-        raise InputError(f"{path}: {place}: {cause}" if place else f"{path}: {cause}") from None
+        raise InputError(f"{name}: {place}: {cause}" if place else f"{name}: {cause}") from None
 
 
 def as_strict_toml(text: str) -> str:

@@ -18,8 +18,10 @@ from tests.support import (
     RING5,
     Air,
     assert_refused,
+    calibrated,
     errors_of,
     gonio,
+    off_by,
     read_table,
     rms,
     row_by_row,
@@ -116,6 +118,20 @@ def test_directions_never_visited_are_flagged(tmp_path, config):
     for bearing, azimuth in zip(bearings, AZIMUTHS[::2], strict=True):
         if min(abs(azimuth - 10), abs(azimuth - 210)) > 6:
             assert ("outside_calibration" in bearing.flags) == (not 10 < azimuth < 210)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_third_of_a_lap_leaves_the_rest_as_it_was(tmp_path, config, seed):
+    rest = np.abs(off_by(AZIMUTHS[::2], 70)) > 70
+    plain = errors_of(row_by_row(config, None, HERTZ[::2], ROWS[::2]), AZIMUTHS[::2])
+    errors = judge(*walk(tmp_path, seed, degrees=120), config)[3]
+    assert errors[rest] == pytest.approx(plain[rest], abs=0.1)
+    config.use_calibration(config.store.add(calibrated("roof5")[1]).id)
+    _, outcome, bearings, errors = judge(*walk(tmp_path, seed, degrees=120), config)
+    assert "stays" in outcome.notes[-1]
+    assert rms(errors[rest]) < 0.2 < 1.5 < rms(plain[rest])
+    assert rms(errors[~rest]) < 0.5
+    assert not any(one.flags for one in bearings)
 
 
 @pytest.mark.parametrize(("has_course", "limit"), [(True, 0.5), (False, 1.0)])

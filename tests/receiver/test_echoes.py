@@ -9,6 +9,8 @@ import msgspec
 import numpy as np
 import pytest
 
+from dsp.array.manifold import Manifold
+from dsp.coupling.blind import directions_heard, fit_gains
 from dsp.drive.points import Heard
 from dsp.errors import InputError
 from receiver.acquire.scene import load_scene
@@ -24,14 +26,18 @@ from tests.hard import Roof, roof
 from tests.support import (
     ARRAYS,
     CENTER_HZ,
+    EFFORT,
     RING5,
+    ROOT,
     Air,
+    assert_refused,
     calibrated,
     errors_of,
     gonio,
     off_by,
     read_table,
     recordings,
+    ring,
     rms,
     row_by_row,
     station,
@@ -278,3 +284,40 @@ def test_auto_saves_nothing_for_a_good_array_and_a_beacon_turns_a_line(tmp_path)
     assert gonio("calibrate", "auto", air.save(tmp_path / "r"), "--config", config).returncode == 0
     found = air.bearings(load_config(config), *load_config(config).load_calibrations())
     assert rms(errors_of(found, azimuths)) < 0.5
+
+
+def test_auto_refuses_one_site_and_its_wall(tmp_path):
+    cases, recording = ROOT / "tests/data/cases", tmp_path / "r.sigmf-meta"
+    config = f"--config={cases / 'one-site.toml'}"
+    gonio(
+        "simulate", cases / "one-site.scene.toml", config, "--output", recording
+    ).check_returncode()
+    done = gonio("calibrate", "auto", recording, config, "--output", tmp_path / "c")
+    assert_refused(done, "too few directions")
+    assert not (tmp_path / "c").exists()
+
+
+@pytest.mark.parametrize(("sites", "walls"), [(1, 2), (1, 4), (2, 1)])
+def test_few_sites_with_many_channels_never_pass_for_a_calibration(sites, walls):
+    manifold, hertz = Manifold(load_config(ROOF).search, None, CENTER_HZ), np.full(12, CENTER_HZ)
+    for seed in range(2 * EFFORT):
+        air = Air(1, 1, seed=seed)
+        paths = responses(air.rng.uniform(0, 360, 10), np.zeros(10), "roof5")
+        paths = paths.reshape(2, 5, -1)[np.arange(12) % sites, : 1 + walls]
+        echoes = 0.4 * np.exp(2j * np.pi * air.rng.random((12, walls, 1))) * paths[:, 1:]
+        rows = paths[:, 0] + echoes.sum(axis=1)
+        enough = directions_heard(manifold, hertz, rows) >= 4
+        assert not (enough and fit_gains(manifold, hertz, rows, hertz * np.nan).helps)
+
+
+@pytest.mark.parametrize(("elements", "radius_m"), [(4, 0.174), (5, 0.2), (8, 0.35)])
+def test_a_source_high_above_the_horizon_has_its_azimuth_and_no_echo(elements, radius_m):
+    positions, air = ring(elements, radius_m), Air(elements)
+    truths = np.column_stack([air.rng.uniform(0, 360, 8), np.linspace(15, 80, 8)])
+    for number, (azimuth, elevation) in enumerate(truths):
+        offset_hz = 2e5 * number - 7e5
+        air.add(wave(positions, azimuth, CENTER_HZ + offset_hz, elevation), offset_hz, 12e3, 25)
+    found = air.bearings(station(positions))
+    assert len(found) == len(truths)
+    assert np.abs(errors_of(found, truths[:, 0])).max() < 1
+    assert [one.elevation_deg for one in found[1:]] == pytest.approx(truths[1:, 1], abs=1.5)

@@ -202,3 +202,17 @@ def test_a_change_of_calibration_keeps_the_numbers_and_a_burst_that_straddles_it
     (before,), (after, burst) = pipeline.run(blocks())
     assert (before.calibration, after.calibration, after.emitter) == (None, "new", before.emitter)
     assert burst.duration_s == pytest.approx(0.02, abs=0.002)
+
+
+@pytest.mark.parametrize("step_db", [-20, -3, 6])
+def test_a_step_in_every_channels_gain_gives_no_false_bearing_without_a_flag(step_db):
+    air, offsets_hz = Air(5, 960_000), np.array([-5e5, -1e5, 3e5])
+    for number, offset_hz in enumerate(offsets_hz):
+        air.arrive(40 + 100 * number, offset_hz, 12e3, 45, "fm")
+    air.samples += 5 * air.noise(5, 1)
+    air.samples[:, 560_000:] *= 10 ** (step_db / 20)
+    found = [one for one in air.bearings() if "gain_step" not in one.flags]
+    assert len(found) == 12
+    for one in found:
+        number = np.abs(one.frequency_hz - CENTER_HZ - offsets_hz).argmin()
+        assert one.azimuth_deg == pytest.approx(40 + 100 * number, abs=0.5)

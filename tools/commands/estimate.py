@@ -110,6 +110,8 @@ def estimate(
     printer()
     if not heard:
         log.info("no signal found in %.3g s", samples.samples / samples.sample_rate_hz)
+    if advice := pipeline.estimator.advice:
+        log.info("%s", advice)
     for reason, count in pipeline.estimator.withholder.counts.items():
         if not (heard and reason == "dc"):  # Nearly every radio has that.
             log.info("withheld %d as %s: %s", count, reason, REASONS[reason])
