@@ -28,7 +28,7 @@ _HAND_S = 20.0  # Nobody takes and notes bearings faster than this.
 _BEARING = "bearing", "true bearing", "bearing true", "compass bearing", "lob", "azimuth", "az"
 _SIGMA = "sigma", "error", "bearing error", "uncertainty", "sd", "std"
 _OBSERVER = "station", "observer", "operator", "callsign", "call", "receiver"
-_KRAKEN_FIELDS, _KRAKEN_TIME = 13, re.compile(r"\d{12,13}([.,]0*)?")
+_KRAKEN_FIELDS, _KRAKEN_TIME = 13, re.compile(r"\d{12,13}([.,]0*)?|1[.,]\d+[eE]\+?12")
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def typed(path: Path, text: str, lacking: Lacking) -> Records:
 def is_kraken(line: str) -> bool:
     """Say whether a line is as krakensdr_doa gives it to its app."""
     cells = [cell.strip(' "') for cell in line.split(_delimiter(line), _KRAKEN_FIELDS)]
-    numbers = all(re.fullmatch(r"-?[\d.,]+", cell) for cell in cells[1:5])
+    numbers = all(re.fullmatch(r"-?[\d.,]+([eE][-+]?\d+)?", cell) for cell in cells[1:5])
     return len(cells) >= _KRAKEN_FIELDS and numbers and bool(_KRAKEN_TIME.fullmatch(cells[0]))
 
 
@@ -113,6 +113,8 @@ def _delimiter(line: str) -> str:
 def kraken(path: Path, lines: Iterator[str], skipped: int, lacking: Lacking) -> Records:
     """Read the app's lines. Their angle is clockwise from antenna 0, without the heading."""
     sigma_deg = _sigma_deg(path, lacking, _KRAKEN_SIGMA_DEG)
+    if skipped:
+        _tell(path, f"the app's lines begin at line {skipped + 1}")
     for number, line in enumerate(lines, skipped + 1):
         if not line.strip(" ,;\t\r\n\0\x1a"):
             continue

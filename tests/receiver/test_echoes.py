@@ -21,6 +21,7 @@ from receiver.files.recording import Recording
 from receiver.model.messages import Status
 from receiver.pipeline.offline import Pipeline
 from tests import cities
+from tests.cities import responses
 from tests.evidence import evidence
 from tests.hard import Roof, roof
 from tests.support import (

@@ -128,7 +128,7 @@ def test_a_keeper_whose_clock_is_a_year_ahead_keeps_a_released_history(path, mon
         keeper.add([heard(5 * YEAR)])
     assert len(stored(path)) == len(before) + 1 > 50
     with closing(Keeper(path, 0.1 / DAY, None)):
-        wait_until(lambda: len(stored(path)) == 1)  # It was on the air at the kill.
+        wait_until(lambda: not any(one.ended for one in stored(path)))
     assert "the oldest were deleted: " in said.text
 
 
