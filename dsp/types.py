@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from msgspec import Meta, Struct
@@ -33,6 +33,14 @@ class Carrier(Struct, frozen=True):
     frequency_hz: Annotated[float, Meta(gt=0, le=1e12)]
     integration_s: Annotated[float, Meta(gt=0, le=3600)] = 5.0
     bandwidth_hz: Annotated[float, Meta(gt=0, le=1e5)] = 5e3
+
+
+class Tag(NamedTuple):
+    """A watched channel, somewhere in which pulses of a known length are sent."""
+
+    frequency_hz: float
+    bandwidth_hz: float
+    pulse_s: float
 
 
 class Kind(IntEnum):

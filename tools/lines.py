@@ -31,6 +31,10 @@ def _notes(bearing: Bearing) -> str:
     notes = [f"withheld: {bearing.withheld}"] * bool(bearing.withheld)
     notes += [mirror if flag == "mirror" else flag for flag in bearing.flags]
     notes += ["still on"] * (isinstance(bearing, Transmission) and not bearing.ended)
+    if hops_hz := getattr(bearing, "hops_hz", None):
+        notes.append(f"hops on {len(hops_hz)} channels")
+    if isinstance(bearing, Transmission | Emitter) and bearing.period_s and bearing.pulse_s:
+        notes.append(f"{1e3 * bearing.pulse_s:.3g} ms every {bearing.period_s:.3g} s")
     return one_line(", ".join(filter(None, [*notes, bearing.channel])))
 
 

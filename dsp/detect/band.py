@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
-from dsp.detect.count import count_sources
+from dsp.detect.count import count_sources, one_source
 from dsp.detect.floor import NoiseFloor
 from dsp.jit import kernel
 from dsp.linalg import adjoint, eigen, transform, unpack, whitener
@@ -100,6 +100,11 @@ class Band:
         snapshots = (total[spans[:, 1]] - total[spans[:, 0]]) * on.sum(axis=1) / OVERLAP
         samples, sums = self.integration.cells.sample(table[:, 2:4]), self._cells(spans, on)
         signals = self._describe(spans, table[:, 4], samples, snapshots, sums, Kind.BURST)
+        # A few cells cannot show their own noise, so they are weighed against the floor.
+        noise = self.floor.level[spans[:, 0]] * OVERLAP / (self.scale * self.integration.frames)
+        signals.sources[:] |= (signals.sources == 0) & one_source(
+            signals.values / noise[:, None], signals.basis, signals.snapshots
+        )
         return self._with_sub_bands(signals, spans, on, self.usable + np.float64(1e-30))
 
     def single(

@@ -4,11 +4,12 @@ The spectrogram is a ring, so frame `n` is its row `n % len(power)`.
 """
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.layout import BATCH_FRAMES
 from dsp.jit import kernel
-from dsp.thresholds import SIGMAS
+from dsp.thresholds import FALSE_ALARM, SIGMAS
 from dsp.types import Mask, Reals
 
 _POOL, _SCALES = 4, 3
@@ -70,3 +71,22 @@ def transients(
             ):
                 hit[start : start + size] = True
             n += 1
+
+
+def blips(power: Reals, first: int, end: int, weights: Reals, channels: float, hit: Mask) -> None:
+    """Mark tiles of 2 frames by 2 bins that are brighter than noise would make them.
+
+    Such a tile has at least one cell with a quarter of its power, and few cells have that much.
+    """
+    cells = 2 * 2 * channels / OVERLAP
+    threshold = gammainccinv(cells, FALSE_ALARM) / cells * 2 * 2
+    start = first % len(power)
+    for rows in (
+        power[start : start + end - first],
+        power[: max(start + end - first - len(power), 0)],
+    ):
+        for low in np.flatnonzero(rows.max(axis=0, initial=0) * weights > threshold / 3).tolist():
+            near = slice(max(low - 1, 0), low + 2)
+            strip = rows[:, near] * weights[near]
+            strip = strip[1:] + strip[:-1]
+            hit[near] |= (strip[:, 1:] + strip[:, :-1]).max(initial=0) > threshold

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import betainccinv
 
 from dsp.jit import kernel
-from dsp.thresholds import DYNAMIC_RANGE, FALSE_ALARM
-from dsp.types import Integers, Reals
+from dsp.thresholds import DYNAMIC_RANGE, FALSE_ALARM, SIGMAS
+from dsp.types import Integers, Mask, Matrices, Reals
 
 _STEP, _STEPS = 1.02, 1400  # Thresholds are tabled for snapshots that grow by this factor.
 
@@ -66,3 +66,16 @@ def count_sources(
     while (step := _count(values, snapshots, table, tolerance, dynamic_range, counts)) >= 0:
         table[step] = _thresholds(values.shape[1], _STEP**step)
     return counts
+
+
+def one_source(values: Reals, basis: Matrices, snapshots: Reals) -> Mask:
+    """Return which sums of few snapshots hold a wave. `values` are in units of the known noise.
+
+    The largest eigenvalue must pass the edge of noise's by more than chance allows, outweigh the
+    rest, and not belong to one channel alone.
+    """
+    channels, shares = values.shape[1], np.abs(basis[:, 0]) ** 2
+    edge = (np.sqrt(channels) + np.sqrt(snapshots) + SIGMAS / 2) ** 2
+    shared = shares.max(axis=1) < (1 - 1 / channels**2) ** channels * shares.sum(axis=1)
+    wave = (values[:, 0] > np.maximum(edge, values[:, 1:].sum(axis=1))) & shared
+    return wave & (snapshots < channels**2)

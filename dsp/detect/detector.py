@@ -9,19 +9,20 @@ from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
 from dsp.detect.band import Band
 from dsp.detect.carrier import Follower
-from dsp.detect.cfar import free_weights, transients
+from dsp.detect.cfar import blips, free_weights, transients
 from dsp.detect.coherence import POOL, occupied
 from dsp.detect.dc import remove_dc
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.images import Images
 from dsp.detect.keying import tiles
 from dsp.detect.ledger import Ledger
+from dsp.detect.pulses import PulseFinder
 from dsp.detect.scale import mask, mean_planes, to_unit_trace
 from dsp.detect.segment import segment
 from dsp.errors import BadSamplesError
 from dsp.linalg import unpack
 from dsp.thresholds import FLOOR_ERROR, STOP_BAND, TAIL_FRAMES
-from dsp.types import Carrier, Complexes, Integers, Kind, Mask, Reals, Signals
+from dsp.types import Carrier, Complexes, Integers, Kind, Mask, Reals, Signals, Tag
 
 
 class Detector:
@@ -37,11 +38,13 @@ class Detector:
         sample_rate_hz: float,
         ignored_hz: Sequence[tuple[float, float]] = (),
         carriers: Sequence[Carrier] = (),
+        tags: Sequence[Tag] = (),
     ) -> None:
         """`ignored_hz` are bands to leave out."""
         self.floor, self.ledger = NoiseFloor(channels), Ledger()
         self._center_hz, self._rate_hz, self._ignored_hz = center_hz, sample_rate_hz, ignored_hz
         self._images, self._followers = Images(), [Follower(one) for one in carriers]
+        self._finders = [PulseFinder(one) for one in tags]
         self._usable = lru_cache(2)(self._find_usable)
 
     @property
@@ -79,6 +82,8 @@ class Detector:
         signals = _total(self._timed(band, spans, excess, found))
         for follower in self._followers:
             signals = follower.take(band, signals)
+        for finder in self._finders:
+            signals = _total([signals, finder.take(band, signals)])
         return _total([signals, self._background(band), self._offset(band, offsets)])
 
     def finish(self) -> Signals | None:
@@ -96,6 +101,7 @@ class Detector:
             least = FLOOR_ERROR * self.floor.gain * self.floor.typical
             weights, hit = free_weights(band.power, found, band.scale, least), self.ledger.held()
             transients(power, *times, weights, self.floor.channels, hit)
+            blips(power, *times, weights, self.floor.channels, hit)
             every = _with(spans, hit) if hit.any() else spans
             since = self.ledger.since(every)
             table, on, whole = tiles(

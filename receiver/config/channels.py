@@ -7,11 +7,18 @@ from msgspec import Meta, Struct, field
 from dsp.simulate.emitter import Positive
 from receiver.config.source import Frequency
 
+_MOST_LINES = 20_000
+
 
 class Watch(Struct, frozen=True):
     frequency_hz: Frequency
     bandwidth_hz: Positive = 12_500.0
     name: Annotated[str, Meta(max_length=200)] = ""
+    pulse_s: Annotated[float, Meta(ge=1e-4, le=1)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.pulse_s and self.pulse_s * self.bandwidth_hz > _MOST_LINES:
+            raise ValueError(f"pulse_s times bandwidth_hz may be at most {_MOST_LINES}")
 
     @property
     def label(self) -> str:

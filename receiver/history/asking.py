@@ -81,9 +81,11 @@ def read_filter(database: Database, typed: dict[str, str], now: datetime) -> que
         named = [key for key, name in query.names(database).items() if name == text]
         if not (named := [key for key in named if station in (None, key[0])]):
             raise InputError(f"emitter: none is named {text!r}")
-        if len({name for name, _ in named}) > 1:
+        renamed = query.present_names(database)
+        if len({renamed.get(one, one) for one, _ in named}) > 1:
             raise InputError(f"emitter: several stations have one named {text!r}; name the station")
-        station, emitters = named[0][0], [number for _, number in named]
+        emitters = [number for _, number in named]
+        station = station if renamed else named[0][0]
     frequency, bearing = typed.get("frequency"), typed.get("bearing")
     return query.Filter(
         since_ns,

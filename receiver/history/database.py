@@ -183,8 +183,18 @@ class Database:
                     self.run("INSERT INTO gonio VALUES (?)", [schema.VERSION])
         if "gonio" not in self._tables():
             raise HistoryError(f"{self.name}: is not a history that Gonio wrote")
-        if (version := self.value("SELECT version FROM gonio")) != schema.VERSION:
-            raise HistoryError(f"{self.name}: has version {version}; this Gonio is too old for it")
+        self.version = self.value("SELECT version FROM gonio")
+        if self.version not in range(1, schema.VERSION + 1):
+            raise HistoryError(
+                f"{self.name}: has version {self.version}; this Gonio is too old for it"
+            )
+        if create and self.version == 1:
+            with self.transaction():
+                for name, kind in schema.ADDED.items():
+                    self.run(f"ALTER TABLE transmissions ADD COLUMN {name} {kind}")
+                self.run(f"CREATE {schema.FORMER_NAMES}")
+                self.run("UPDATE gonio SET version = 2")
+            self.version = 2
 
 
 def _open_file(path: Path, write: bool) -> Any:

@@ -19,7 +19,7 @@ from receiver.config import Config
 from receiver.history import ages
 from receiver.history.database import Database, HistoryError
 from receiver.history.lock import Lock, TakenError, exchange, submit
-from receiver.history.query import known_emitters
+from receiver.history.query import known_emitters, own_name
 from receiver.history.writer import Change, Entry, Writer
 from receiver.locate.fix import Fix
 from receiver.model.messages import Alert, Transmission
@@ -36,7 +36,10 @@ def remembered(config: Config) -> list[Transmission]:
     """Return the emitters known from earlier runs. A fault is the keeper's to tell."""
     if config.history:
         with suppress(InputError), Database(config.history.file) as database:
-            return known_emitters(database, config.station.name)
+            known = known_emitters(database, own_name(database, config.station.name))
+            for one in () if config.moves else known:  # Its heading may have been corrected.
+                one.bearing_deg = (config.station.heading_deg - one.azimuth_deg) % 360
+            return known
     return []
 
 
@@ -118,8 +121,12 @@ class Contributor(_Backlog):
 class Keeper(_Backlog):
     """The one writer of a history. Making a second for the same file raises `TakenError`."""
 
-    def __init__(self, where: Path | str, max_days: float, max_bytes: int | None) -> None:
+    def __init__(
+        self, where: Path | str, max_days: float, max_bytes: int | None, station: str | None = None
+    ) -> None:
+        """`station` is given where the history is one station's own."""
         self._where, self._max_days, self._max_bytes = where, max_days, max_bytes
+        self._station = station
         self._lock = Lock(where) if isinstance(where, Path) else None
         self._writer: Writer | None = None
         self._notice, self._notice_s = "", -inf
@@ -155,6 +162,8 @@ class Keeper(_Backlog):
                 if self._writer:  # It knows what is on the air, which a fault does not end.
                     self._writer.use(database)
                 self._writer = self._writer or Writer(database)
+                if self._station is not None:
+                    self._writer.take_name(self._station)
                 if self._write(database, self._writer):
                     return
                 with suppress(HistoryError):  # A file that was only moved gets its last entries.

@@ -121,7 +121,7 @@ def transmissions(
 ) -> Iterator[Transmission]:
     """Yield them in the order that they ended, or only the `latest` so many."""
     end = f"ORDER BY end_ns DESC LIMIT {latest}" if latest else "ORDER BY end_ns"
-    for sql, values in selection(database, schema.KEYS, wanted, end):
+    for sql, values in selection(database, schema.keys(database.version), wanted, end):
         rows = database.rows(sql, values)
         yield from map(schema.from_row, reversed(list(rows)) if latest else rows)
     yield from filter(wanted.passes, ongoing(database))
@@ -152,7 +152,24 @@ def outages(database: Database, wanted: Filter) -> list[Outage]:
 def names(database: Database) -> dict[tuple[str, int], str]:
     """Return the names that users have given, by station and number."""
     rows = database.rows("SELECT station, emitter, name FROM emitters WHERE name <> ''")
-    return {(station, emitter): name for station, emitter, name in rows}
+    found = {(station, emitter): name for station, emitter, name in rows}
+    return {
+        (former, emitter): name
+        for former, now in present_names(database).items()
+        for (station, emitter), name in found.items()
+        if station == now
+    } | found
+
+
+def present_names(database: Database) -> dict[str, str]:
+    """Return what each station that has been renamed is called now, by its former name."""
+    return dict(database.fetch("SELECT * FROM former_names") if database.version > 1 else [])
+
+
+def own_name(database: Database, station: str) -> str:
+    """Return the name under which a station last wrote its own history."""
+    rows = database.fetch("SELECT station FROM live ORDER BY time_ns DESC")
+    return station if not rows or (station,) in rows else rows[0][0]
 
 
 def known_emitters(database: Database, station: str, most: int = 1500) -> list[Transmission]:

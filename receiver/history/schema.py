@@ -5,7 +5,7 @@ from typing import Any
 from receiver.model.messages import Transmission
 from receiver.pipeline.summary import span_ns
 
-VERSION = 1
+VERSION = 2
 CHANNEL_HZ, SLOT_NS, SECTOR_DEG = 12_500, 300 * 10**9, 10
 LONG_NS = 60 * 10**9
 """Longer transmissions have an index of their own, so that a search by time stays short."""
@@ -37,9 +37,11 @@ _MESSAGE = {
     "channel": _TEXT,
     "flags": _TEXT,
 }
-KEYS = ", ".join(_MESSAGE)
-COLUMNS = _MESSAGE | {"start_ns": _WHOLE, "end_ns": _WHOLE, "raster": _WHOLE}
+ADDED = {"hops_hz": _TEXT, "period_s": _REAL, "pulse_s": _REAL}
+"""The columns that version 1 lacks. The writer adds them, and a reader takes them as empty."""
+COLUMNS = _MESSAGE | {"start_ns": _WHOLE, "end_ns": _WHOLE, "raster": _WHOLE} | ADDED
 _DECLARED = ", ".join(f"{name} {kind}" for name, kind in COLUMNS.items())
+FORMER_NAMES = "TABLE former_names (former TEXT PRIMARY KEY, station TEXT)"
 
 TABLES = [
     "TABLE gonio (version BIGINT)",
@@ -59,6 +61,7 @@ TABLES = [
     "INDEX fixes_by_time ON fixes (end_ns)",
     "TABLE alerts (end_ns BIGINT, frequency_hz DOUBLE PRECISION, message TEXT)",
     "INDEX alerts_by_time ON alerts (end_ns)",
+    FORMER_NAMES,
 ]
 AGES = [
     "TABLE IF NOT EXISTS running (seconds DOUBLE PRECISION)",
@@ -75,17 +78,24 @@ def raster(frequency_hz: float) -> int:
     return round(frequency_hz / CHANNEL_HZ)
 
 
+def keys(version: int) -> str:
+    """Return what to select for `from_row`."""
+    return ", ".join([*_MESSAGE, *(ADDED if version > 1 else ["NULL"] * len(ADDED))])
+
+
 def to_row(one: Transmission) -> tuple[Any, ...]:
     """Return a transmission's values, in the order of `COLUMNS`."""
     values = [getattr(one, name) for name in _MESSAGE]
-    return (*values[:-1], " ".join(one.flags), *span_ns(one), raster(one.frequency_hz))
+    added = one.hops_hz and " ".join(map(str, one.hops_hz)), one.period_s, one.pulse_s
+    return (*values[:-1], " ".join(one.flags), *span_ns(one), raster(one.frequency_hz), *added)
 
 
 def from_row(row: tuple[Any, ...]) -> Transmission:
-    """Return the transmission whose `KEYS` these are."""
-    one = Transmission(**dict(zip(_MESSAGE, row, strict=True)))
-    one.flags = row[-1].split()
-    return one
+    """Return the transmission whose `keys` these are."""
+    values = dict(zip([*_MESSAGE, *ADDED], row, strict=True))
+    values["flags"] = values["flags"].split()
+    values["hops_hz"] = values["hops_hz"] and [*map(float, values["hops_hz"].split())]
+    return Transmission(**values)
 
 
 def occupancy(one: Transmission) -> list[tuple[int, int, int, int, float]]:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from receiver.history import ages, schema
 from receiver.history.database import Database, HistoryError, RefusedError
-from receiver.history.query import ongoing
+from receiver.history.query import ongoing, own_name
 from receiver.locate.fix import Fix
 from receiver.model.messages import Alert, Status, Transmission
 from receiver.pipeline.summary import span_ns
@@ -60,6 +60,19 @@ class Writer:
         """Go on with another connection."""
         ages.prepare(database)
         self._database = database
+
+    def take_name(self, station: str) -> None:
+        """Hand a station's own history over to its new name, if it has one."""
+        database = self._database
+        if (former := own_name(database, station)) != station:
+            with database.transaction():
+                for table in "live", "emitters", "former_names":
+                    database.run(
+                        f"UPDATE OR IGNORE {table} SET station = ? WHERE station = ?",
+                        [station, former],
+                    )
+                database.run("DELETE FROM former_names WHERE former = ?", [station])
+                database.run("REPLACE INTO former_names VALUES (?, ?)", [former, station])
 
     def store(self, entries: Sequence[Entry]) -> None:
         """Store a station's messages in one transaction."""
@@ -161,7 +174,7 @@ class Writer:
         )
         around = start_ns - _SAME_START_NS, start_ns + _SAME_START_NS
         values = [one.emitter, one.station, start_ns, end_ns + _ABANDONED_NS, *around]
-        rows = self._database.fetch(f"SELECT {schema.KEYS} {same}", values)
+        rows = self._database.fetch(f"SELECT {schema.keys(schema.VERSION)} {same}", values)
         earlier = [schema.from_row(row) for row in rows]
         if any(span_ns(other)[1] >= end_ns for other in earlier):
             return False

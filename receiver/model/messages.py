@@ -54,6 +54,9 @@ class Transmission(Bearing, kw_only=True):
 
     on_air_s: float = 0.0
     ended: bool = True
+    hops_hz: list[float] | None = None
+    period_s: float | None = None
+    pulse_s: float | None = None
 
 
 class Emitter(Bearing, kw_only=True):
@@ -63,6 +66,9 @@ class Emitter(Bearing, kw_only=True):
     last_ns: int
     on_air_s: float
     transmissions: int
+    hops_hz: list[float] | None = None
+    period_s: float | None = None
+    pulse_s: float | None = None
 
 
 class Alignment(Struct, kw_only=True):

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from dsp.track.motion import Motion
 from receiver.model.messages import Bearing, Music
-from receiver.pipeline.smoothing import AngleFilter
 
 FORGET_S = 120.0
 HISTORY_S, HISTORY_STEP_S = 300.0, 0.5
@@ -28,18 +28,19 @@ class Track:
         default_factory=lambda: deque(maxlen=round(HISTORY_S / HISTORY_STEP_S))
     )
     """Times of arrival, and the smoothed bearing then."""
-    _filter: AngleFilter = field(default_factory=AngleFilter)
+    _motion: Motion | None = None
 
     @property
     def bearing_deg(self) -> float:
         """Its smoothed bearing."""
-        return self._filter.bearing_deg
+        return self._motion.direction if self._motion else self.latest.bearing_deg
 
     def update(self, bearing: Bearing, now_s: float) -> None:
         """Take the next bearing."""
-        if bearing.withheld != self.latest.withheld:  # From the nose, and now by the compass.
-            self._filter = AngleFilter()
-        self._filter.update(bearing.time_ns, bearing.bearing_deg, bearing.sigma_deg)
+        measured = bearing.time_ns / 1e9, bearing.bearing_deg, bearing.sigma_deg**2 + 1e-6
+        # A bearing that is withheld is from the nose, and the next may be by the compass.
+        before = self._motion if bearing.withheld == self.latest.withheld else None
+        self._motion = before.updated(*measured) if before else Motion(*measured)
         self.latest, self.heard_s, self.count = bearing, now_s, self.count + 1
         self.frequency_hz += (bearing.frequency_hz - self.frequency_hz) / min(self.count, 100)
         if not self.history or now_s - self.history[-1][0] >= HISTORY_STEP_S:

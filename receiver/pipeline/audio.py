@@ -12,11 +12,11 @@ from dsp.audio.combine import Combiner
 from dsp.audio.demodulate import CHANNELS, Demodulator, Mode
 from dsp.beam.response import RealArray
 from dsp.packed import weighted_sum
+from dsp.track.motion import turn
 from dsp.types import Complexes, Reals, Samples
 from receiver.config import Config
 from receiver.model.block import Block
 from receiver.model.messages import NO_HEADING, Bearing
-from receiver.pipeline.smoothing import turn
 from receiver.pipeline.summary import span_ns
 
 _SLACK_HZ, _NEAR_DEG = 1500.0, 25.0

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from math import inf
 from statistics import median
 
+from dsp.track.motion import turn
 from receiver.config.station import Beacon
 from receiver.model.geodesy import bearing_and_range
 from receiver.model.messages import BeaconState, Bearing, Status
-from receiver.pipeline.smoothing import turn
 
 _WINDOW, _LEAST, _MOST_SENDERS = 100, 10, 20
 _PAUSE_NS, _STALE_NS = 30 * 10**9, 600 * 10**9

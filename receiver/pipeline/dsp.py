@@ -160,8 +160,15 @@ class DspStage:
         """Yield the sources in some detections, and hold back those that are unfinished."""
         band, offset = detector.band, self._run_start - block.first_sample
         # Times come from the newest block, so a radio's slow clock does not add up.
-        times_ns = block.time_at(offset), block.time_at(offset + band.integration.edges[1])
-        empty = Findings(*times_ns, block.center_hz, block.sample_rate_hz, band.step_hz)
+        times_ns = [block.time_at(offset + sample) for sample in (0, *band.integration.edges)]
+        empty = Findings(
+            times_ns[0],
+            times_ns[1],
+            times_ns[2],
+            block.center_hz,
+            block.sample_rate_hz,
+            band.step_hz,
+        )
         octave, sent = int(block.center_hz + block.sample_rate_hz / 2).bit_length(), False
         edges_hz = [max(block.center_hz + side * block.sample_rate_hz / 2, 1) for side in (-1, 1)]
         for calibration, some in self._by_calibration(signals) if signals else ():

@@ -69,7 +69,7 @@ class EstimateStage:
             tracked = headed or [one for one in withheld if one.withheld == NO_HEADING]
             if tracked and self._headed != bool(headed):
                 self._headed, ended = bool(headed), self.flush().transmissions
-            self._tracker.take(tracked)
+            self._tracker.take(tracked, findings.start_ns + round(1e9 / findings.step_hz))
             self._beacons.take(headed)
             # Each echo follows its direct path.
             places = np.where(sources.direct < 0, np.arange(len(every)), sources.direct + 0.5)

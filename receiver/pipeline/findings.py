@@ -13,6 +13,7 @@ class Findings:
 
     origin_ns: int
     """The time of the sample from which the sources count."""
+    start_ns: int
     end_ns: int
     center_hz: float
     sample_rate_hz: float

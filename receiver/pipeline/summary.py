@@ -1,20 +1,23 @@
 """Many bearings of one emitter, as one."""
 
-from collections import Counter
+from collections import defaultdict
+from dataclasses import dataclass
 from math import log10, sqrt
 from operator import attrgetter
 from typing import Any
 
 from msgspec.structs import astuple
 
+from dsp.frequency import same_frequency
+from dsp.track.motion import turn
+from dsp.track.score import PAUSE_S
 from receiver.model.messages import Bearing, Emitter, Transmission
-from receiver.pipeline.smoothing import turn
 
-HANG_NS = 200_000_000
-"""A silence this long ends a transmission. The pauses within one press of a key are shorter."""
-_ECHO_S = 1.0  # An echo's error is taken to last this long.
+HANG_NS = round(1e9 * PAUSE_S)
+"""A silence this long ends a transmission."""
 _ALWAYS_LASTS = 0.2  # Of the variance: an echo from one side pulls one way, whatever its phase.
-_WITHHELD_STEP_HZ, _MOST_ROWS = 12_500, 100_000
+_MODE_DEG = 20.0  # A larger step is to another path, or another place.
+_WITHHELD_STEP_HZ, _MOST_CHANNELS, _MOST_ROWS = 12_500, 200, 100_000
 
 
 def span_ns(bearing: Bearing) -> tuple[int, int]:
@@ -23,55 +26,125 @@ def span_ns(bearing: Bearing) -> tuple[int, int]:
     return bearing.time_ns - half_ns, bearing.time_ns + half_ns
 
 
-class Summary:
-    """Weights bearings by their inverse variance, which uses every sample as well as it can be.
+class _Direction:
+    """Bearings that are near one another, weighted by their inverse variance.
 
     Noise averages out. So does the part of the other errors that is seen to change, as echoes do
     when either end moves.
     """
 
     def __init__(self, first: Bearing) -> None:
+        self.last, self.time_s = first, 0.0
+        self._azimuth, self._compass = first.azimuth_deg, first.bearing_deg
+        self._weight = self._elevation = self._misfit = 0.0
+        self._noise = self._lasting = self._spread = 0.0
+        self._flags: defaultdict[str, float] = defaultdict(float)
+
+    def holds(self, bearing: Bearing) -> bool:
+        """Say whether a bearing follows on from the last one here."""
+        return (
+            abs(turn(bearing.bearing_deg - self.last.bearing_deg)) < _MODE_DEG + bearing.sigma_deg
+        )
+
+    def add(self, bearing: Bearing, length_s: float) -> None:
+        variance, noise = bearing.sigma_deg**2 + 1e-12, (bearing.sigma_noise_deg or 0.0) ** 2
+        weight, change = 1 / variance, turn(bearing.bearing_deg - self._compass)
+        self._weight += weight
+        share = weight / self._weight
+        self._azimuth += share * turn(bearing.azimuth_deg - self._azimuth)
+        self._compass += share * change
+        self._noise += weight**2 * noise
+        self._lasting += weight * sqrt(max(variance - noise, 0))
+        # This is Welford's sum of squares, less what noise alone would put there.
+        self._spread += weight * (1 - share) * (change**2 - noise)
+        self._elevation += weight * bearing.elevation_deg
+        self._misfit += weight * bearing.misfit
+        for flag in bearing.flags:
+            self._flags[flag] += weight
+        self.last, self.time_s = bearing, self.time_s + length_s
+
+    def keys(self) -> dict[str, Any]:
+        weight, last = self._weight, self.last
+        noise_deg, mirror = sqrt(self._noise) / weight, last.mirror_azimuth_deg
+        lasting, changing = (self._lasting / weight) ** 2, max(self._spread / weight, 0)
+        # An echo's error is taken to be new after each second.
+        lasting = max(lasting - changing, _ALWAYS_LASTS * lasting) + changing / (1 + self.time_s)
+        return dict(zip(Bearing.__struct_fields__, astuple(last), strict=False)) | {
+            "azimuth_deg": self._azimuth % 360 % 360,
+            "bearing_deg": self._compass % 360 % 360,
+            "mirror_azimuth_deg": mirror and (mirror + last.azimuth_deg - self._azimuth) % 360,
+            "elevation_deg": self._elevation / weight,
+            "sigma_deg": sqrt(noise_deg**2 + lasting),
+            "sigma_noise_deg": noise_deg,
+            "misfit": round(self._misfit / weight, 5),
+            "flags": [flag for flag, raised in self._flags.items() if raised > weight / 4],
+        }
+
+
+@dataclass
+class _Channel:
+    """Bearings on one frequency, weighted by their time on the air."""
+
+    frequency_hz: float
+    bandwidth_hz: float
+    time_s: float = 0.0
+    name: str | None = None
+
+    def add(self, frequency_hz: float, bandwidth_hz: float, length_s: float) -> None:
+        self.time_s += length_s
+        self.frequency_hz += (frequency_hz - self.frequency_hz) * length_s / self.time_s
+        self.bandwidth_hz += (bandwidth_hz - self.bandwidth_hz) * length_s / self.time_s
+
+
+class Summary:
+    """It never averages across modes: it gives the direction and the channel heard for longest."""
+
+    def __init__(self, first: Bearing) -> None:
         self.start_ns = self.end_ns = span_ns(first)[0]
-        self._last, self._on_air_ns, self._transmissions = first, 0, 1
-        self._angles = first.azimuth_deg, first.bearing_deg
-        """The mean so far, about which the circle is opened."""
-        self._weight = self._elevation = self._misfit = self._noise = self._lasting = (
-            self._spread
-        ) = 0.0
-        self._time_s = self._frequency = self._width = self._snr = 0.0
-        self._flags: Counter[str] = Counter()
+        self.reports, self._on_air_ns, self._transmissions = 0, 0, 1
+        self._directions: list[_Direction] = []
+        self._channels: list[_Channel] = []
+        self._time_s = self._snr = 0.0
+        self.hops = False
+        """Whether its channels are a hopper's, and not the drift or the splatter of one signal."""
+        self._rhythm: dict[str, float | None] = {}
         self.add(first)
 
     def add(self, bearing: Bearing) -> None:
-        """Take the next bearing."""
-        start_ns, end_ns = span_ns(bearing)
+        """Take the next bearing, or a whole transmission."""
+        (start_ns, end_ns), length_s = span_ns(bearing), bearing.duration_s + 1e-9
         self._transmissions += start_ns - self.end_ns > HANG_NS
+        frequencies_hz = [bearing.frequency_hz]
         if isinstance(bearing, Transmission):
             self._on_air_ns += round(1e9 * bearing.on_air_s)
+            frequencies_hz = bearing.hops_hz or frequencies_hz
+            self.hops |= bool(bearing.hops_hz)
+            if bearing.period_s:
+                self._rhythm = {"period_s": bearing.period_s, "pulse_s": bearing.pulse_s}
         else:
             self._on_air_ns += max(end_ns - max(start_ns, self.end_ns), 0)
         self.start_ns, self.end_ns = min(self.start_ns, start_ns), max(self.end_ns, end_ns)
-        variance, noise = bearing.sigma_deg**2 + 1e-12, (bearing.sigma_noise_deg or 0.0) ** 2
-        weight, length_s = 1 / variance, bearing.duration_s + 1e-9
-        self._weight += weight
-        share, (azimuth, compass) = weight / self._weight, self._angles
-        self._angles = (
-            azimuth + share * turn(bearing.azimuth_deg - azimuth),
-            compass + share * turn(bearing.bearing_deg - compass),
-        )
-        self._noise += weight**2 * noise
-        self._lasting += weight * sqrt(max(variance - noise, 0))
-        # Welford's sum of squares, less what noise alone would put there.
-        self._spread += weight * (1 - share) * (turn(bearing.bearing_deg - compass) ** 2 - noise)
-        self._elevation += weight * bearing.elevation_deg
-        self._misfit += weight * bearing.misfit
         self._time_s += length_s
-        self._frequency += length_s * bearing.frequency_hz
-        self._width += length_s * bearing.bandwidth_hz
-        self._snr += length_s * 10 ** (min(bearing.snr_db, 300) / 10)
-        for flag in bearing.flags:
-            self._flags[flag] += weight  # type: ignore[assignment]
-        self._last = bearing
+        self._snr += length_s * 10 ** (min(bearing.snr_db, 360) / 10)
+        self._direction(bearing).add(bearing, length_s)
+        for hertz in frequencies_hz:
+            channel = self._channel(hertz, bearing.bandwidth_hz)
+            channel.add(hertz, bearing.bandwidth_hz, length_s / len(frequencies_hz))
+            channel.name = bearing.channel if hertz == bearing.frequency_hz else channel.name
+
+    def _direction(self, bearing: Bearing) -> _Direction:
+        for known in self._directions:
+            if known.holds(bearing):
+                return known
+        self._directions.append(_Direction(bearing))
+        return self._directions[-1]
+
+    def _channel(self, hertz: float, width_hz: float) -> _Channel:
+        for known in self._channels:
+            if same_frequency(hertz, known.frequency_hz, max(width_hz, known.bandwidth_hz)):
+                return known
+        self._channels[_MOST_CHANNELS:] = [_Channel(hertz, width_hz)]
+        return self._channels[-1]
 
     def transmission(self, *, ended: bool) -> Transmission:
         """Return the bearings so far as a transmission."""
@@ -87,29 +160,22 @@ class Summary:
         )
 
     def _keys(self) -> dict[str, Any]:
-        weight, time_s, last = self._weight, self._time_s, self._last
-        noise_deg, (azimuth, compass) = sqrt(self._noise) / weight, self._angles
-        lasting, changing = (self._lasting / weight) ** 2, max(self._spread / weight, 0)
-        lasting = max(lasting - changing, _ALWAYS_LASTS * lasting) + changing / (
-            1 + time_s / _ECHO_S
+        channel = max(self._channels, key=attrgetter("time_s"))
+        hops_hz = sorted(round(one.frequency_hz, 1) for one in self._channels)
+        return (
+            max(self._directions, key=attrgetter("time_s")).keys()
+            | self._rhythm
+            | {
+                "time_ns": (self.start_ns + self.end_ns) // 2,
+                "duration_s": (self.end_ns - self.start_ns) / 1e9,
+                "on_air_s": self._on_air_ns / 1e9,
+                "frequency_hz": round(channel.frequency_hz, 1),
+                "bandwidth_hz": round(channel.bandwidth_hz, 1),
+                "channel": channel.name,
+                "hops_hz": hops_hz if self.hops and len(hops_hz) > 1 else None,
+                "snr_db": round(10 * log10(self._snr / self._time_s + 1e-30), 2),
+            }
         )
-        mirror = last.mirror_azimuth_deg
-        return dict(zip(Bearing.__struct_fields__, astuple(last), strict=False)) | {
-            "time_ns": (self.start_ns + self.end_ns) // 2,
-            "duration_s": (self.end_ns - self.start_ns) / 1e9,
-            "on_air_s": self._on_air_ns / 1e9,
-            "frequency_hz": round(self._frequency / time_s, 1),
-            "bandwidth_hz": round(self._width / time_s, 1),
-            "azimuth_deg": azimuth % 360 % 360,
-            "bearing_deg": compass % 360 % 360,
-            "mirror_azimuth_deg": mirror and (mirror + last.azimuth_deg - azimuth) % 360,
-            "elevation_deg": self._elevation / weight,
-            "sigma_deg": sqrt(noise_deg**2 + lasting),
-            "sigma_noise_deg": noise_deg,
-            "snr_db": round(10 * log10(self._snr / time_s + 1e-30), 2),
-            "misfit": round(self._misfit / weight, 5),
-            "flags": [flag for flag, raised in self._flags.items() if raised > weight / 4],
-        }
 
 
 class Roll:

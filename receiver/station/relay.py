@@ -170,7 +170,9 @@ class EstimateRunner(_Relay):
             self._stage.pose_at = self._position.pose
         self._log = BearingLog(config.log) if config.log else None
         spec, self._name = config.history, config.station.name
-        self._history = Keeper(spec.file, spec.max_days, spec.max_bytes) if spec else None
+        self._history = (
+            Keeper(spec.file, spec.max_days, spec.max_bytes, self._name) if spec else None
+        )
         self._remote = Remote(links) if self._stage.slips else None
 
     def step(self) -> None:

@@ -131,8 +131,8 @@ def test_the_command_imports_the_first_releases_log_once(tmp_path):
         assert "=1+1" in gonio("history", config, "--by", by).stdout
     assert_refused(gonio("history", config, "--since=teatime"), "teatime")
     with sqlite3.connect(tmp_path / "s.history.sqlite") as newer:
-        newer.execute("UPDATE gonio SET version = 2")
-    assert_refused(gonio("history", config), "version 2")
+        newer.execute("UPDATE gonio SET version = 99")
+    assert_refused(gonio("history", config), "version 99")
 
 
 def fired(rule, spans, known=0, **keys):

@@ -17,7 +17,7 @@ from receiver.config import load_config
 from receiver.config.watch import History
 from receiver.history import ages, query
 from receiver.history.database import Database, HistoryError
-from receiver.history.keeper import Contributor, Keeper
+from receiver.history.keeper import Contributor, Keeper, remembered
 from receiver.history.lock import TakenError, submit
 from receiver.history.writer import Change, Writer
 from receiver.locate.fix import Fix
@@ -208,6 +208,34 @@ def test_one_process_writes_and_the_others_go_through_it(path, tmp_path):
         assert (seconds(database, "alerts"), seconds(database, "fixes")) == ([0, 9], [0])
         with pytest.raises(HistoryError, match="readonly"):
             database.run("DELETE FROM alerts")
+
+
+def test_an_emitter_outlasts_a_new_name_and_a_corrected_heading_of_its_station(tmp_path):
+    def start(name, heading_deg):
+        (path := tmp_path / "s.toml").write_text(
+            f'array.positions_m = [[0, 0], [0, 0.3]]\nhistory.file = "h.sqlite"\n'
+            f'station = {{ name = "{name}", heading_deg = {heading_deg} }}'
+        )
+        config, second = load_config(path), 1000 * heading_deg
+        keys = {
+            "station": name,
+            "azimuth_deg": 260.0,
+            "hops_hz": [433.92e6, 434e6],
+            "period_s": 2.0,
+        }
+        found = [heard(second, bearing_deg=100.0 + heading_deg, **keys)]
+        Tracker(remembered(config)).take(found)
+        with closing(Keeper(config.history.file, 90, None, name)) as keeper:
+            keeper.add([msgspec.structs.replace(status(second), station=name), *found])
+        return path
+
+    gonio("history", start("roof", 0), "--emitter=1", "--name=gate").check_returncode()
+    for name, heading_deg in ("mast", 40), ("tower", 41), ("roof", 90):
+        config = start(name, heading_deg)
+        (line,) = gonio("history", config, "--by=emitter", "--format=jsonl").stdout.splitlines()
+        keys = "station", "emitter", "name", "hops_hz", "period_s"
+        assert [json.loads(line)[key] for key in keys] == [name, 1, "gate", [433.92e6, 434e6], 2]
+    assert gonio("history", config, "--emitter=gate").stdout.count("gate") == 4
 
 
 def restarts_and_refusals(where, said, refuse):

@@ -29,6 +29,7 @@ from tests.support import endpoint, gonio
 
 RELEASE = Path(__file__).with_name("2")
 CLIP = "20261224T211518065350Z-3-0"
+SUMS = "station", "emitter", "name", "first_ns", "last_ns", "on_air_s", "transmissions", "snr_db"
 
 
 @pytest.fixture
@@ -63,6 +64,8 @@ def test_each_preset_opens_with_every_value(path):
 def test_the_history_is_read_whole(folder, by):
     now, then = printed(folder, by)
     assert then
+    if by == "emitter":  # That release averaged a moving station's bearings, however far apart.
+        then = [{k: v for k, v in one.items() if k in SUMS} for one in then]
     assert_holds(now, then)
 
 

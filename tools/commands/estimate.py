@@ -92,10 +92,11 @@ def estimate(
 
         for bearings, withheld, transmissions in pipeline.results(blocks(), _BATCH):
             heard, also = heard or bool(bearings), withheld if everything else []
+            ended = [one for one in transmissions if one.ended]
             lines = bearings + also if by is By.BEARING else transmissions
             if lines and by is not By.EMITTER:
                 printer().show(lines)
-            for bearing in () if by is By.BEARING else also + bearings * (by is By.EMITTER):
+            for bearing in () if by is By.BEARING else [*also, *ended * (by is By.EMITTER)]:
                 roll.add(bearing)
     if last := roll.emitters() if by is By.EMITTER else roll.transmissions():
         printer().show(last)

@@ -146,8 +146,9 @@ def _show(database: "Database", wanted: "Filter", by: Kind, form: Format) -> Non
         heard, names = query.transmissions(database, wanted), query.names(database)
         columns = list(LAYOUTS[options.By(by.value)][0])
         if by is Kind.EMITTER:
-            roll = Roll()
+            roll, renamed = Roll(), query.present_names(database)
             for one in heard:
+                one.station = renamed.get(one.station, one.station)
                 roll.add(one)
             heard = roll.emitters()
             columns[-5] = ("first UTC", 19, lambda one: _when(one.first_ns))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 
+from dsp.track.motion import turn
 from receiver.config.watch import Rule
 from receiver.history.query import in_sector
 from receiver.locate.fix import Fix
 from receiver.model.messages import Alert, Bearing, Status
-from receiver.pipeline.smoothing import turn
 from receiver.pipeline.summary import HANG_NS, span_ns
 
 _MOST_IN_A_HOLD_OFF = 10

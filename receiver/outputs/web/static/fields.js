@@ -52,7 +52,7 @@ export const GROUPS = {
 };
 
 export const LISTS = {
-  watch: ["Watched channels", "Add a channel", [["name", "Name", TEXT], ["frequency_hz", "MHz", MHZ], ["bandwidth_hz", "Width, kHz", KHZ, "12.5"]]],
+  watch: ["Watched channels", "Add a channel", [["name", "Name", TEXT], ["frequency_hz", "MHz", MHZ], ["bandwidth_hz", "Width, kHz", KHZ, "12.5"], ["pulse_s", "A tag's pulses, ms", scaled(1e-3), "None"]]],
   alert: ["Alerts", "Add an alert", [
     ["name", "Name", TEXT],
     ["frequency_hz", "Frequencies, MHz", range(MHZ), "433 to 435"],

@@ -1,0 +1,1 @@
+"""Which signal is whose: tracks, and the score by which they take detections."""
