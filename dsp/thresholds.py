@@ -39,12 +39,8 @@ SAME_RESPONSE = 0.02
 """The share by which two measured responses to one transmitter may differ, beyond chance."""
 CHANNEL_BINS = 6
 """Lines nearer than this, from one direction, are one signal."""
-REACH_BINS = 256
-"""The furthest apart that the tones of one signal are looked for."""
-CORRELATION = 0.1
-"""The least correlation between two envelopes that shows one transmitter."""
-SPLATTER = 1.0
-"""Of a keyed signal's mean power over the squared distance in bins. It allows for short pulses."""
+BOUND = 7.0
+"""The logarithm of the odds, a thousand to one, at which pieces or tracks are merged."""
 
 # Withholding.
 IMAGE_REJECTION = 20.0

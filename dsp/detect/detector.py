@@ -15,13 +15,12 @@ from dsp.detect.dc import remove_dc
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.images import Images
 from dsp.detect.keying import tiles
-from dsp.detect.ledger import Ledger
 from dsp.detect.pulses import PulseFinder
 from dsp.detect.scale import mask, mean_planes, to_unit_trace
 from dsp.detect.segment import segment
 from dsp.errors import BadSamplesError
 from dsp.linalg import unpack
-from dsp.thresholds import FLOOR_ERROR, STOP_BAND, TAIL_FRAMES
+from dsp.thresholds import FLOOR_ERROR, PAUSE_FRAMES, STOP_BAND, TAIL_FRAMES
 from dsp.types import Carrier, Complexes, Integers, Kind, Mask, Reals, Signals, Tag
 
 
@@ -41,7 +40,9 @@ class Detector:
         tags: Sequence[Tag] = (),
     ) -> None:
         """`ignored_hz` are bands to leave out."""
-        self.floor, self.ledger = NoiseFloor(channels), Ledger()
+        self.floor, self._end = NoiseFloor(channels), -1
+        self._noted: list[Reals] = []
+        """Rows of bins, frames and whether it was held back, for each of the last pieces."""
         self._center_hz, self._rate_hz, self._ignored_hz = center_hz, sample_rate_hz, ignored_hz
         self._images, self._followers = Images(), [Follower(one) for one in carriers]
         self._finders = [PulseFinder(one) for one in tags]
@@ -73,25 +74,37 @@ class Detector:
             found &= occupied(plain / plain.trace(), usable, snapshots)
         rows = np.empty((3, bins), np.float32)
         mask(planes, usable, floor.level, floor.gain, rows)
-        origin = self.ledger.open(integration)
+        first, follows = integration.first, integration.first == self._end
+        origin = (
+            min(max(integration.end - integration.cells.frames, 0), first) if follows else first
+        )
+        noted = np.concatenate([np.empty((0, 2 + 2 + 1)), *self._noted * follows])
+        self._noted, self._end = [], integration.end
         band = Band(integration, planes, scale, rows[0], floor, hertz, rows[1], rows[2], origin)
         self.band, spans, excess = band, np.empty((0, 2), np.int64), np.ones(bins)
         if found.any():
             noise = (floor.level + least) * (channels / scale)
             spans, excess = segment(unit, (trace / noise).astype(np.float32), found, snapshots)
-        signals = _total(self._timed(band, spans, excess, found))
+        signals = _total(self._timed(band, spans, excess, found, noted))
         for follower in self._followers:
             signals = follower.take(band, signals)
         for finder in self._finders:
             signals = _total([signals, finder.take(band, signals)])
         return _total([signals, self._background(band), self._offset(band, offsets)])
 
+    def note(self, bins: Reals, frames: Reals, held: Integers) -> None:
+        """Note what became of pieces, so that one across a border is read once.
+
+        `held` is 0 if a piece was reported, 1 if it is held back as a skirt, and 2 if as a body.
+        """
+        self._noted.append(np.column_stack([bins, frames, held]))
+
     def finish(self) -> Signals | None:
         """End a run, and return the named carriers that its last samples show."""
         return _total([one.finish() for one in self._followers])
 
     def _timed(
-        self, band: Band, spans: Integers, excess: Reals, found: Mask
+        self, band: Band, spans: Integers, excess: Reals, found: Mask, noted: Reals
     ) -> list[Signals | None]:
         """Return the steady signals and the bursts, those in transients too."""
         integration, parts = band.integration, []
@@ -99,11 +112,13 @@ class Detector:
         if integration.kept:
             power, times = integration.cells.power, (integration.first, integration.end)
             least = FLOOR_ERROR * self.floor.gain * self.floor.typical
-            weights, hit = free_weights(band.power, found, band.scale, least), self.ledger.held()
+            weights, hit = free_weights(band.power, found, band.scale, least), np.zeros_like(found)
+            for low, high in noted[noted[:, -1] > 1, :2].round().astype(int).tolist():
+                hit[low:high] = True
             transients(power, *times, weights, self.floor.channels, hit)
             blips(power, *times, weights, self.floor.channels, hit)
             every = _with(spans, hit) if hit.any() else spans
-            since = self.ledger.since(every)
+            since = np.maximum(_unreported(every, noted, integration.first), band.origin)
             table, on, whole = tiles(
                 power, every, since, band.origin, *times, band.weights, len(band.planes)
             )
@@ -148,6 +163,16 @@ class Detector:
         if not usable.reshape(-1, POOL).all(axis=1).any():
             raise BadSamplesError("no part of the band is usable")
         return usable, hertz
+
+
+def _unreported(spans: Integers, noted: Reals, first: int) -> Integers:
+    """Return the frame from which to read each span. A burst may have begun with a mere sliver."""
+    low, high, start, end, held = noted.T
+    inside = (spans[:, :1] < high.round()) & (spans[:, 1:] > low.round())
+    ends = np.where(inside & (held == 0), np.minimum(np.ceil(end) + 1, first), -np.inf)
+    starts = np.where(inside & (held > 0), start, np.inf)
+    since = ends.max(axis=1, initial=first - 2 * PAUSE_FRAMES)
+    return np.minimum(since, starts.min(axis=1, initial=np.inf)).astype(np.int64)
 
 
 def _with(spans: Integers, hit: Mask) -> Integers:

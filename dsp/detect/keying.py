@@ -5,11 +5,18 @@ import numpy as np
 from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.segment import extent
 from dsp.jit import kernel
-from dsp.thresholds import FLOOR_ERROR, PAUSE_FRAMES, SIGMAS, SKIRT, TAIL_FRAMES
+from dsp.thresholds import (
+    CHANNEL_BINS,
+    FLOOR_ERROR,
+    PAUSE_FRAMES,
+    SIGMAS,
+    SKIRT,
+    TAIL_FRAMES,
+    VALLEY,
+)
 from dsp.types import Integers, Mask, Reals
 
 _SWITCH = 10.0  # The log-likelihood that keying on or off must gain.
-_LINE_BINS = 3  # A signal this narrow fades for many frames.
 _REACH_BINS = 32
 _MOST_BURSTS = 32
 
@@ -47,8 +54,10 @@ def keying(snr: Reals, bins: float, channels: float) -> Mask:
     if not level or (quartile > sigma and level < 2 * highest_off):
         return on
     between = min(level / 2, highest_off + 2 * max(quartile, 0) * (quartile < SKIRT * level))
+    between = max(between, SKIRT * level / VALLEY)  # Another channel's clicks are no burst.
     slope = min(level / sigma, 4.0) / sigma
-    fade = min(_SWITCH - 2, 1 + bins / 2)  # A narrow signal fades, so one weak frame says little.
+    # A narrow signal fades, so one frame at the noise says little, unless the signal is loud.
+    fade = min(_SWITCH - 2, 1 + (bins + np.log1p(level)) / 2)
     switched = np.empty((len(snr), 2), np.bool_)
     lead = 0.0  # Of the best path that ends on, over the best that ends off.
     for frame in range(len(snr)):
@@ -63,7 +72,7 @@ def keying(snr: Reals, bins: float, channels: float) -> Mask:
 
 
 @kernel("b1[::1] b1")
-def bursts(on: Mask, narrow: bool) -> Integers:
+def bursts(on: Mask, fading: bool) -> Integers:
     """Return where bursts start and end. A pause that is short beside them does not count."""
     found, count, start = np.empty((len(on), 2), np.int64), 0, -1
     for frame in range(len(on) + 1):
@@ -71,7 +80,7 @@ def bursts(on: Mask, narrow: bool) -> Integers:
             start = frame if start < 0 else start
         elif start >= 0:
             before, now = found[count - 1, 1] - found[count - 1, 0], frame - start
-            pause = max(before + now if narrow else min(before, now) // 2, PAUSE_FRAMES)
+            pause = max(before + now if fading else min(before, now) // 2, PAUSE_FRAMES)
             if count == _MOST_BURSTS or (count and start - found[count - 1, 1] < pause):
                 found[count - 1, 1] = frame
             else:
@@ -143,7 +152,8 @@ def tiles(
         above = spans[index + 1, 0] - 1 if index + 1 < len(spans) else len(weights)
         above = max(min(high + reach, above), high)
         rest = np.ones(len(on), np.bool_)
-        for a, b in bursts(on, high - low <= _LINE_BINS):
+        # A weak line sinks into the noise for many frames at a time.
+        for a, b in bursts(on, 2 * (high - low) <= CHANNEL_BINS and snr[on].mean() < VALLEY**2):
             row, rest[max(a - 1, 0) : b + 1] = table[count], False
             _fit(power, start + a, start + b, below, above, weights, channels, row)
             frames[count] = False

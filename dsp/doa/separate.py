@@ -63,6 +63,7 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
     # What noise moves out of an eigenvector (Stoica and Nehorai, 1989).
     spread = SIGMAS * (channels - 1) * (snr + 1) / (snr**2 * signals.snapshots + 1e-30)
     bins, frames = band.bins(signals.edges_hz[row]), band.frames(signals.samples[row])
+    faint = snr[row] < VALLEY * channels
     parts = Parts(
         signal=row,
         kind=signals.kind[row],
@@ -71,13 +72,15 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
         area=(bins[:, 1] - bins[:, 0]) * np.maximum(frames[:, 1] - frames[:, 0], 1),
         centre=band.bins(signals.frequency_hz[row]),
         energy=excess[row, 0],
-        faint=snr[row] < VALLEY * channels,
+        faint=faint,
         response=vectors[row, :, 0],
         beam=signals.basis[row, 0],
         direct=np.full(len(row), -1),
         misfit=seen.misfit,
         spread=spread[row]
-        + np.where(rank[row] > 1, 4 * seen.misfit, np.minimum(seen.misfit, SIGNATURE_CHANGE)),
+        + np.where(
+            (rank[row] > 1) | faint, 4 * seen.misfit, np.minimum(seen.misfit, SIGNATURE_CHANGE)
+        ),
     )
     for signal in (rank > 1).nonzero()[0].tolist():
         rows = np.flatnonzero(row == signal)

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.frequency import reach_hz
+from dsp.frequency import reach_hz, same_frequency
+from dsp.thresholds import BOUND
 from dsp.track.score import PAUSE_S, beat, direction, implausibility, overlaps, score
 from dsp.track.state import Detection, State
 
 _MOST_TRACKS = 2000
-_BOUND = 7.0  # Odds of a thousand to one.
 _MOST_AT_ONCE = 4.0  # No model is so exact that a single burst should count for more.
 
 
@@ -99,7 +99,12 @@ class Tracks:
         track = _best(one, known)[1]
         # A pulse that was due anyway is no evidence for a hop, however well it follows another.
         rival = max(beat(track.state, one), 0) if track else 0.0
-        others = [other for other in before if other not in known] + (known if not track else [])
+        others = [
+            other
+            for other in before
+            if other is not track and not other.state.channels[0].holds(one)
+        ]
+        others += [] if track else known
         hypothesis = max(
             (_extended(other, one, rival) for other in others),
             key=lambda found: found.evidence,
@@ -111,11 +116,11 @@ class Tracks:
             _split(known, one)
             self._tracks.append(track := Track(State.of(one)))
         track.hypothesis = None
-        if hypothesis and hypothesis.evidence > -_BOUND:
+        if hypothesis and hypothesis.evidence > -BOUND:
             track.hypothesis = hypothesis._replace(
                 state=hypothesis.state.updated(one), tracks=(*hypothesis.tracks, track)
             )
-            if hypothesis.evidence > _BOUND and self._beats_the_crowd(track.hypothesis):
+            if hypothesis.evidence > BOUND and self._beats_the_crowd(track.hypothesis):
                 return _merged(track.hypothesis)
         return track
 
@@ -127,7 +132,7 @@ class Tracks:
             for track in self._tracks
             if track not in hypothesis.tracks and abs(last.end_s - track.state.last.end_s) < 2
         )
-        return hypothesis.evidence > _BOUND + log(1 + others)
+        return hypothesis.evidence > BOUND + log(1 + others)
 
     def _tidy(self, now_s: float) -> None:
         self._recent = {
@@ -173,7 +178,11 @@ def _merged(hypothesis: _Hypothesis) -> Track:
     root = min(tracks, key=lambda track: track.number or inf)
     for track in tracks:
         track.merged_into, track.hypothesis = (None if track is root else root), None
-    root.state = hypothesis.state
+    channels = list(hypothesis.state.channels)
+    for channel in (one for track in tracks for one in track.state.channels):
+        if not any(same_frequency(channel.frequency_hz, *known[:2]) for known in channels):
+            channels.append(channel)
+    root.state = hypothesis.state._replace(channels=tuple(channels))
     return root
 
 

@@ -15,10 +15,10 @@ from dsp.channelise.integrator import Integration, Integrator
 from dsp.clipping import distortion
 from dsp.detect.detector import Detector
 from dsp.doa.correct import correct
-from dsp.doa.join import Joiner, describe, leaders, unfinished
 from dsp.doa.separate import scattered, separate
 from dsp.errors import BadSamplesError
 from dsp.thresholds import TAIL_FRAMES
+from dsp.track.join import Joiner, describe, leaders, unfinished
 from dsp.types import Integers, Matrices, Signals
 from receiver.config import Config
 from receiver.model.block import Block
@@ -184,9 +184,9 @@ class DspStage:
             group = self._joiner.groups(band, parts)
             leader = leaders(parts, group)
             held = unfinished(band, parts, leader)
-            waiting = np.isin(group, group[leader[held]]) if held.any() else group < 0
+            waiting = np.isin(np.maximum(group, -1 - group), leader[held])
             waiting &= parts.frames[:, 0] > band.integration.first
-            detector.ledger.note(parts.bins, parts.frames, waiting)
+            detector.note(parts.bins, parts.frames, waiting * (1 + (group >= 0)))
             new = ~self._joiner.leftovers(band, parts, leader, held)
             for later in False, True:
                 if len(chosen := leader[new & (held == later)]):

@@ -99,6 +99,7 @@ class Withholder:
         # A source's response is its strongest part's, so that part must fit too.
         misfit = np.maximum(found.misfit, findings.sightings.misfit[sources.leader])
         clear = (found.snr > _CLEAR_SNR) & (snapshots > _CLEAR_SNR**2)
+        clear &= findings.sightings.sources[sources.leader] == 1
         # What lies in the loudest signal's direction may be its own spread, however well it fits.
         loudest_deg = found.azimuth_deg[np.argmax(sources.power * (sources.kind != Kind.DC))]
         clear &= np.abs(difference(found.azimuth_deg, loudest_deg)) > _SAME_DIRECTION_DEG

@@ -6,10 +6,9 @@ import pytest
 from dsp.channelise.integrator import Integrator
 from dsp.detect.cfar import transients
 from dsp.detect.dc import remove_dc
+from dsp.detect.detector import _unreported
 from dsp.detect.keying import bursts, keying
-from dsp.detect.ledger import Ledger
 from dsp.detect.segment import extent, segment
-from dsp.doa.join import envelopes_correlate, runs_on, too_near
 from dsp.doa.products import products
 from dsp.linalg import pack
 from tests.support import RING5, Air, wave
@@ -64,32 +63,10 @@ def test_dc_and_its_drift_go_and_a_tone_beside_them_stays():
     np.testing.assert_allclose(integration.total.trace()[127:130], clean, rtol=0.1)
 
 
-def test_the_ledger_resumes_after_what_was_reported_and_at_what_was_held():
-    ledger, run = Ledger(), integrations(Air(5, 70_000, 300e3))
-    ledger.open(first := next(run))
-    frames = np.array([[5.0, first.end - 3], [first.end - 20, first.end]])
-    ledger.note(np.array([[10.0, 20], [40, 50]]), frames, np.array([False, True]))
-    ledger.open(next(run))
-    since = ledger.since(np.array([[12, 14], [45, 60], [100, 110]])) - first.end
-    assert (since.tolist(), ledger.held().sum()) == ([-2, -20, -8], 10)
-
-
-def test_the_spectrum_joins_ranges_that_are_too_near_or_have_no_valley():
-    channel, next_one, excess = np.array([10.0, 18]), np.array([20.0, 28]), np.full(40, 50.0)
-    assert too_near(np.array([0.0, 100]), np.array([110.0, 112]))
-    assert not too_near(channel, next_one)
-    assert runs_on(channel, next_one, 100, excess)
-    excess[19] = 10
-    assert not runs_on(channel, next_one, 100, excess)
-
-
-def test_envelopes_tell_two_tones_of_fsk_from_two_channels_that_fade_together():
-    air = Air(1, 1)
-    keyed = np.repeat(air.rng.random((100, 8)) < 0.5, 4, axis=1)
-    marks, spaces = (np.fft.fft(on + 0.3 * air.noise(100, 32)) for on in (keyed, ~keyed))
-    assert envelopes_correlate(marks, spaces)
-    fading = 1.1 + np.cos(np.arange(100) / 12)[:, None]
-    assert not envelopes_correlate(fading * air.noise(100, 32), fading * air.noise(100, 32))
+def test_a_span_is_read_from_the_end_of_what_was_reported_or_the_start_of_what_was_held():
+    noted = np.array([[10, 20, 5, 97, 0], [40, 50, 80, 100, 2]], float)
+    spans = np.array([[12, 14], [45, 60], [100, 110]])
+    assert _unreported(spans, noted, 100).tolist() == [98, 80, 92]
 
 
 def test_a_product_is_known_by_its_frequency_and_phases():
