@@ -18,3 +18,8 @@ def reach_hz(frequency_hz: T, bandwidth_hz: T) -> T:
 def same_frequency(frequency_hz: float, signal_hz: float, bandwidth_hz: float) -> bool:
     """Say whether a frequency is that of a signal. Of two signals, give the wider's bandwidth."""
     return abs(frequency_hz - signal_hz) <= reach_hz(signal_hz, bandwidth_hz)
+
+
+def named_reach_hz(frequency_hz: float, bandwidth_hz: T) -> T:
+    """Return that reach for a frequency that a user names, which has an error of its own."""
+    return bandwidth_hz / 2 + 2 * reach_hz(frequency_hz, 0.0)

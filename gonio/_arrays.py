@@ -130,7 +130,8 @@ def music_bearings(
 ) -> Directions:
     """Return the peaks of that spectrum, refined off the grid. `snapshots` sets only the sigma."""
     from dsp.doa.correct import sight
-    from dsp.doa.music import Music, Problem
+    from dsp.doa.music import Music
+    from dsp.doa.problem import Problem
 
     settings = station(positions_m, config, heading_deg)
     values, basis = _eigenvectors(covariance, settings.channels, sources)

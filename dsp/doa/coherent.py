@@ -5,8 +5,9 @@ import numpy as np
 from dsp.array.all_round import is_one_matrix
 from dsp.array.manifold import Manifold
 from dsp.doa.estimates import UNIFORM_DEG, Estimates
-from dsp.doa.music import Music, Problem
+from dsp.doa.music import Music
 from dsp.doa.paths import Fitter, Paths
+from dsp.doa.problem import Problem
 from dsp.doa.sighting import Sightings
 from dsp.doa.subarrays import Subarrays
 from dsp.geometry import difference, steering

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.doa.estimates import HIDDEN_ECHO, UNIFORM_DEG, Estimates
-from dsp.doa.music import Problem
+from dsp.doa.error import HIDDEN_ECHO
+from dsp.doa.estimates import UNIFORM_DEG, Estimates
+from dsp.doa.problem import Problem
 from dsp.geometry import difference, wrap
 from dsp.linalg import adjoint, power, whitener
 from dsp.thresholds import FAINTEST_ECHO

@@ -1,10 +1,4 @@
-"""What every estimator returns, and the error bar that they share.
-
-Let the measured response be the true one plus an error with `m` of its power in each complex
-dimension. Half of that lies along the manifold's tangent, and moves the azimuth with a variance of
-`m / c`, where `c` is the curvature of the null spectrum. Noise gives a known `m`. The antenna and
-echoes give an unknown one, which shows as the misfit in the dimensions across the manifold.
-"""
+"""What every estimator returns."""
 
 from dataclasses import dataclass, fields
 
@@ -13,19 +7,7 @@ import numpy as np
 from dsp.types import Integers, Mask, Reals
 
 UNIFORM_DEG = 360 / np.sqrt(12)
-ALONG_OVER_ACROSS = 1.6**2
-"""Echoes and coupling mostly look like nearby directions, and so lie more along the manifold."""
-HIDDEN_ECHO = 1.5e-4
-"""Where one echo shows, others hide close to the direct path. They count as this much misfit."""
-
-
-def harmful_part(misfit: Reals) -> Reals:
-    """Return the part of an unmeasured antenna's misfit that goes with an error in the bearing.
-
-    Much of a large misfit is coupling, which changes the response alike on either side of the
-    wave's direction. Beyond what coupling can do, the peak may be the wrong one.
-    """
-    return misfit / (1 + misfit / 0.08) + 2 * np.maximum(misfit - 0.3, 0)
+"""The standard deviation of a direction that is not known at all."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.doa.estimates import UNIFORM_DEG, Estimates
-from dsp.doa.music import Music, Problem
+from dsp.doa.music import Music
+from dsp.doa.problem import Problem
 from dsp.geometry import SPEED_OF_LIGHT_M_S, difference, wrap
 from dsp.linalg import adjoint, power
 from dsp.types import Integers, Mask, Matrices, Reals

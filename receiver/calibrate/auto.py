@@ -12,6 +12,8 @@ from dsp.array.model import SectorModel
 from dsp.coupling.blind import directions_heard, fit_gains
 from dsp.coupling.sweep import served_hz
 from dsp.errors import InputError
+from dsp.frequency import named_reach_hz, same_frequency
+from dsp.thresholds import SAME_RESPONSE
 from dsp.types import Complexes, Kind, Reals
 from receiver.calibrate.outcome import Outcome, counted
 from receiver.config import Config
@@ -24,7 +26,6 @@ from receiver.pipeline.spurs import Spurs
 _LEAST_SIGNALS, _MOST_SIGNALS = 5, 200
 _LEAST_DIRECTIONS = 4
 _CLEAR = 10.0  # The first eigenvalue over the second.
-_SAME_RESPONSE, _SLACK_HZ = 0.98, 5e3
 
 
 class NoGainError(Exception):
@@ -57,9 +58,9 @@ def _gather(blocks: Iterable[Block], config: Config) -> list[_Signal]:
                 sources.response[row],
             )
             for one in signals:
-                if abs(one.frequency_hz - hertz) < width_hz / 2 + _SLACK_HZ:
+                if same_frequency(one.frequency_hz, hertz, width_hz):
                     overlap = np.vdot(response, one.total) / np.linalg.norm(one.total)
-                    if abs(overlap) ** 2 > _SAME_RESPONSE:
+                    if abs(overlap) ** 2 > 1 - SAME_RESPONSE:
                         one.total += response * overlap
                         break
             else:
@@ -87,7 +88,8 @@ def _beacon_azimuths(signals: list[_Signal], config: Config) -> Reals:
             bearing_deg = bearing_and_range(
                 (station.latitude_deg, station.longitude_deg), beacon.place
             )[0]
-        if len(rows := np.flatnonzero(np.less(away_hz, _SLACK_HZ))) == 1:
+        near = np.less(away_hz, named_reach_hz(beacon.frequency_hz, 0.0))
+        if len(rows := np.flatnonzero(near)) == 1:
             known[rows] = (station.heading_deg - bearing_deg) % 360
     return known
 

@@ -8,12 +8,11 @@ import numpy as np
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.detect.detector import Detector
 from dsp.errors import BadSamplesError, InputError
+from dsp.frequency import named_reach_hz
 from dsp.types import Complexes, Kind
 from receiver.config import Config
 from receiver.model.block import Block
 from receiver.pipeline.detection import detector_for
-
-_SLACK_HZ, _CRYSTAL = 3e3, 1e-5
 
 
 class Point(NamedTuple):
@@ -86,7 +85,7 @@ def _point(
     energy = values[:, 0] * (signals.kind < Kind.IMAGE)
     if frequency_hz:
         low, high = signals.edges_hz.T
-        slack_hz = _SLACK_HZ + _CRYSTAL * frequency_hz
+        slack_hz = named_reach_hz(frequency_hz, 0.0)
         energy = energy * ((low - slack_hz < frequency_hz) & (frequency_hz < high + slack_hz))
     if not energy.any():
         return nothing

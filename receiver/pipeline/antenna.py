@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.doa.estimates import Estimates
-from dsp.doa.music import Problem
+from dsp.doa.problem import Problem
 from dsp.geometry import steering
 from dsp.types import Complexes, Mask
 

@@ -11,6 +11,7 @@ from calib_store.calibration import nearest
 from dsp.audio.combine import Combiner
 from dsp.audio.demodulate import CHANNELS, Demodulator, Mode
 from dsp.beam.response import RealArray
+from dsp.frequency import same_frequency
 from dsp.packed import weighted_sum
 from dsp.track.motion import turn
 from dsp.types import Complexes, Reals, Samples
@@ -19,7 +20,7 @@ from receiver.model.block import Block
 from receiver.model.messages import NO_HEADING, Bearing
 from receiver.pipeline.summary import span_ns
 
-_SLACK_HZ, _NEAR_DEG = 1500.0, 25.0
+_NEAR_DEG = 25.0
 _LEAD_NS, _HANG_NS, _LOST_NS = 30_000_000, 150_000_000, 1_000_000_000
 _FIX_WAIT_NS = 1_600_000_000  # On the move, bearings come later than sound can wait.
 _CHUNK_S, _FADE_S, _LONGEST_GAP_S = 0.12, 0.005, 1.0
@@ -71,8 +72,9 @@ class AudioStage:
         heard = [
             one
             for one in bearings
-            if abs(one.frequency_hz - self._middle_hz)
-            < (one.bandwidth_hz + self._channel.width_hz / 2) / 2 + _SLACK_HZ
+            if same_frequency(
+                self._middle_hz, one.frequency_hz, one.bandwidth_hz + self._channel.width_hz / 2
+            )
             and one.withheld in (None, NO_HEADING, "dc")
         ]
         self._paths += heard

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from statistics import median
 
+from dsp.frequency import named_reach_hz
 from dsp.track.motion import turn
 from receiver.config.station import Beacon
 from receiver.model.geodesy import bearing_and_range
@@ -12,7 +13,6 @@ from receiver.model.messages import BeaconState, Bearing, Status
 
 _WINDOW, _LEAST, _MOST_SENDERS = 100, 10, 20
 _PAUSE_NS, _STALE_NS = 30 * 10**9, 600 * 10**9
-_SLACK_HZ = 5e3
 _RESTATE_DEG, _ALIKE_DEG = 0.3, 5.0
 _FAR_DEG, _STEADY_NS = 30.0, 60 * 10**9
 
@@ -98,7 +98,8 @@ class _Watch:
 
     def _error_deg(self, bearing: Bearing) -> float | None:
         beacon, expected = self.beacon, self.beacon.bearing_deg
-        if abs(bearing.frequency_hz - beacon.frequency_hz) > bearing.bandwidth_hz / 2 + _SLACK_HZ:
+        off_hz = abs(bearing.frequency_hz - beacon.frequency_hz)
+        if off_hz > named_reach_hz(beacon.frequency_hz, bearing.bandwidth_hz):
             return None
         here, there = (bearing.latitude_deg, bearing.longitude_deg), beacon.place
         if there and here[0] is not None and here[1] is not None:

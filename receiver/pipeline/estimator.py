@@ -9,8 +9,9 @@ from dsp.doa.coherent import Resolver
 from dsp.doa.echoes import with_echo
 from dsp.doa.estimates import Estimates
 from dsp.doa.fuse import fuse
-from dsp.doa.music import ESTIMATORS, Problem
+from dsp.doa.music import ESTIMATORS
 from dsp.doa.overhead import from_above
+from dsp.doa.problem import Problem
 from dsp.doa.sighting import Sources
 from dsp.types import Kind
 from receiver.config import Config

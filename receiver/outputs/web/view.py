@@ -5,13 +5,13 @@ from typing import Any
 
 import msgspec
 
+from dsp.frequency import named_reach_hz
 from receiver.model.messages import NO_HEADING, Alert, Bearing, Message, Spectrum, Status
 from receiver.outputs.tracks import HISTORY_S, Track, Tracks
 
 SILENT_S = 3.5
 _WATERFALL_ROWS = 150
 _RIVAL_DB, _HOLD_S = 3.0, 5.0
-_SLACK_HZ = 5e3
 
 
 def _is_shown(one: Bearing) -> bool:
@@ -91,7 +91,7 @@ class View:
             for track in self.tracks
             if not track.latest.withheld
             and abs(track.latest.frequency_hz - (frequency_hz or track.latest.frequency_hz))
-            <= track.latest.bandwidth_hz / 2 + _SLACK_HZ
+            <= named_reach_hz(track.latest.frequency_hz, track.latest.bandwidth_hz)
         ]
         if not tracks:
             return None
