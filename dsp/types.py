@@ -55,14 +55,14 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True)
-class Signals:
+class Detections:
     """The detections of one integration, one in each row of every array."""
 
     frequency_hz: Reals
     edges_hz: Reals
-    """(signals, 2)."""
+    """(detections, 2)."""
     samples: Reals
-    """(signals, 2): where the samples used start and end, counted from the run's start."""
+    """(detections, 2): where the samples used start and end, counted from the run's start."""
     snapshots: Reals
     values: Reals
     """The whitened covariance's eigenvalues, largest first."""
@@ -82,19 +82,19 @@ class Signals:
         vectors = np.linalg.inv(self.basis)
         return (vectors * self.values[:, None]) @ vectors.conj().swapaxes(1, 2)
 
-    def __add__(self, other: "Signals") -> "Signals":
+    def __add__(self, other: "Detections") -> "Detections":
         theirs = {len(self.sources) + row: bands for row, bands in other.sub_bands.items()}
         names = [name for name in vars(self) if name != "sub_bands"]
         arrays = {name: np.concatenate([vars(self)[name], vars(other)[name]]) for name in names}
-        return Signals(**arrays, sub_bands=self.sub_bands | theirs)
+        return Detections(**arrays, sub_bands=self.sub_bands | theirs)
 
-    def where(self, kept: Mask) -> "Signals | None":
-        """Return the signals that are marked, if any."""
+    def where(self, kept: Mask) -> "Detections | None":
+        """Return the detections that are marked, if any."""
         return self if kept.all() else self.take(kept.nonzero()[0]) if kept.any() else None
 
-    def take(self, rows: Integers) -> "Signals":
-        """Return some of the signals."""
+    def take(self, rows: Integers) -> "Detections":
+        """Return some of the detections."""
         arrays = {key: value[rows] for key, value in vars(self).items() if key != "sub_bands"}
         kept = enumerate(rows.tolist())
         wide = {new: self.sub_bands[old] for new, old in kept if old in self.sub_bands}
-        return Signals(**arrays, sub_bands=wide)
+        return Detections(**arrays, sub_bands=wide)

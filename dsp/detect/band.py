@@ -12,7 +12,7 @@ from dsp.detect.floor import NoiseFloor
 from dsp.jit import kernel
 from dsp.linalg import adjoint, eigen, transform, unpack, whitener
 from dsp.thresholds import CHANNEL_BINS, SECOND_SOURCE
-from dsp.types import Integers, Kind, Mask, Matrices, Planes, Reals, Signals
+from dsp.types import Detections, Integers, Kind, Mask, Matrices, Planes, Reals
 
 _SUB_BAND = 0.005  # Share of the radio frequency over which an array's response stands still.
 _MOST_SUB_BANDS, _LEAST_SUB_BAND_BINS = 32, 8
@@ -86,34 +86,34 @@ class Band:
         """Return how many sources each row of eigenvalues shows."""
         return count_sources(values, snapshots, SECOND_SOURCE * (1 if self.floor.known else 2))
 
-    def steady(self, spans: Integers, excess: Reals) -> Signals:
+    def steady(self, spans: Integers, excess: Reals) -> Detections:
         """Describe spans over the whole integration. `excess` is the signal power in each bin."""
         sums, (centre, bins) = _sum(self.planes, spans, self.usable, excess, True)
         samples = self.integration.edges[None].repeat(len(spans), axis=0)
         snapshots = bins * self.integration.frames / OVERLAP
-        signals = self._describe(spans, centre, samples, snapshots, sums, Kind.STEADY)
-        return self._with_sub_bands(signals, spans, None, excess)
+        detections = self._describe(spans, centre, samples, snapshots, sums, Kind.STEADY)
+        return self._with_sub_bands(detections, spans, None, excess)
 
-    def bursts(self, table: Reals, on: Mask) -> Signals:
+    def bursts(self, table: Reals, on: Mask) -> Detections:
         """Describe what `dsp.detect.keying.tiles` found."""
         spans, total = table[:, :2].astype(int), np.append(0, np.cumsum(self.usable))
         snapshots = (total[spans[:, 1]] - total[spans[:, 0]]) * on.sum(axis=1) / OVERLAP
         samples, sums = self.integration.cells.sample(table[:, 2:4]), self._cells(spans, on)
-        signals = self._describe(spans, table[:, 4], samples, snapshots, sums, Kind.BURST)
+        detections = self._describe(spans, table[:, 4], samples, snapshots, sums, Kind.BURST)
         # A few cells cannot show their own noise, so they are weighed against the floor.
         noise = self.floor.level[spans[:, 0]] * OVERLAP / (self.scale * self.integration.frames)
-        signals.sources[:] |= (signals.sources == 0) & one_source(
-            signals.values / noise[:, None], signals.basis, signals.snapshots
+        detections.sources[:] |= (detections.sources == 0) & one_source(
+            detections.values / noise[:, None], detections.basis, detections.snapshots
         )
-        return self._with_sub_bands(signals, spans, on, self.usable + np.float64(1e-30))
+        return self._with_sub_bands(detections, spans, on, self.usable + np.float64(1e-30))
 
     def single(
         self, covariance: Matrices, noise: Matrices, span: Integers, snapshots: float, kind: Kind
-    ) -> Signals:
+    ) -> Detections:
         """Describe one source that lasts throughout, and was measured apart from the rest."""
         white = whitener(noise)
         values, vectors = eigen(transform(white, covariance[None]))
-        return Signals(
+        return Detections(
             frequency_hz=self.frequency_hz(span.mean(keepdims=True)),
             edges_hz=self.frequency_hz(span[None]),
             samples=self.integration.edges[None],
@@ -138,9 +138,9 @@ class Band:
         snapshots: Reals,
         sums: Planes,
         kind: Kind,
-    ) -> Signals:
+    ) -> Detections:
         snapshots, (values, vectors) = np.maximum(snapshots, 2), self.decompose(sums)
-        return Signals(
+        return Detections(
             frequency_hz=self.frequency_hz(centre + 0.5),
             edges_hz=self.frequency_hz(spans),
             samples=samples,
@@ -154,22 +154,24 @@ class Band:
         )
 
     def _with_sub_bands(
-        self, signals: Signals, spans: Integers, on: Mask | None, weight: Reals
-    ) -> Signals:
+        self, detections: Detections, spans: Integers, on: Mask | None, weight: Reals
+    ) -> Detections:
         """Count again where a signal is so wide that its response turns, like a further source."""
         bins = spans[:, 1] - spans[:, 0]
-        parts = bins * self.step_hz / (_SUB_BAND * signals.frequency_hz)
+        parts = bins * self.step_hz / (_SUB_BAND * detections.frequency_hz)
         parts = np.minimum(parts, bins / _LEAST_SUB_BAND_BINS)
-        for row in ((parts > 1) & (signals.sources > 0)).nonzero()[0].tolist():
+        for row in ((parts > 1) & (detections.sources > 0)).nonzero()[0].tolist():
             cuts = np.linspace(
                 spans[row, 0], spans[row, 1], min(ceil(parts[row]), _MOST_SUB_BANDS) + 1
             )
             bands = np.stack([cuts[:-1], cuts[1:]], axis=1).round().astype(int)
-            pieces, (centre, used) = _sum(self.planes, bands, self.usable, weight, False)
+            sums, (centre, used) = _sum(self.planes, bands, self.usable, weight, False)
             if on is not None:
-                pieces = self._cells(bands, on[[row] * len(bands)])
-            own, share = self.decompose(pieces)[0], used / used.sum()
-            counts = self.count(own, np.maximum(share * signals.snapshots[row], 2))
-            signals.sources[row] = max(1, ceil(np.median(counts[own[:, 0] > own[:, 0].mean() / 2])))
-            signals.sub_bands[row] = self.frequency_hz(centre + 0.5), share, unpack(pieces)
-        return signals
+                sums = self._cells(bands, on[[row] * len(bands)])
+            own, share = self.decompose(sums)[0], used / used.sum()
+            counts = self.count(own, np.maximum(share * detections.snapshots[row], 2))
+            detections.sources[row] = max(
+                1, ceil(np.median(counts[own[:, 0] > own[:, 0].mean() / 2]))
+            )
+            detections.sub_bands[row] = self.frequency_hz(centre + 0.5), share, unpack(sums)
+        return detections

@@ -10,7 +10,7 @@ from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.band import Band
 from dsp.linalg import adjoint, eigen, transform
 from dsp.thresholds import MIN_COHERENCE
-from dsp.types import Carrier, Kind, Matrices, Reals, Signals
+from dsp.types import Carrier, Detections, Kind, Matrices, Reals
 
 _LEAST_INTEGRATIONS = 4
 _MOST_BYTES = 32 << 20
@@ -23,24 +23,24 @@ class Follower:
         self._carrier = carrier
         self._sums: Matrices | None = None
 
-    def take(self, band: Band, signals: Signals | None) -> Signals | None:
+    def take(self, band: Band, detections: Detections | None) -> Detections | None:
         """Add an integration. Return its signals, with this carrier's in them when it is due."""
         carrier, hertz, integration = self._carrier, band.hertz, band.integration
         step_hz, frames = hertz[1] - hertz[0], integration.frames
         away_hz = np.abs(hertz - carrier.frequency_hz)
         bins = np.flatnonzero(away_hz <= (carrier.bandwidth_hz + step_hz) / 2)
         if not len(bins) or not integration.kept:
-            return signals
+            return detections
         free = band.usable[bins] > 0
-        if signals:
+        if detections:
             # One integration may glimpse the carrier. A loud signal is reported as usual.
-            (low, high), values = signals.edges_hz.T, signals.values
-            glimpse = np.abs(signals.frequency_hz - carrier.frequency_hz) < carrier.bandwidth_hz
+            (low, high), values = detections.edges_hz.T, detections.values
+            glimpse = np.abs(detections.frequency_hz - carrier.frequency_hz) < carrier.bandwidth_hz
             glimpse &= high - low < carrier.bandwidth_hz + 16 * step_hz
             glimpse &= values[:, 0] < (1 + values.shape[1]) * values[:, 1:].mean(axis=1)
             beside = np.abs(hertz[bins, None] - (low + high) / 2) < (high - low) / 2 + step_hz
             free &= ~(beside & ~glimpse).any(axis=1)
-            signals = signals.where(~glimpse)
+            detections = detections.where(~glimpse)
         channels = len(band.planes)
         length = min(frames, _MOST_BYTES // (16 * len(bins) * channels**2))
         if self._sums is None:
@@ -61,7 +61,7 @@ class Follower:
         elapsed_s = (integration.edges[1] - self._start) / (step_hz * len(hertz))
         due = elapsed_s + frames / step_hz / 2 > carrier.integration_s
         found = self.finish() if due and self._taken >= _LEAST_INTEGRATIONS else None
-        return signals + found if signals and found else signals or found
+        return detections + found if detections and found else detections or found
 
     def _unaliased(self, score: Reals, width: int) -> int:
         """Return the best line. Between two bins a carrier also shows one bin further out."""
@@ -69,7 +69,7 @@ class Follower:
         inner = best - length if (best + width / 2) % length > length / 2 else best + length
         return inner if 0 <= inner < len(score) and score[inner] > score[best] / 3 else best
 
-    def finish(self) -> Signals | None:
+    def finish(self) -> Detections | None:
         """Return the carrier, if the sum so far shows it, and start anew."""
         sums, self._sums = self._sums, None
         if sums is None or self._taken < _LEAST_INTEGRATIONS:
@@ -96,7 +96,7 @@ class Follower:
         half_hz = (self._hertz[1] - self._hertz[0]) / 2
         edges_hz = self._hertz[[[first, last - 1]]] + [-half_hz, half_hz]
         along = transform(adjoint(vectors[0, :, :1]), white[first:last])[:, 0, 0].real ** 2
-        return Signals(
+        return Detections(
             frequency_hz=np.array([along @ self._hertz[first:last] / along.sum()]),
             edges_hz=edges_hz,
             samples=np.array([[self._start, band.integration.edges[1]]]),

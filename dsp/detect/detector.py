@@ -21,7 +21,7 @@ from dsp.detect.segment import segment
 from dsp.errors import BadSamplesError
 from dsp.linalg import unpack
 from dsp.thresholds import FLOOR_ERROR, PAUSE_FRAMES, STOP_BAND, TAIL_FRAMES
-from dsp.types import Carrier, Complexes, Integers, Kind, Mask, Reals, Signals, Tag
+from dsp.types import Carrier, Complexes, Detections, Integers, Kind, Mask, Reals, Tag
 
 
 class Detector:
@@ -54,7 +54,7 @@ class Detector:
         trace, scale, added = self._white
         return np.maximum(trace.astype(float) * scale - added, 0)
 
-    def detect(self, integration: Integration, usable_share: float) -> Signals | None:
+    def detect(self, integration: Integration, usable_share: float) -> Detections | None:
         """Return the detections, if any. Raises `BadSamplesError`."""
         offsets = remove_dc(integration) if integration.kept else None
         floor, snapshots = self.floor, integration.frames / OVERLAP
@@ -85,12 +85,12 @@ class Detector:
         if found.any():
             noise = (floor.level + least) * (channels / scale)
             spans, excess = segment(unit, (trace / noise).astype(np.float32), found, snapshots)
-        signals = _total(self._timed(band, spans, excess, found, noted))
+        detections = _total(self._timed(band, spans, excess, found, noted))
         for follower in self._followers:
-            signals = follower.take(band, signals)
+            detections = follower.take(band, detections)
         for finder in self._finders:
-            signals = _total([signals, finder.take(band, signals)])
-        return _total([signals, self._background(band), self._offset(band, offsets)])
+            detections = _total([detections, finder.take(band, detections)])
+        return _total([detections, self._background(band), self._offset(band, offsets)])
 
     def note(self, bins: Reals, frames: Reals, held: Integers) -> None:
         """Note what became of pieces, so that one across a border is read once.
@@ -99,13 +99,13 @@ class Detector:
         """
         self._noted.append(np.column_stack([bins, frames, held]))
 
-    def finish(self) -> Signals | None:
+    def finish(self) -> Detections | None:
         """End a run, and return the named carriers that its last samples show."""
         return _total([one.finish() for one in self._followers])
 
     def _timed(
         self, band: Band, spans: Integers, excess: Reals, found: Mask, noted: Reals
-    ) -> list[Signals | None]:
+    ) -> list[Detections | None]:
         """Return the steady signals and the bursts, those in transients too."""
         integration, parts = band.integration, []
         steady = np.ones(len(spans), bool)
@@ -132,7 +132,7 @@ class Detector:
             parts.append(self._images.mark(band, band.steady(spans[steady], excess), None))
         return [part.where(part.sources > 0) for part in parts]
 
-    def _background(self, band: Band) -> Signals | None:
+    def _background(self, band: Band) -> Detections | None:
         """Return a faint signal that fills the band, against which the rest were found."""
         if (filled := self.floor.filled) is None:
             return None
@@ -140,7 +140,7 @@ class Detector:
         span, snapshots = np.array([0, len(filled)]), filled.sum() * band.integration.frames
         return band.single(covariance, self.floor.expected, span, snapshots / OVERLAP, Kind.APART)
 
-    def _offset(self, band: Band, offsets: Complexes | None) -> Signals | None:
+    def _offset(self, band: Band, offsets: Complexes | None) -> Detections | None:
         """Return the line at the very centre, if there is one. It may be a carrier, or DC."""
         middle = len(band.hertz) // 2
         if offsets is None or not band.usable[middle]:
@@ -184,6 +184,6 @@ def _with(spans: Integers, hit: Mask) -> Integers:
     return every[np.argsort(every[:, 0])]
 
 
-def _total(parts: Sequence[Signals | None]) -> Signals | None:
+def _total(parts: Sequence[Detections | None]) -> Detections | None:
     some = [part for part in parts if part]
     return sum(some[1:], some[0]) if some else None

@@ -195,6 +195,6 @@ class NoiseFloor:
         level = np.exp(np.interp(np.arange(bins), centres, np.log(total[seen] / count[seen])))
         level *= scale
         # Average while the floor stands still; follow at once when the gain steps.
-        if len(self.level) == bins and 0.9 < level[bins // 4] / self.level[bins // 4] < 1.1:
+        if len(self.level) == bins and abs(np.median(level / self.level) - 1) < FLOOR_ERROR:
             level += _LEVEL_MEMORY * (self.level - level)
         self.level, self.typical = level, float(np.partition(level, bins // 2)[bins // 2])

@@ -11,7 +11,7 @@ from dsp.detect.band import Band
 from dsp.jit import kernel
 from dsp.linalg import adjoint, pack
 from dsp.thresholds import IMAGE_REJECTION, SIGMAS
-from dsp.types import Complexes, Integers, Kind, Mask, Reals, Signals
+from dsp.types import Complexes, Detections, Integers, Kind, Mask, Reals
 
 _MOST_CELLS = 8192
 
@@ -61,27 +61,27 @@ class Images:
     def __init__(self) -> None:
         self._leak: Complexes | None = None
 
-    def mark(self, band: Band, signals: Signals, on: Mask | None) -> Signals:
+    def mark(self, band: Band, detections: Detections, on: Mask | None) -> Detections:
         """Describe anew the signals that hold an image, and mark those that are nothing else.
 
         `on` has each one's frames, from the band's origin. None is the whole integration.
         """
-        integration, spans = band.integration, band.bins(signals.edges_hz).round().astype(int)
+        integration, spans = band.integration, band.bins(detections.edges_hz).round().astype(int)
         noise = band.floor.gain / band.scale
         suspects = _suspects(
-            spans, signals.sources, signals.values, band.power, band.floor.level, noise
+            spans, detections.sources, detections.values, band.power, band.floor.level, noise
         )
         # The means of this integration say nothing of a burst that began before it.
-        suspects |= (signals.samples[:, 0] < integration.edges[0]) & (signals.sources > 0)
+        suspects |= (detections.samples[:, 0] < integration.edges[0]) & (detections.sources > 0)
         rows = (suspects & integration.kept).nonzero()[0]
-        for row in rows[np.argsort(signals.sources[rows], kind="stable")].tolist():
+        for row in rows[np.argsort(detections.sources[rows], kind="stable")].tolist():
             whole = np.arange(integration.first, integration.end)
             frames = whole if on is None else band.origin + on[row].nonzero()[0]
-            self._subtract(band, signals, row, frames, *spans[row])
-        return signals
+            self._subtract(band, detections, row, frames, *spans[row])
+        return detections
 
     def _subtract(
-        self, band: Band, signals: Signals, row: int, frames: Integers, low: int, high: int
+        self, band: Band, detections: Detections, row: int, frames: Integers, low: int, high: int
     ) -> None:
         bins, cells, usable = len(band.hertz), band.integration.cells, band.usable[low:high]
         if low < 1 or not usable.any():
@@ -104,14 +104,14 @@ class Images:
         here = ((here - mirrored) * usable).swapaxes(0, 1).reshape(len(leak), -1).astype(complex)
         sums = pack((here @ adjoint(here) / (band.scale * band.integration.frames))[None])
         values, vectors = band.decompose(sums)
-        values *= signals.snapshots[row] / snapshots
+        values *= detections.snapshots[row] / snapshots
         count = band.count(values, np.array([snapshots]))[0]
-        whole = 2 * snapshots > signals.snapshots[row]
-        left = np.ptp(values[0]) / np.ptp(signals.values[row])
+        whole = 2 * snapshots > detections.snapshots[row]
+        left = np.ptp(values[0]) / np.ptp(detections.values[row])
         if left < (0.01 if count else 0.5):  # The leak is never known exactly.
-            signals.kind[row], signals.sources[row] = Kind.IMAGE, 1
+            detections.kind[row], detections.sources[row] = Kind.IMAGE, 1
         elif count:
-            if row not in signals.sub_bands and (whole or count < signals.sources[row]):
-                signals.values[row], signals.snapshots[row] = values[0], snapshots
-                signals.basis[row] = adjoint(vectors[0]) @ band.floor.whitener
-            signals.sources[row] = min(count, signals.sources[row])
+            if row not in detections.sub_bands and (whole or count < detections.sources[row]):
+                detections.values[row], detections.snapshots[row] = values[0], snapshots
+                detections.basis[row] = adjoint(vectors[0]) @ band.floor.whitener
+            detections.sources[row] = min(count, detections.sources[row])

@@ -15,7 +15,7 @@ from scipy.special import gammainccinv
 from dsp.channelise.filterbank import prototype
 from dsp.detect.band import Band
 from dsp.thresholds import FALSE_ALARM, SKIRT
-from dsp.types import Complexes, Kind, Reals, Signals, Tag
+from dsp.types import Complexes, Detections, Kind, Reals, Tag
 
 _NEIGHBOURS = np.arange(-1, 2 + 1)  # The bins that a tone between bins 0 and 1 shows in.
 _STEPS = 8  # The starts that are tried within one pulse's length.
@@ -62,7 +62,7 @@ class PulseFinder:
         self._taken: Reals = np.empty((0, 2, 2))
         """The frames and the frequencies of what has been reported lately."""
 
-    def take(self, band: Band, signals: Signals | None) -> Signals | None:
+    def take(self, band: Band, detections: Detections | None) -> Detections | None:
         """Add an integration, and return the pulses that are complete."""
         tag, integration, size = self._tag, band.integration, len(band.hertz)
         edges = band.bins(tag.frequency_hz + np.array([-0.5, 0.5]) * tag.bandwidth_hz)
@@ -76,9 +76,9 @@ class PulseFinder:
             self._cells, self._taken = cells[:0], self._taken[:0]
             self._first = self._done = integration.first
         self._cells, self._end = np.concatenate([self._cells, cells]), integration.end
-        if signals:
-            spans = np.stack([band.frames(signals.samples), signals.edges_hz], axis=1)
-            self._taken = np.concatenate([self._taken, spans[signals.kind != Kind.DC]])
+        if detections:
+            spans = np.stack([band.frames(detections.samples), detections.edges_hz], axis=1)
+            self._taken = np.concatenate([self._taken, spans[detections.kind != Kind.DC]])
         length = max(round(tag.pulse_s * band.step_hz), 1)
         if len(self._cells) < 2 * length:
             return None
@@ -88,7 +88,7 @@ class PulseFinder:
         self._taken = self._taken[self._taken[:, 0, 1] > self._first]
         return sum(found[1:], found[0]) if found else None
 
-    def _search(self, band: Band, low: int, length: int) -> list[Signals]:
+    def _search(self, band: Band, low: int, length: int) -> list[Detections]:
         step, channels = max(length // _STEPS, 1), self._cells.shape[1]
         lines = lines_of(self._cells, len(band.hertz), length, step)
         starts = self._first + step * np.arange(len(lines))
@@ -120,7 +120,9 @@ class PulseFinder:
         return found
 
 
-def _pulse(band: Band, heard: Complexes, start: int, length: int, frequency_hz: float) -> Signals:
+def _pulse(
+    band: Band, heard: Complexes, start: int, length: int, frequency_hz: float
+) -> Detections:
     """Describe a pulse from its line in the whitened channels, which is one snapshot."""
     total, floor = np.sum(np.abs(heard) ** 2), band.floor
     wave = np.linalg.solve(floor.whitener, heard) * np.sqrt(1 - len(heard) / total)

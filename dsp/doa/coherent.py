@@ -8,8 +8,8 @@ from dsp.doa.estimates import UNIFORM_DEG, Estimates
 from dsp.doa.music import Music
 from dsp.doa.paths import Fitter, Paths
 from dsp.doa.problem import Problem
-from dsp.doa.sighting import Sightings
 from dsp.doa.subarrays import Subarrays
+from dsp.doa.subspace import Subspaces
 from dsp.geometry import difference, steering
 from dsp.linalg import adjoint, eigen, transform, whitener
 from dsp.types import Integers, Matrices
@@ -58,8 +58,8 @@ class Resolver:
                 away_deg = np.abs(difference(fitted.azimuth_deg[free], found.azimuth_deg[row]))
                 path = free.pop(int(away_deg.argmin()) if len(rows) > 1 else 0)
                 for name, column in vars(fitted).items():
-                    getattr(found, name)[row] = row if name == "sighting" else column[path]
-            fitted.sighting[:] = rows[found.snr[rows].argmax()]
+                    getattr(found, name)[row] = row if name == "subspace" else column[path]
+            fitted.subspace[:] = rows[found.snr[rows].argmax()]
             further.append(fitted.take(np.array(free, int)))
         return sum(further, found)
 
@@ -119,7 +119,7 @@ class Resolver:
         each = peaks.signal
         if not len(each):
             return None
-        part = Sightings(
+        part = Subspaces(
             signal=each,
             sources=count[each],
             frequency_hz=hertz[each],

@@ -228,9 +228,8 @@ def _apply(
         search.behind(azimuth_deg), search.mirror(azimuth_deg), azimuth_deg
     )
     found.poor_fit[rows[sure]] = (post.rest > problem.misfit_limit(rows))[sure]
-    found.ambiguous[rows] |= sure & (
-        post.strength > 0.6
-    )  # The stronger of the two may be the echo.
+    # Of two paths that are about as strong, either may be the echo.
+    found.ambiguous[rows] |= sure & (post.strength > 0.6)
     found.snr[rows[sure]] *= np.minimum(post.direct_share[sure], 10)
     echoes = found.take(rows[sure])
     echoes.azimuth_deg[:], strength = wrap(post.echo[sure] * step_deg), post.strength[sure]

@@ -49,7 +49,7 @@ def with_errors(
     known += scatter / null.curvature + fault_deg**2 / 2
     cautious = known + unit * np.maximum(whole, surprise)
     return Estimates(
-        sighting=np.arange(len(snr)),
+        subspace=np.arange(len(snr)),
         azimuth_deg=azimuth_deg,
         elevation_deg=elevation_deg,
         sigma_deg=np.minimum(np.sqrt(known + unit * surprise), UNIFORM_DEG),

@@ -12,9 +12,10 @@ UNIFORM_DEG = 360 / np.sqrt(12)
 
 @dataclass(frozen=True)
 class Estimates:
-    """One row for each path. The first rows are the sightings', and any further ones are echoes."""
+    """One row for each path. The first rows are those of the subspaces; further ones are echoes."""
 
-    sighting: Integers
+    subspace: Integers
+    """The row of the subspaces that it was found in."""
     azimuth_deg: Reals
     elevation_deg: Reals
     sigma_deg: Reals

@@ -1,20 +1,20 @@
-"""Makes one estimate for each source, from those of its sightings."""
+"""Makes one estimate for each source, from those of its pieces."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from dsp.doa.estimates import Estimates
-from dsp.doa.sighting import Sightings, Sources
+from dsp.doa.subspace import Sources, Subspaces
 from dsp.geometry import difference, wrap
 
 _OWN_COLUMNS = "leader", "frequency_hz", "bandwidth_hz", "samples", "power", "response", "kind"
 
 
-def fuse(seen: Sightings, sources: Sources, found: Estimates) -> tuple[Sources, Estimates]:
+def fuse(seen: Subspaces, sources: Sources, found: Estimates) -> tuple[Sources, Estimates]:
     """Return the sources and then the echoes that were fitted to them, each with its estimate.
 
-    Noise is independent from sighting to sighting, and the other errors are not.
+    Noise is independent from piece to piece, and the other errors are not.
     """
     rows, best = np.flatnonzero(sources.owner >= 0), sources.leader
     owner, count = sources.owner[rows], len(best)
@@ -42,9 +42,9 @@ def fuse(seen: Sightings, sources: Sources, found: Estimates) -> tuple[Sources, 
     if len(found.snr) == len(seen.signal):
         return sources, fused
     further = np.arange(len(seen.signal), len(found.snr))
-    echoes = found.take(further[np.isin(found.sighting[further], best)])
-    parent = sources.owner[echoes.sighting]
-    echoes.snr[:] *= fused.snr[parent] / (found.snr[echoes.sighting] + 1e-30)
+    echoes = found.take(further[np.isin(found.subspace[further], best)])
+    parent = sources.owner[echoes.subspace]
+    echoes.snr[:] *= fused.snr[parent] / (found.snr[echoes.subspace] + 1e-30)
     every = np.append(np.arange(count), parent)
     columns = {name: getattr(sources, name)[every] for name in _OWN_COLUMNS}
     direct = np.where(sources.direct[parent] < 0, parent, sources.direct[parent])

@@ -19,7 +19,7 @@ class Music:
     """The deepest nulls of the noise subspace (Schmidt, 1986). Every estimator is one of these."""
 
     def estimate(self, problem: Problem) -> Estimates:
-        """Return each sighting's direction."""
+        """Return the direction of each row of the subspaces."""
         seen, search = problem.seen, problem.manifold.search
         noise = 1.0 * (np.arange(seen.values.shape[1]) >= seen.sources[:, None])
         coarse = seen.azimuth_deg, seen.elevation_deg
@@ -27,7 +27,7 @@ class Music:
         return with_errors(problem, null, *self.peaks(problem, null))
 
     def peaks(self, problem: Problem, null: Nulls) -> tuple[Reals, Reals, Mask]:
-        """Return azimuths and elevations, and which sightings have no peak of their own."""
+        """Return azimuths and elevations, and which rows have no peak of their own."""
         return null.azimuth_deg.copy(), null.elevation_deg.copy(), np.zeros(len(null.misfit), bool)
 
 

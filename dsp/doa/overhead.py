@@ -50,7 +50,7 @@ def from_above(problem: Problem, found: Estimates) -> Mask:
     doubt = np.where(sure, 1 - chance, chance)
     doubt *= difference(other.azimuth_deg, found.azimuth_deg[rows]) ** 2
     for name, column in vars(found).items():
-        if name not in ("sighting", "spare"):
+        if name not in ("subspace", "spare"):
             column[rows[sure]] = getattr(other, name)[sure]
     for sigma in found.sigma_deg, found.cautious_sigma_deg:
         sigma[rows] = np.minimum(np.sqrt(sigma[rows] ** 2 + doubt), UNIFORM_DEG)

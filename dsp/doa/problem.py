@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.array.manifold import Manifold
-from dsp.doa.sighting import Sightings
+from dsp.doa.subspace import Subspaces
 from dsp.types import Integers, Mask, Matrices, Reals
 
 POOR_FIT, _POOR_FIT_UNCALIBRATED = 0.01, 0.25
@@ -14,12 +14,12 @@ POOR_FIT, _POOR_FIT_UNCALIBRATED = 0.01, 0.25
 
 @dataclass(frozen=True)
 class Problem:
-    """One integration's sightings, and what is known of the array."""
+    """One integration's subspaces, and what is known of the array."""
 
-    seen: Sightings
+    seen: Subspaces
     manifold: Manifold
     wanted: Mask
-    """The sightings whose bearings will be used."""
+    """The rows whose bearings will be used."""
     echoed: Mask
     """Those whose waveform also arrives by another path."""
     antenna_misfit: float = 0.0
@@ -49,7 +49,7 @@ class Problem:
         return np.where(self.seen.sector[rows] >= 0, calibrated, _POOR_FIT_UNCALIBRATED)
 
     def uncorrected(self, rows: Integers) -> Matrices:
-        """Return the maps from the real array's response to some sightings' eigenvectors."""
+        """Return the maps from the real array's response to some rows' eigenvectors."""
         model, seen = self.manifold.model, self.seen
         basis, used = seen.basis[rows], seen.sector[rows] >= 0
         if model and used.any():

@@ -26,7 +26,12 @@ class Peaks:
 
 @kernel("c16[:,:,::1] i8[::1] i8[::1] in3 f4[:,::1] i8[:,::1]")
 def _spectra(
-    basis: Matrices, sources: Integers, signals: Integers, grid: Reals, cost: Reals, rows: Integers
+    basis: Matrices,
+    sources: Integers,
+    signals: Integers,
+    grid: Reals,
+    cost: Reals,
+    rows: Integers,
 ) -> None:
     """Write each response's share outside the signal subspace, at its azimuth's best elevation.
 
@@ -118,8 +123,8 @@ def scan(
         zip(frequency_hz.tolist(), calibrated.tolist(), strict=True)
     ):
         groups.setdefault((manifold.step(hertz), flag), []).append(signal)
-    for key, signals in groups.items():
-        _spectra(basis, sources, np.array(signals), manifold.grid(*key), cost, rows)
+    for key, members in groups.items():
+        _spectra(basis, sources, np.array(members), manifold.grid(*key), cost, rows)
     signals, place, elevation_deg, ambiguous, depth = _peaks(
         cost, rows, sources, manifold.hidden, manifold.unwanted, manifold.elevation_deg
     )

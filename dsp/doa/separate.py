@@ -7,17 +7,17 @@ import numpy as np
 from dsp.array.manifold import Manifold
 from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.band import Band
-from dsp.doa.sighting import Sightings
+from dsp.doa.subspace import Subspaces
 from dsp.doa.waveforms import arrives_before, same_waveform
 from dsp.geometry import steering
 from dsp.linalg import adjoint
 from dsp.thresholds import FAINTEST_DIRECT, SAME_RESPONSE, SIGMAS, SIGNATURE_CHANGE, SKIRT, VALLEY
-from dsp.types import Complexes, Integers, Kind, Mask, Reals, Signals
+from dsp.types import Complexes, Detections, Integers, Kind, Mask, Reals
 
 
 @dataclass(frozen=True)
-class Parts:
-    """One row for each sighting. Places are in bins and frames."""
+class Pieces:
+    """Where each source of each detection is, in bins and frames. Rows match the subspaces'."""
 
     signal: Integers
     kind: Integers
@@ -43,38 +43,40 @@ class Parts:
     spread: Reals
     """The share by which the response may differ from the transmitter's own."""
 
-    def take(self, rows: Integers) -> "Parts":
+    def take(self, rows: Integers) -> "Pieces":
         """Return some of the rows."""
-        return Parts(*(column[rows] for column in vars(self).values()))
+        return Pieces(*(column[rows] for column in vars(self).values()))
 
-    def __add__(self, other: "Parts") -> "Parts":
-        return Parts(
+    def __add__(self, other: "Pieces") -> "Pieces":
+        return Pieces(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
 
-def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) -> Parts:
-    """Describe the sightings. A source that is alone in its detection has all of it."""
-    row, channels = seen.signal, signals.values.shape[1]
-    rank = signals.sources
-    noise = np.sum(signals.values * (np.arange(channels) >= rank[:, None]), 1) / (channels - rank)
-    excess, vectors = signals.values - noise[:, None], np.linalg.inv(signals.basis)
+def separate(band: Band, detections: Detections, seen: Subspaces, manifold: Manifold) -> Pieces:
+    """Describe the pieces. A source that is alone in its detection has all of it."""
+    row, channels = seen.signal, detections.values.shape[1]
+    rank = detections.sources
+    noise = np.sum(detections.values * (np.arange(channels) >= rank[:, None]), 1) / (
+        channels - rank
+    )
+    excess, vectors = detections.values - noise[:, None], np.linalg.inv(detections.basis)
     snr = excess[:, 0] / noise
     # What noise moves out of an eigenvector (Stoica and Nehorai, 1989).
-    spread = SIGMAS * (channels - 1) * (snr + 1) / (snr**2 * signals.snapshots + 1e-30)
-    bins, frames = band.bins(signals.edges_hz[row]), band.frames(signals.samples[row])
+    spread = SIGMAS * (channels - 1) * (snr + 1) / (snr**2 * detections.snapshots + 1e-30)
+    bins, frames = band.bins(detections.edges_hz[row]), band.frames(detections.samples[row])
     faint = snr[row] < VALLEY * channels
-    parts = Parts(
+    pieces = Pieces(
         signal=row,
-        kind=signals.kind[row],
+        kind=detections.kind[row],
         bins=bins,
         frames=frames,
         area=(bins[:, 1] - bins[:, 0]) * np.maximum(frames[:, 1] - frames[:, 0], 1),
-        centre=band.bins(signals.frequency_hz[row]),
+        centre=band.bins(detections.frequency_hz[row]),
         energy=excess[row, 0],
         faint=faint,
         response=vectors[row, :, 0],
-        beam=signals.basis[row, 0],
+        beam=detections.basis[row, 0],
         direct=np.full(len(row), -1),
         misfit=seen.misfit,
         spread=spread[row]
@@ -86,23 +88,23 @@ def separate(band: Band, signals: Signals, seen: Sightings, manifold: Manifold) 
         rows = np.flatnonzero(row == signal)
         if 1 < len(rows) <= rank[signal]:
             root = np.sqrt(np.maximum(excess[signal, : rank[signal]], 1e-30))
-            basis = signals.basis[signal, : rank[signal]] / root[:, None]
+            basis = detections.basis[signal, : rank[signal]] / root[:, None]
             assumed = _steering_vectors(manifold, seen, rows).T
             mixing = _orthogonal(basis @ assumed)
-            parts.response[rows] = (vectors[signal, :, : rank[signal]] * root @ mixing).T
-            parts.energy[rows], parts.beam[rows] = (
+            pieces.response[rows] = (vectors[signal, :, : rank[signal]] * root @ mixing).T
+            pieces.energy[rows], pieces.beam[rows] = (
                 root**2 @ np.abs(mixing) ** 2,
                 adjoint(mixing) @ basis,
             )
             # Parting sources leans on the manifold, and so on the antenna being as it is thought.
-            parts.spread[rows] += SAME_RESPONSE / 2
-            if band.integration.kept and signals.kind[signal] <= Kind.BURST:
-                _read_beams(band, parts, rows, adjoint(mixing) @ basis @ assumed)
-    parts.response[:] /= np.linalg.norm(parts.response, axis=1, keepdims=True)
-    return parts
+            pieces.spread[rows] += SAME_RESPONSE / 2
+            if band.integration.kept and detections.kind[signal] <= Kind.BURST:
+                _read_beams(band, pieces, rows, adjoint(mixing) @ basis @ assumed)
+    pieces.response[:] /= np.linalg.norm(pieces.response, axis=1, keepdims=True)
+    return pieces
 
 
-def _steering_vectors(manifold: Manifold, seen: Sightings, rows: Integers) -> Complexes:
+def _steering_vectors(manifold: Manifold, seen: Subspaces, rows: Integers) -> Complexes:
     respond = manifold.model.response if manifold.model and seen.sector[rows[0]] >= 0 else steering
     directions = seen.azimuth_deg[rows], seen.elevation_deg[rows]
     vectors = respond(manifold.search.positions_m, seen.frequency_hz[rows[0]], *directions)
@@ -118,17 +120,17 @@ def _orthogonal(columns: Complexes) -> Complexes:
     return np.linalg.qr(columns[:, order])[0][:, np.argsort(order)]
 
 
-def _read_beams(band: Band, parts: Parts, rows: Integers, gains: Complexes) -> None:
+def _read_beams(band: Band, pieces: Pieces, rows: Integers, gains: Complexes) -> None:
     """Read each source's band and time from its own beam, and which sources are echoes.
 
     `gains` are those of each beam toward each source's direction.
     """
-    (low, high), (start, end) = parts.bins[rows[0]].round().astype(int), parts.frames[rows[0]]
+    (low, high), (start, end) = pieces.bins[rows[0]].round().astype(int), pieces.frames[rows[0]]
     first, last = max(int(start), band.origin), min(int(np.ceil(end)), band.integration.end)
-    beams = band.integration.cells.beams(first, last, low, high, parts.beam[rows])
+    beams = band.integration.cells.beams(first, last, low, high, pieces.beam[rows])
     excesses: list[Reals] = []
     for row, cells in zip(rows.tolist(), beams, strict=True):
-        weights = parts.beam[row]
+        weights = pieces.beam[row]
         noise = (weights @ band.floor.shape @ weights.conj()).real * band.floor.level[low:high]
         cells *= np.sqrt(band.usable[low:high] / noise).astype(np.float32)
         gains[len(excesses)] /= np.sqrt(noise.mean())
@@ -137,10 +139,10 @@ def _read_beams(band: Band, parts: Parts, rows: Integers, gains: Complexes) -> N
         spectrum = snr[a:b].mean(axis=0)
         c, d = _outermost(spectrum, b - a)
         inside = np.maximum(spectrum[c:d], 1e-9)
-        parts.centre[row] = low + 0.5 + inside @ np.arange(c, d) / inside.sum()
-        parts.bins[row] = low + c, low + d
-        parts.frames[row] = max(first + a, start), min(first + b, end)
-    order = np.argsort(-parts.energy[rows]).tolist()
+        pieces.centre[row] = low + 0.5 + inside @ np.arange(c, d) / inside.sum()
+        pieces.bins[row] = low + c, low + d
+        pieces.frames[row] = max(first + a, start), min(first + b, end)
+    order = np.argsort(-pieces.energy[rows]).tolist()
     while order:
         best = order.pop(0)
         copies = [
@@ -149,18 +151,18 @@ def _read_beams(band: Band, parts: Parts, rows: Integers, gains: Complexes) -> N
         order = [n for n in order if n not in copies]
         if copies:
             _choose_direct(
-                parts, rows, [best, *copies], np.tensordot(np.linalg.pinv(gains), beams, 1)
+                pieces, rows, [best, *copies], np.tensordot(np.linalg.pinv(gains), beams, 1)
             )
 
 
-def _choose_direct(parts: Parts, rows: Integers, family: list[int], paths: Complexes) -> None:
+def _choose_direct(pieces: Pieces, rows: Integers, family: list[int], paths: Complexes) -> None:
     """Take the first to arrive where the band tells, and otherwise the strongest.
 
     `paths` are beams that each pass one direction alone.
     """
     direct, power = family[0], np.mean(np.abs(paths) ** 2, axis=(1, 2))
     for n in family[1:]:
-        fits = parts.misfit[rows[n]] < parts.misfit[rows[family[0]]] + SAME_RESPONSE / 2
+        fits = pieces.misfit[rows[n]] < pieces.misfit[rows[family[0]]] + SAME_RESPONSE / 2
         if (
             fits
             and power[n] > FAINTEST_DIRECT * power[family[0]]
@@ -168,9 +170,9 @@ def _choose_direct(parts: Parts, rows: Integers, family: list[int], paths: Compl
         ):
             direct = n
     members, strongest = rows[family], rows[family[0]]
-    parts.direct[members], parts.direct[rows[direct]] = rows[direct], -1
+    pieces.direct[members], pieces.direct[rows[direct]] = rows[direct], -1
     # One waveform has one band and one time, whichever path shows them best.
-    for column in parts.bins, parts.frames, parts.centre:
+    for column in pieces.bins, pieces.frames, pieces.centre:
         column[members] = column[strongest]
 
 
@@ -182,17 +184,17 @@ def _outermost(snr: Reals, cells: int) -> tuple[int, int]:
     return int(clear[0]), int(clear[-1]) + 1
 
 
-def scattered(parts: Parts) -> Integers:
+def scattered(pieces: Pieces) -> Integers:
     """Return the signals that are one waveform, by paths that no directions explain.
 
     Their strongest eigenvector alone is then the better guide.
     """
-    echoes = parts.direct >= 0
+    echoes = pieces.direct >= 0
     if not echoes.any():
-        return parts.signal[echoes]
-    size = parts.signal.max() + 1
-    one = np.bincount(parts.signal, ~echoes, size) == 1
-    direct = np.bincount(parts.signal, parts.misfit * ~echoes, size)
+        return pieces.signal[echoes]
+    size = pieces.signal.max() + 1
+    one = np.bincount(pieces.signal, ~echoes, size) == 1
+    direct = np.bincount(pieces.signal, pieces.misfit * ~echoes, size)
     return np.flatnonzero(
-        one & (np.bincount(parts.signal, echoes, size) > 0) & (direct > SAME_RESPONSE)
+        one & (np.bincount(pieces.signal, echoes, size) > 0) & (direct > SAME_RESPONSE)
     )

@@ -15,7 +15,7 @@ import numpy as np
 from dsp.frequency import reach_hz, same_frequency
 from dsp.thresholds import BOUND
 from dsp.track.score import PAUSE_S, beat, direction, implausibility, overlaps, score
-from dsp.track.state import Detection, State
+from dsp.track.state import Measurement, State
 
 _MOST_TRACKS = 2000
 _MOST_AT_ONCE = 4.0  # No model is so exact that a single burst should count for more.
@@ -52,43 +52,43 @@ class Tracks:
         self._recent = dict.fromkeys(filter(_hops, self._tracks))
         """Those that were heard within a pause, or are hoppers."""
 
-    def take(self, detections: Sequence[Detection]) -> list[Track]:
+    def take(self, measured: Sequence[Measurement]) -> list[Track]:
         """Return the track of each of an integration's detections."""
-        near, taken = self._on_frequency(detections), list[Track | None]([None] * len(detections))
+        near, taken = self._on_frequency(measured), list[Track | None]([None] * len(measured))
         # Signals that go on are matched first, the surest first. The rest follow in order of time.
         choices = [
             _best(one, some) if one.was_on else (0.0, None)
-            for one, some in zip(detections, near, strict=True)
+            for one, some in zip(measured, near, strict=True)
         ]
         order = sorted(
-            range(len(detections)),
+            range(len(measured)),
             key=lambda n: (
-                (not detections[n].was_on and detections[n].start_s) or -inf,
+                (not measured[n].was_on and measured[n].start_s) or -inf,
                 -choices[n][0],
             ),
         )
         changed: dict[Track, None] = {}
         for row in order:
-            one, track = detections[row], choices[row][1]
+            one, track = measured[row], choices[row][1]
             if track is None or track in changed or not track.state.continues(one):
                 track = self._start(one, near[row])
             else:
                 track.state = track.state.updated(one)
             taken[row], changed[track], self._recent[track] = track, None, None
-        self._tidy(detections[0].start_s)
+        self._tidy(measured[0].start_s)
         return [track.root for track in taken if track]
 
-    def _on_frequency(self, detections: Sequence[Detection]) -> list[list[Track]]:
+    def _on_frequency(self, measured: Sequence[Measurement]) -> list[list[Track]]:
         """Return the tracks whose last channel each detection may be on."""
-        heard = np.array([(one.frequency_hz, one.bandwidth_hz) for one in detections])
+        heard = np.array([(one.frequency_hz, one.bandwidth_hz) for one in measured])
         known = np.array([one.state.channels[0] for one in self._tracks]).reshape(-1, 3)
         reach = reach_hz(known[:, 0], np.maximum(heard[:, 1:], known[:, 1]))
-        near: list[list[Track]] = [[] for _ in detections]
+        near: list[list[Track]] = [[] for _ in measured]
         for row, column in np.argwhere(np.abs(heard[:, :1] - known[:, 0]) <= reach).tolist():
             near[row].append(self._tracks[column])
         return near
 
-    def _start(self, one: Detection, near: list[Track]) -> Track:
+    def _start(self, one: Measurement, near: list[Track]) -> Track:
         """Assign a detection that carries on no track's last one."""
         before = [t for t in self._recent if not t.merged_into and not overlaps(t.state.last, one)]
         known = [
@@ -152,7 +152,7 @@ def _hops(track: Track) -> bool:
     return len(track.state.channels) > 1
 
 
-def _best(one: Detection, tracks: list[Track]) -> tuple[float, Track | None]:
+def _best(one: Measurement, tracks: list[Track]) -> tuple[float, Track | None]:
     """Return the best score and its track, or zero and None for a new transmitter."""
     most, chosen = 0.0, None
     for track in tracks:
@@ -161,7 +161,7 @@ def _best(one: Detection, tracks: list[Track]) -> tuple[float, Track | None]:
     return most, chosen
 
 
-def _extended(track: Track, one: Detection, rival: float) -> _Hypothesis:
+def _extended(track: Track, one: Measurement, rival: float) -> _Hypothesis:
     """Return the better reading of a detection as a track's next: alone, or with those before."""
 
     def after(before: _Hypothesis) -> _Hypothesis:
@@ -186,7 +186,7 @@ def _merged(hypothesis: _Hypothesis) -> Track:
     return root
 
 
-def _split(tracks: list[Track], one: Detection) -> None:
+def _split(tracks: list[Track], one: Measurement) -> None:
     """Take a channel from each hopper that was elsewhere while that channel was in use."""
     for track in filter(_hops, tracks):
         state, channel = track.state, track.state.channel_of(one)

@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.channelise.integrator import GOOD_FRAMES
 from dsp.detect.band import Band
-from dsp.doa.separate import Parts
-from dsp.doa.sighting import Sources
+from dsp.doa.separate import Pieces
+from dsp.doa.subspace import Sources
 from dsp.thresholds import (
     BOUND,
     CHANNEL_BINS,
@@ -66,14 +66,14 @@ def _merged(signals: list[_Signal], belongs: Callable[[_Signal, _Signal], bool])
     return kept if len(kept) == len(signals) else _merged(kept, belongs)
 
 
-def _pieces(parts: Parts, unit: float = 1.0) -> list[Piece]:
-    keyed = (parts.kind == Kind.BURST) | (np.ptp(parts.frames, axis=1) < GOOD_FRAMES)
-    energy, rows = unit * np.maximum(parts.energy, 1e-30), np.arange(len(keyed))
-    columns = *parts.bins.T, *parts.frames.T, energy, rows, keyed, parts.faint
+def _pieces(pieces: Pieces, unit: float = 1.0) -> list[Piece]:
+    keyed = (pieces.kind == Kind.BURST) | (np.ptp(pieces.frames, axis=1) < GOOD_FRAMES)
+    energy, rows = unit * np.maximum(pieces.energy, 1e-30), np.arange(len(keyed))
+    columns = *pieces.bins.T, *pieces.frames.T, energy, rows, keyed, pieces.faint
     return list(map(Piece, *(column.tolist() for column in columns)))
 
 
-def alike(a: Parts, b: Parts) -> Mask:
+def alike(a: Pieces, b: Pieces) -> Mask:
     """Return which pairs have the same response, within their errors, and meet in time."""
     mismatch = 1 - np.abs(a.response @ b.response.conj().T) ** 2
     found = mismatch < np.minimum(SAME_RESPONSE + a.spread[:, None] + b.spread, 0.5)
@@ -89,15 +89,15 @@ class Joiner:
 
     def __init__(self) -> None:
         self._evidence: dict[tuple[int, int], float] = {}
-        self._reported: tuple[int, float, Parts] | None = None
+        self._reported: tuple[int, float, Pieces] | None = None
 
-    def groups(self, band: Band, parts: Parts) -> Integers:
+    def groups(self, band: Band, pieces: Pieces) -> Integers:
         """Return for each piece the loudest piece of its signal. It is negative for a skirt."""
-        pairs = alike(parts, parts) & (parts.signal[:, None] != parts.signal)
+        pairs = alike(pieces, pieces) & (pieces.signal[:, None] != pieces.signal)
         group, rows = np.arange(len(pairs)), np.flatnonzero(pairs.any(axis=1))
         if not len(rows):
             return group
-        pieces = _pieces(parts)
+        every = _pieces(pieces)
         excess = band.power - band.floor.level * (band.floor.gain / band.scale)
         known, self._evidence = self._evidence, {}
         tried: set[tuple[int, int]] = set()
@@ -120,37 +120,35 @@ class Joiner:
             tried.add((a.row, b.row))
             # Steady signals carry their evidence on. It fades, and is renewed when it is in doubt.
             key = (
-                round(parts.centre[a.row] / CHANNEL_BINS),
-                round(parts.centre[b.row] / CHANNEL_BINS),
+                round(pieces.centre[a.row] / CHANNEL_BINS),
+                round(pieces.centre[b.row] / CHANNEL_BINS),
             )
             steady = not (loud.body.keyed or weak.body.keyed)
             evidence = steady * _FADING * known.get(key, 0.0)
             if evidence > -BOUND:
-                evidence += _modulation(band, loud.body, weak.body, _beams(band, parts, a, b))
+                evidence += _modulation(band, loud.body, weak.body, _beams(band, pieces, a, b))
                 if evidence > BOUND:
                     return True
                 evidence -= 2 * BOUND
             self._evidence[key] = steady * evidence
             return False
 
-        signals = [
-            _Signal(pieces[n], set(np.flatnonzero(pairs[n]).tolist())) for n in rows.tolist()
-        ]
+        signals = [_Signal(every[n], set(np.flatnonzero(pairs[n]).tolist())) for n in rows.tolist()]
         signals = _merged(signals, by_spectrum)
         for signal in _merged(signals, lambda *two: by_spectrum(*two) or by_modulation(*two)):
             group[[one.row for one in signal.pieces]] = signal.body.row
             group[[one.row for one in signal.skirts]] = -1 - signal.body.row
         return group
 
-    def leftovers(self, band: Band, parts: Parts, leader: Integers, held: Mask) -> Mask:
+    def leftovers(self, band: Band, pieces: Pieces, leader: Integers, held: Mask) -> Mask:
         """Return which signals are only the last splatter of one that has been reported."""
         integration, found = band.integration, np.zeros(len(leader), bool)
         unit, last = band.scale * integration.frames, self._reported
-        self._reported = integration.end, unit, parts.take(leader[~held])
-        early = parts.frames[leader, 0] < integration.first + TAIL_FRAMES
-        early &= (parts.kind[leader] == Kind.BURST) | parts.faint[leader]
+        self._reported = integration.end, unit, pieces.take(leader[~held])
+        early = pieces.frames[leader, 0] < integration.first + TAIL_FRAMES
+        early &= (pieces.kind[leader] == Kind.BURST) | pieces.faint[leader]
         if early.any() and last and last[0] == integration.first:
-            now, rows = parts.take(leader[early]), np.flatnonzero(early)
+            now, rows = pieces.take(leader[early]), np.flatnonzero(early)
             old, new = _pieces(last[2], last[1] / unit), _pieces(now)
             for loud, weak in np.argwhere(alike(last[2], now)).tolist():
                 faint = new[weak].faint and new[weak].energy < SKIRT * old[loud].energy
@@ -171,66 +169,66 @@ def _modulation(band: Band, loud: Piece, weak: Piece, beams: list[Complexes]) ->
     return edges + envelopes(*beams)
 
 
-def _beams(band: Band, parts: Parts, a: Piece, b: Piece) -> list[Complexes]:
+def _beams(band: Band, pieces: Pieces, a: Piece, b: Piece) -> list[Complexes]:
     """Return two pieces' own cells while both are on, or nothing if that is too short."""
     first = max(round(max(a.start, b.start)) + 1, band.origin)
     most = max(int(_MOST_CELLS / max(a.width, b.width)), PAUSE_FRAMES)
     last, cells = min(round(min(a.end, b.end)) - 1, first + most), band.integration.cells
     return [
-        cells.beams(first, last, round(one.low), round(one.high), parts.beam[[one.row]])[0]
+        cells.beams(first, last, round(one.low), round(one.high), pieces.beam[[one.row]])[0]
         for one in (a, b)
         if last - first > 1 and band.integration.kept
     ]
 
 
-def leaders(parts: Parts, group: Integers) -> Integers:
+def leaders(pieces: Pieces, group: Integers) -> Integers:
     """Return the loudest piece of each signal, in order of frequency and then of time."""
     best = np.flatnonzero(group == np.arange(len(group)))
-    return best[np.lexsort((parts.frames[best, 0], parts.centre[best] // CHANNEL_BINS))]
+    return best[np.lexsort((pieces.frames[best, 0], pieces.centre[best] // CHANNEL_BINS))]
 
 
-def unfinished(band: Band, parts: Parts, leader: Integers) -> Mask:
+def unfinished(band: Band, pieces: Pieces, leader: Integers) -> Mask:
     """Return which signals began late and are still on, and so are better seen whole."""
-    integration, (start, end) = band.integration, parts.frames[leader].T
-    late = (parts.kind[leader] == Kind.BURST) & (start > integration.end - integration.frames / 2)
+    integration, (start, end) = band.integration, pieces.frames[leader].T
+    late = (pieces.kind[leader] == Kind.BURST) & (start > integration.end - integration.frames / 2)
     return late & (end > integration.end - TAIL_FRAMES)
 
 
-def describe(band: Band, parts: Parts, group: Integers, leader: Integers) -> Sources:
+def describe(band: Band, pieces: Pieces, group: Integers, leader: Integers) -> Sources:
     """Return the sources of some leaders."""
     count, number = len(leader), np.full(len(group) + 1, -1)  # The last is for no signal.
     number[leader] = np.arange(count)
     owner = number[np.maximum(group, -1)]
     rows = np.flatnonzero(owner >= 0)
-    own, energy, frames = owner[rows], parts.energy[rows] + 1e-30, parts.frames[rows]
-    bins, total = parts.bins[leader], np.bincount(own, energy, count)
-    np.minimum.at(bins[:, 0], own, parts.bins[rows, 0])
-    np.maximum.at(bins[:, 1], own, parts.bins[rows, 1])
+    own, energy, frames = owner[rows], pieces.energy[rows] + 1e-30, pieces.frames[rows]
+    bins, total = pieces.bins[leader], np.bincount(own, energy, count)
+    np.minimum.at(bins[:, 0], own, pieces.bins[rows, 0])
+    np.maximum.at(bins[:, 1], own, pieces.bins[rows, 1])
     # The pieces of one burst each measure its time. Those of a train extend it.
-    same = np.abs(frames - parts.frames[leader[own]]).max(axis=1) < PAUSE_FRAMES
-    weight = energy * np.ptp(parts.bins[rows], axis=1) * same
+    same = np.abs(frames - pieces.frames[leader[own]]).max(axis=1) < PAUSE_FRAMES
+    weight = energy * np.ptp(pieces.bins[rows], axis=1) * same
     weight /= np.bincount(own, weight, count)[own]
     times: Reals = (
         np.column_stack([np.bincount(own, weight * one, count) for one in frames.T]) * 1.0
     )
-    further = ~same & (VALLEY * energy > parts.energy[leader[own]])
+    further = ~same & (VALLEY * energy > pieces.energy[leader[own]])
     np.minimum.at(times[:, 0], own[further], frames[further, 0])
     np.maximum.at(times[:, 1], own[further], frames[further, 1])
     width, length = np.ptp(bins, axis=1), np.maximum(np.ptp(times, axis=1), 1)
     unit = band.scale * band.integration.frames / (len(band.hertz) * len(band.planes))
-    direct = number[np.append(np.maximum(group, -1 - group), -1)[parts.direct[leader]]]
+    direct = number[np.append(np.maximum(group, -1 - group), -1)[pieces.direct[leader]]]
     direct[(direct == np.arange(count)) | (direct[direct] >= 0)] = -1
     return Sources(
         direct=direct,
         owner=owner,
-        share=parts.area / (width * length)[owner],
+        share=pieces.area / (width * length)[owner],
         leader=leader,
         frequency_hz=band.frequency_hz(
-            np.bincount(own, energy * parts.centre[rows], count) / total
+            np.bincount(own, energy * pieces.centre[rows], count) / total
         ),
         bandwidth_hz=width * band.step_hz,
         samples=band.integration.cells.sample(times),
         power=total * unit / length,
-        response=parts.response[leader],
-        kind=parts.kind[leader],
+        response=pieces.response[leader],
+        kind=pieces.kind[leader],
     )

@@ -10,7 +10,7 @@ from math import atan, degrees, exp, gamma, inf, log, pi, sqrt
 from dsp.frequency import reach_hz
 from dsp.track.motion import TURN_DEG_PER_S, Motion, turn
 from dsp.track.rhythm import JITTER, off_beat
-from dsp.track.state import Channel, Detection, State
+from dsp.track.state import Channel, Measurement, State
 
 PAUSE_S = 0.2
 """The pauses within one transmission, such as one press of a key, are shorter than this."""
@@ -31,7 +31,7 @@ def student(error: float, variance: float) -> float:
     return _PEAK / sqrt(variance) * (1 + error**2 / (_FREEDOM * variance)) ** (-(_FREEDOM + 1) / 2)
 
 
-def direction(motion: Motion, one: Detection, moved_m: float, jump: float) -> float:
+def direction(motion: Motion, one: Measurement, moved_m: float, jump: float) -> float:
     """Score a direction. The transmitter stands, or turns as it did, or is now anywhere.
 
     `jump` is the chance that another path has become the strongest.
@@ -49,7 +49,7 @@ def direction(motion: Motion, one: Detection, moved_m: float, jump: float) -> fl
     return log((1 - anywhere) * 360 * density + anywhere)
 
 
-def frequency(channel: Channel, one: Detection) -> float:
+def frequency(channel: Channel, one: Measurement) -> float:
     """Score a frequency on a track's channel. It says little, since channels are shared."""
     width_hz = max(channel.bandwidth_hz, one.bandwidth_hz)
     off = (one.frequency_hz - channel.frequency_hz) / reach_hz(channel.frequency_hz, width_hz)
@@ -67,7 +67,7 @@ def pause(pause_s: float) -> float:
     return log(1 + exp(-abs(pause_s) / PAUSE_S) / PAUSE_S)
 
 
-def beat(state: State, one: Detection) -> float:
+def beat(state: State, one: Measurement) -> float:
     """Score the start of a pulse by the track's rhythm, which half of all transmitters keep."""
     if not state.interval_s:
         return 0.0
@@ -81,13 +81,13 @@ def hop(gap_s: float) -> float:
     return log(2 * shape / _RETUNE_S / _STARTS_PER_S)
 
 
-def overlaps(last: Detection, one: Detection) -> bool:
+def overlaps(last: Measurement, one: Measurement) -> bool:
     """Say whether two detections are for the most part at the same time."""
     shared_s = min(last.end_s, one.end_s) - max(last.start_s, one.start_s)
     return 2 * shared_s > min(last.end_s - last.start_s, one.end_s - one.start_s)
 
 
-def score(state: State, one: Detection) -> float:
+def score(state: State, one: Measurement) -> float:
     """Return the whole score of a detection."""
     last, channel = state.last, state.channel_of(one)
     moved_m, gap_s = abs(one.place_m - last.place_m), one.start_s - last.end_s

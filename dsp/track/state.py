@@ -10,7 +10,7 @@ _MOST_CHANNELS = 200
 _TIMING_S = 0.02  # How far the times of a live radio's blocks wander.
 
 
-class Detection(NamedTuple):
+class Measurement(NamedTuple):
     """One signal in one integration, or one burst."""
 
     start_s: float
@@ -41,12 +41,12 @@ class Channel(NamedTuple):
     bandwidth_hz: float
     heard_s: float = 0.0
 
-    def holds(self, one: Detection) -> bool:
+    def holds(self, one: Measurement) -> bool:
         """Say whether a detection is on this channel."""
         width_hz = max(self.bandwidth_hz, one.bandwidth_hz)
         return same_frequency(one.frequency_hz, self.frequency_hz, width_hz)
 
-    def updated(self, one: Detection) -> "Channel":
+    def updated(self, one: Measurement) -> "Channel":
         """Return the mean over about the last second on the air."""
         length_s = one.end_s - one.start_s + 1e-9
         heard_s = min(self.heard_s, 1.0) + length_s
@@ -61,7 +61,7 @@ class Channel(NamedTuple):
 class State(NamedTuple):
     """All that predicts a transmitter's next detection. It never changes, so it can be tried."""
 
-    last: Detection
+    last: Measurement
     channels: tuple[Channel, ...]
     """The one that was used last comes first. A hopper has several."""
     motion: Motion
@@ -70,23 +70,23 @@ class State(NamedTuple):
     """The usual time from one pulse to the next, or zero."""
 
     @classmethod
-    def of(cls, one: Detection) -> "State":
+    def of(cls, one: Measurement) -> "State":
         """Return what a first detection tells."""
         motion = Motion(one.time_s, one.direction_deg, one.sigma_deg**2)
         return cls(one, (Channel(0, 0).updated(one),), motion, ((one.start_s, one.end_s),))
 
-    def channel_of(self, one: Detection) -> Channel | None:
+    def channel_of(self, one: Measurement) -> Channel | None:
         """Return the channel that a detection is on, if any."""
         for channel in self.channels:
             if channel.holds(one):
                 return channel
         return None
 
-    def continues(self, one: Detection) -> bool:
+    def continues(self, one: Measurement) -> bool:
         """Say whether a detection carries on the last one, with no break and no edge between."""
         return one.was_on and abs(one.start_s - self.last.end_s) < _TIMING_S
 
-    def updated(self, one: Detection) -> "State":
+    def updated(self, one: Measurement) -> "State":
         """Return the state after a further detection."""
         channel = self.channel_of(one)
         others = [other for other in self.channels[: _MOST_CHANNELS - 1] if other is not channel]

@@ -45,7 +45,7 @@ def _gather(blocks: Iterable[Block], config: Config) -> list[_Signal]:
 
     def take(findings: object) -> None:
         assert isinstance(findings, Findings)
-        seen, sources = findings.sightings, findings.sources
+        seen, sources = findings.subspaces, findings.sources
         if not seen or not sources or findings.distortion:
             return
         values = seen.values[sources.leader]

@@ -76,26 +76,26 @@ def _point(
 ) -> tuple[Point, float]:
     nothing = Point(time_s, 0.0, 0, np.zeros(len(block.samples), complex)), 0.0
     try:
-        signals = None if block.clipped else detector.detect(integration, block.usable_share)
+        detections = None if block.clipped else detector.detect(integration, block.usable_share)
     except BadSamplesError:
         return nothing
-    if signals is None:
+    if detections is None:
         return nothing
-    values = signals.values
-    energy = values[:, 0] * (signals.kind < Kind.IMAGE)
+    values = detections.values
+    energy = values[:, 0] * (detections.kind < Kind.IMAGE)
     if frequency_hz:
-        low, high = signals.edges_hz.T
+        low, high = detections.edges_hz.T
         slack_hz = named_reach_hz(frequency_hz, 0.0)
         energy = energy * ((low - slack_hz < frequency_hz) & (frequency_hz < high + slack_hz))
     if not energy.any():
         return nothing
     row = energy.argmax()
-    noise = max(values[row, signals.sources[row] :].mean(), 1e-7 * values[row, 0])
+    noise = max(values[row, detections.sources[row] :].mean(), 1e-7 * values[row, 0])
     snr = (values[row, 0] / noise - 1) / values.shape[1]
     # Only a second source that is strong enough to bend the response counts.
-    sources = int(np.sum(values[row, : signals.sources[row]] > 0.01 * values[row, 0]))
-    response = np.linalg.inv(signals.basis[row])[:, 0]
-    return Point(time_s, float(snr), sources, response), float(signals.frequency_hz[row])
+    sources = int(np.sum(values[row, : detections.sources[row]] > 0.01 * values[row, 0]))
+    response = np.linalg.inv(detections.basis[row])[:, 0]
+    return Point(time_s, float(snr), sources, response), float(detections.frequency_hz[row])
 
 
 def mean_response(points: list[Point]) -> Complexes:

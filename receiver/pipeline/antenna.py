@@ -33,8 +33,8 @@ class AntennaWatch:
         if 0 < self._due_ns - now_ns <= _EVERY_NS:
             return
         seen, self._due_ns = problem.seen, now_ns + _EVERY_NS
-        clear = usable & (found.snr > _CLEAR_SNR) & (seen.sources[found.sighting] == 1)
-        rows, azimuth_deg = found.sighting[clear], found.azimuth_deg[clear]
+        clear = usable & (found.snr > _CLEAR_SNR) & (seen.sources[found.subspace] == 1)
+        rows, azimuth_deg = found.subspace[clear], found.azimuth_deg[clear]
         ideal = steering(
             problem.manifold.search.positions_m,
             problem.steering_hz[rows],

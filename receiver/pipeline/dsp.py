@@ -19,7 +19,7 @@ from dsp.doa.separate import scattered, separate
 from dsp.errors import BadSamplesError
 from dsp.thresholds import TAIL_FRAMES
 from dsp.track.join import Joiner, describe, leaders, unfinished
-from dsp.types import Integers, Matrices, Signals
+from dsp.types import Detections, Integers, Matrices
 from receiver.config import Config
 from receiver.model.block import Block
 from receiver.model.messages import Spectrum, Status
@@ -111,20 +111,22 @@ class DspStage:
     def _make_manifold(self, calibration: Calibration | None, octave: int) -> Manifold:
         return Manifold(self._search, calibration.model if calibration else None, 2.0**octave)
 
-    def _count(self, signals: Signals) -> Integers:
+    def _count(self, detections: Detections) -> Integers:
         """Return the peaks to look for. Coherent paths beyond the eigenvalues are fitted later."""
-        wanted, count = self._config.estimator.sources, signals.sources
+        wanted, count = self._config.estimator.sources, detections.sources
         if wanted == "auto":
             return count
         return np.minimum(count, wanted) if self._config.estimator.coherent else 0 * count + wanted
 
-    def _by_calibration(self, signals: Signals) -> Iterator[tuple[Calibration | None, Signals]]:
+    def _by_calibration(
+        self, detections: Detections
+    ) -> Iterator[tuple[Calibration | None, Detections]]:
         if len(self._calibrations) < 2:
-            yield nearest(self._calibrations, 0), signals
+            yield nearest(self._calibrations, 0), detections
             return
-        owners = [nearest(self._calibrations, hertz) for hertz in signals.frequency_hz.tolist()]
+        owners = [nearest(self._calibrations, hertz) for hertz in detections.frequency_hz.tolist()]
         for owner in dict.fromkeys(owners):
-            yield owner, signals.take(np.flatnonzero([one is owner for one in owners]))
+            yield owner, detections.take(np.flatnonzero([one is owner for one in owners]))
 
     def _analyse(
         self, integrations: Iterable[Integration], block: Block
@@ -139,7 +141,7 @@ class DspStage:
             first = edges[0] - max(edges[1] - edges[0], 16 * bins)  # A burst may have begun before.
             self._clipping = [(end, share) for end, share in self._clipping if end > first]
             try:
-                signals = detector.detect(integration, block.usable_share)
+                detections = detector.detect(integration, block.usable_share)
             except BadSamplesError as error:
                 self.bad_integrations += 1
                 self.fault = str(error)
@@ -148,14 +150,14 @@ class DspStage:
                 continue
             self.fault, self._held = "", []
             self._step_end = edges[1] if detector.floor.stepped else self._step_end
-            yield from self._findings(detector, signals, block)
+            yield from self._findings(detector, detections, block)
             if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
                 self._spectrum_ns = block.time_ns
                 middle = edges.mean() + self._run_start - block.first_sample
                 yield self._spectrum(detector, block, block.time_at(middle))
 
     def _findings(
-        self, detector: Detector, signals: Signals | None, block: Block
+        self, detector: Detector, detections: Detections | None, block: Block
     ) -> Iterator[Findings]:
         """Yield the sources in some detections, and hold back those that are unfinished."""
         band, offset = detector.band, self._run_start - block.first_sample
@@ -171,26 +173,26 @@ class DspStage:
         )
         octave, sent = int(block.center_hz + block.sample_rate_hz / 2).bit_length(), False
         edges_hz = [max(block.center_hz + side * block.sample_rate_hz / 2, 1) for side in (-1, 1)]
-        for calibration, some in self._by_calibration(signals) if signals else ():
+        for calibration, some in self._by_calibration(detections) if detections else ():
             manifold = self._manifold(calibration, octave)
             seen = correct(some, manifold, self._count(some), band.floor.shape)
             if not len(seen.signal):
                 continue
-            parts = separate(band, some, seen, manifold)
-            if len(diffuse := scattered(parts)) and self._config.estimator.sources == "auto":
+            pieces = separate(band, some, seen, manifold)
+            if len(diffuse := scattered(pieces)) and self._config.estimator.sources == "auto":
                 some.sources[diffuse] = 1
                 seen = correct(some, manifold, some.sources, band.floor.shape)
-                parts = separate(band, some, seen, manifold)
-            group = self._joiner.groups(band, parts)
-            leader = leaders(parts, group)
-            held = unfinished(band, parts, leader)
+                pieces = separate(band, some, seen, manifold)
+            group = self._joiner.groups(band, pieces)
+            leader = leaders(pieces, group)
+            held = unfinished(band, pieces, leader)
             waiting = np.isin(np.maximum(group, -1 - group), leader[held])
-            waiting &= parts.frames[:, 0] > band.integration.first
-            detector.note(parts.bins, parts.frames, waiting * (1 + (group >= 0)))
-            new = ~self._joiner.leftovers(band, parts, leader, held)
+            waiting &= pieces.frames[:, 0] > band.integration.first
+            detector.note(pieces.bins, pieces.frames, waiting * (1 + (group >= 0)))
+            new = ~self._joiner.leftovers(band, pieces, leader, held)
             for later in False, True:
                 if len(chosen := leader[new & (held == later)]):
-                    sources = describe(band, parts, group, chosen)
+                    sources = describe(band, pieces, group, chosen)
                     first = min(sources.samples[:, 0].min(), band.integration.edges[0])
                     first -= TAIL_FRAMES * len(band.hertz)
                     findings = replace(
@@ -200,7 +202,7 @@ class DspStage:
                         noise=band.floor.shape,
                         stepped=self._step_end > first,
                         model=self._excerpt(calibration.model, *edges_hz) if calibration else None,
-                        sightings=seen,
+                        subspaces=seen,
                         sources=sources,
                     )
                     if later:

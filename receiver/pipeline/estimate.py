@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import asdict
 
 from dsp.doa.estimates import Estimates
-from dsp.doa.sighting import Sightings, Sources
+from dsp.doa.subspace import Sources, Subspaces
 from dsp.geometry import wrap
 from receiver.config import Config
 from receiver.config.source import Checked
@@ -58,7 +58,7 @@ class EstimateStage:
     def process(self, findings: Findings) -> Results:
         """Return the results of one integration. The bearings are in order of frequency."""
         bearings, withheld, ended = [], [], []
-        if (seen := findings.sightings) and (sources := findings.sources):
+        if (seen := findings.subspaces) and (sources := findings.sources):
             sources, found = self._estimator.estimate(findings)
             every = self._messages(findings, seen, sources, found)
             paths = sources.direct.tolist()
@@ -78,7 +78,7 @@ class EstimateStage:
             bearings = [every[n] for n in order]
             for one, of in zip(every, paths, strict=True):
                 one.emitter = one.emitter if of < 0 else every[of].emitter
-            self.spectra.take(seen, findings.model, found.sighting[order], bearings)
+            self.spectra.take(seen, findings.model, found.subspace[order], bearings)
         self._bearings += len(bearings)
         if self._odd_gain and abs(findings.end_ns - self._odd_gain[0]) > _ADVICE_NS:
             self._odd_gain = None
@@ -109,7 +109,7 @@ class EstimateStage:
     def _messages(
         self,
         findings: Findings,
-        seen: Sightings,
+        seen: Subspaces,
         sources: Sources,
         found: Estimates,
     ) -> list[Bearing]:
@@ -119,7 +119,7 @@ class EstimateStage:
         in_doubt = self.slips is not None and self.slips.in_doubt(
             findings.end_ns, sources.frequency_hz[passed], found.misfit[passed]
         )
-        sector, azimuth, rows = found.sector, found.azimuth_deg, found.sighting
+        sector, azimuth, rows = found.sector, found.azimuth_deg, found.subspace
         unmeasured = sector < 0
         if model := findings.model:
             unmeasured |= model.unmeasured(sector, azimuth, found.elevation_deg)

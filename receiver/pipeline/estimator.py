@@ -12,7 +12,7 @@ from dsp.doa.fuse import fuse
 from dsp.doa.music import ESTIMATORS
 from dsp.doa.overhead import from_above
 from dsp.doa.problem import Problem
-from dsp.doa.sighting import Sources
+from dsp.doa.subspace import Sources
 from dsp.types import Kind
 from receiver.config import Config
 from receiver.pipeline.antenna import AntennaWatch
@@ -32,7 +32,7 @@ class Estimator:
 
     def estimate(self, findings: Findings) -> tuple[Sources, Estimates]:
         """Return the sources, and after them their fitted echoes, each with its estimate."""
-        seen, sources = findings.sightings, findings.sources
+        seen, sources = findings.subspaces, findings.sources
         if not seen or not sources or findings.noise is None:
             raise ValueError("these findings hold nothing")
         state = findings.calibration, findings.center_hz, findings.sample_rate_hz

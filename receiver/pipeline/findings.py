@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dsp.array.model import SectorModel
-from dsp.doa.sighting import Sightings, Sources
+from dsp.doa.subspace import Sources, Subspaces
 from dsp.types import Matrices
 
 
@@ -23,7 +23,7 @@ class Findings:
     """Above zero if samples were clipped: the power that a false signal may have."""
     noise: Matrices | None = None
     """The noise covariance before the calibration, up to a scale."""
-    sightings: Sightings | None = None
+    subspaces: Subspaces | None = None
     sources: Sources | None = None
     stepped: bool = False
     """The gain has just stepped, which makes a click and upsets the removal of DC."""

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from dsp.array.model import SectorModel
-from dsp.doa.sighting import Sightings
+from dsp.doa.subspace import Subspaces
 from dsp.types import Integers, Reals
 from receiver.model.messages import Bearing, Music
 
@@ -17,12 +17,12 @@ class MusicSpectra:
     """Does no work until it is asked."""
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[Sightings, SectorModel | None, Integers, list[Bearing]]] = deque(
+        self._recent: deque[tuple[Subspaces, SectorModel | None, Integers, list[Bearing]]] = deque(
             maxlen=_INTEGRATIONS
         )
 
     def take(
-        self, seen: Sightings, model: SectorModel | None, rows: Integers, bearings: list[Bearing]
+        self, seen: Subspaces, model: SectorModel | None, rows: Integers, bearings: list[Bearing]
     ) -> None:
         """Note an integration, and which of its rows became these bearings."""
         self._recent.append((seen, model, rows, bearings))

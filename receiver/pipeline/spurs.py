@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.doa.sighting import Sources
+from dsp.doa.subspace import Sources
 from dsp.thresholds import CHANNEL_BINS, SAME_RESPONSE, SPUR_MARGIN_DB
 from dsp.types import Complexes, Kind, Mask, Reals
 from receiver.config import Config

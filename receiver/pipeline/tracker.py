@@ -7,7 +7,7 @@ from math import cos, log10, radians
 from dsp.track.assign import Track, Tracks
 from dsp.track.motion import turn
 from dsp.track.rhythm import rhythm
-from dsp.track.state import Channel, Detection, State
+from dsp.track.state import Channel, Measurement, State
 from receiver.model.messages import Bearing, Transmission
 from receiver.pipeline.summary import HANG_NS, Summary, span_ns
 
@@ -70,13 +70,13 @@ class Tracker:
             self._ended.append(_described(track, summary, ended=True))
         self._on_air[track] = Summary(bearing)
 
-    def _detection(self, one: Bearing, border_ns: int | None) -> Detection:
+    def _detection(self, one: Bearing, border_ns: int | None) -> Measurement:
         (start_ns, end_ns), place_m = span_ns(one), 0j
         if one.latitude_deg is not None and one.longitude_deg is not None:
             north, east = self._origin = self._origin or (one.latitude_deg, one.longitude_deg)
             east_deg = turn(one.longitude_deg - east) * cos(radians(north))
             place_m = _METRES_PER_DEG * complex(east_deg, one.latitude_deg - north)
-        return Detection(
+        return Measurement(
             start_ns / 1e9,
             end_ns / 1e9,
             one.frequency_hz,

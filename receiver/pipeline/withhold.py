@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.doa.estimates import Estimates
 from dsp.doa.products import products
-from dsp.doa.sighting import Sources
+from dsp.doa.subspace import Sources
 from dsp.geometry import difference
 from dsp.thresholds import PAUSE_FRAMES
 from dsp.types import Kind, Mask
@@ -95,11 +95,11 @@ class Withholder:
     def _made_by_clipping(self, findings: Findings, sources: Sources, found: Estimates) -> Mask:
         rate_hz = findings.sample_rate_hz
         snapshots = np.ptp(sources.samples, axis=1) * sources.bandwidth_hz / rate_hz
-        assert findings.sightings
+        assert findings.subspaces
         # A source's response is its strongest part's, so that part must fit too.
-        misfit = np.maximum(found.misfit, findings.sightings.misfit[sources.leader])
+        misfit = np.maximum(found.misfit, findings.subspaces.misfit[sources.leader])
         clear = (found.snr > _CLEAR_SNR) & (snapshots > _CLEAR_SNR**2)
-        clear &= findings.sightings.sources[sources.leader] == 1
+        clear &= findings.subspaces.sources[sources.leader] == 1
         # What lies in the loudest signal's direction may be its own spread, however well it fits.
         loudest_deg = found.azimuth_deg[np.argmax(sources.power * (sources.kind != Kind.DC))]
         clear &= np.abs(difference(found.azimuth_deg, loudest_deg)) > _SAME_DIRECTION_DEG

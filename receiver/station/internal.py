@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from dsp.array.model import SectorModel
-from dsp.doa.sighting import Sightings, Sources
+from dsp.doa.subspace import Sources, Subspaces
 from receiver.model.block import Block
 from receiver.model.messages import Alert, Message, Spectrum, Status
 from receiver.pipeline.findings import Findings
@@ -25,7 +25,7 @@ class Mark:
 Item = Block | Findings | Mark | Message
 
 _MESSAGES: dict[bytes, type[Message]] = {kind.topic: kind for kind in (Status, Spectrum, Alert)}
-_TABLES = {"sightings": Sightings, "sources": Sources, "model": SectorModel}
+_TABLES = {"subspaces": Subspaces, "sources": Sources, "model": SectorModel}
 
 
 def _pack(value: Any) -> Any:
@@ -71,6 +71,6 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
         findings = Findings(**values | tables)
     except (LookupError, TypeError, ValueError) as error:
         raise iq.BadBlockError(f"bad message from the stage before: {error}") from None
-    if findings.sightings and findings.sightings.basis.shape[1:] != (channels, channels):
+    if findings.subspaces and findings.subspaces.basis.shape[1:] != (channels, channels):
         raise iq.BadBlockError("the stage before is configured for another array")
     return findings

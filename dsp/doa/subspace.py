@@ -6,11 +6,13 @@ from dsp.types import Complexes, Integers, Mask, Matrices, Reals
 
 
 @dataclass(frozen=True)
-class Sightings:
+class Subspaces:
     """One row for each source of each detection, corrected for that source's sector."""
 
     signal: Integers
+    """The row of its detection."""
     sources: Integers
+    """How many that detection holds."""
     frequency_hz: Reals
     snapshots: Reals
     values: Reals
@@ -31,21 +33,21 @@ class Sightings:
     gains: Reals | None = None
     """(rows, channels): those that the noise shows, where no calibration does. `basis` has them."""
 
-    def take(self, rows: Integers) -> "Sightings":
+    def take(self, rows: Integers) -> "Subspaces":
         """Return some of the rows."""
         return replace(self, **{k: v[rows] for k, v in vars(self).items() if v is not None})
 
 
 @dataclass(frozen=True)
 class Sources:
-    """What is to get a bearing. Each source is made of one or more sightings."""
+    """What is to get a bearing. Each source is made of one or more pieces."""
 
     owner: Integers
-    """For each sighting, its source; -1 if it is only a skirt, or is not reported now."""
+    """For each piece, its source; -1 if it is only a skirt, or is not reported now."""
     share: Reals
-    """For each sighting: what its SNR adds to the source's, which has another band and time."""
+    """For each piece: what its SNR adds to the source's, which has another band and time."""
     leader: Integers
-    """The strongest sighting of each source."""
+    """The strongest piece of each source."""
     direct: Integers
     """For an echo, the source that is its direct path; otherwise -1."""
     frequency_hz: Reals
