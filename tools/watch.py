@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from receiver.client import Bearing, Client, Status, Withheld
+from receiver.client import Bearing, Client, Status, Transmission, Withheld
 from receiver.model.messages import NO_HEADING
 from receiver.pipeline.summary import Roll, Summary
 from receiver.text.environment import one_line
@@ -106,6 +106,8 @@ def watch(
                 # A parked car's signals are shown to people, but programs must ask for them.
                 parked = message.withheld == NO_HEADING and form is Format.TABLE
                 yield from [message] * (parked and by is not By.TRANSMISSION)
+            elif isinstance(message, Transmission) and roll:
+                roll.describe(message)
             elif isinstance(message, Bearing | Status):
                 yield message
 

@@ -118,9 +118,7 @@ class Summary:
         if isinstance(bearing, Transmission):
             self._on_air_ns += round(1e9 * bearing.on_air_s)
             frequencies_hz = bearing.hops_hz or frequencies_hz
-            self.hops |= bool(bearing.hops_hz)
-            if bearing.period_s:
-                self._rhythm = {"period_s": bearing.period_s, "pulse_s": bearing.pulse_s}
+            self.describe(bearing)
         else:
             self._on_air_ns += max(end_ns - max(start_ns, self.end_ns), 0)
         self.start_ns, self.end_ns = min(self.start_ns, start_ns), max(self.end_ns, end_ns)
@@ -131,6 +129,12 @@ class Summary:
             channel = self._channel(hertz, bearing.bandwidth_hz)
             channel.add(hertz, bearing.bandwidth_hz, length_s / len(frequencies_hz))
             channel.name = bearing.channel if hertz == bearing.frequency_hz else channel.name
+
+    def describe(self, transmission: Transmission) -> None:
+        """Take what no single bearing tells: whether the emitter hops, and its rhythm."""
+        self.hops |= bool(transmission.hops_hz)
+        if transmission.period_s:
+            self._rhythm = {"period_s": transmission.period_s, "pulse_s": transmission.pulse_s}
 
     def _direction(self, bearing: Bearing) -> _Direction:
         for known in self._directions:
@@ -195,6 +199,11 @@ class Roll:
         self._summaries[key] = summary or Summary(bearing)
         if len(self._summaries) > _MOST_ROWS:
             del self._summaries[next(iter(self._summaries))]
+
+    def describe(self, transmission: Transmission) -> None:
+        """Take a transmission whose bearings have been added already."""
+        if summary := self._summaries.get((transmission.station, transmission.emitter, None, 0)):
+            summary.describe(transmission)
 
     def emitters(self) -> list[Emitter]:
         """Return them in order of frequency."""

@@ -32,7 +32,7 @@ class Tracker:
         """
         if not bearings:
             return
-        tracks = self._tracks.take([self._detection(one, border_ns) for one in bearings])
+        tracks = self._tracks.take([self._measurement(one, border_ns) for one in bearings])
         for track in [track for track in self._on_air if track.merged_into]:
             self._add(track.root, self._on_air.pop(track).transmission(ended=True))
         for track, bearing in sorted(
@@ -70,7 +70,7 @@ class Tracker:
             self._ended.append(_described(track, summary, ended=True))
         self._on_air[track] = Summary(bearing)
 
-    def _detection(self, one: Bearing, border_ns: int | None) -> Measurement:
+    def _measurement(self, one: Bearing, border_ns: int | None) -> Measurement:
         (start_ns, end_ns), place_m = span_ns(one), 0j
         if one.latitude_deg is not None and one.longitude_deg is not None:
             north, east = self._origin = self._origin or (one.latitude_deg, one.longitude_deg)
@@ -92,7 +92,7 @@ class Tracker:
 
     def _recalled(self, one: Bearing) -> Track:
         """Return the track of an emitter that was heard long ago."""
-        state = State.of(self._detection(one, None)._replace(start_s=-1e9, end_s=1 - 1e9))
+        state = State.of(self._measurement(one, None)._replace(start_s=-1e9, end_s=1 - 1e9))
         if hops_hz := getattr(one, "hops_hz", None):
             state = state._replace(channels=tuple(Channel(f, one.bandwidth_hz, 1) for f in hops_hz))
         return Track(state, one.emitter)

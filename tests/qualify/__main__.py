@@ -23,6 +23,7 @@ from tests.support import ROOT  # noqa: E402
 PARTS = {
     "hard": ("Hard signals", lambda: cases.results("system/test_hard.py", only="not limit")),
     "emitters": ("Real waveforms", lambda: cases.results("receiver/test_emitters.py")),
+    "tracks": ("Tracks", lambda: cases.results("receiver/test_tracks.py")),
     "echoes": ("Among echoes", lambda: cases.results("receiver/test_echoes.py")),
     "locating": ("Locating", lambda: cases.results("receiver/test_hunt.py")),
     "sound": ("Sound", lambda: cases.results("receiver/test_audio.py")),

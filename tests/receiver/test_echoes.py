@@ -86,7 +86,7 @@ def test_roofs_in_sight_of_a_calibrated_mast(width_hz):
 
 
 def test_an_uncalibrated_roof():
-    """Uncalibrated `roof5`: 85 % within two sigma, with a median sigma under 8 degrees."""
+    """Uncalibrated `roof5`: 90 % within two sigma, with a median sigma under 4 degrees."""
     hertz, azimuths, _, rows = (
         column[::5] for column in read_table(ARRAYS / "roof5" / "truth.csv")
     )
@@ -95,8 +95,8 @@ def test_an_uncalibrated_roof():
     text = (
         f"{np.mean(abs(errors) < 2 * np.array(sigmas)):.0%}; median sigma {np.median(sigmas):.1f}"
     )
-    assert claimed_against_actual(text, errors, sigmas) >= 0.85
-    assert np.median(sigmas) < 8
+    assert claimed_against_actual(text, errors, sigmas) >= 0.9
+    assert np.median(sigmas) < 4
 
 
 def test_real_outdoor_recordings():

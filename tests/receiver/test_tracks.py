@@ -12,11 +12,12 @@ import pytest
 from receiver.config.channels import Watch
 from receiver.model.pose import Pose
 from receiver.pipeline.offline import Pipeline
+from receiver.pipeline.summary import Roll
 from tests.cities import responses
 from tests.evidence import evidence
 from tests.fleet import TOWN, go
 from tests.hard import Roof
-from tests.support import CENTER_HZ, EFFORT, ROOT, calibrated, gonio, off_by
+from tests.support import CENTER_HZ, EFFORT, ROOT, Air, calibrated, gonio, off_by, station
 
 CASES = ROOT / "tests" / "data" / "cases"
 
@@ -170,3 +171,16 @@ def test_pulses_of_two_frames_are_found(tmp_path):
     found = estimated("short-tag", tmp_path)
     assert len(found) == 10
     assert max(abs(one["azimuth_deg"] - 40) for one in found) < 8
+
+
+def test_a_monitor_that_sums_bearings_learns_the_rhythm_from_transmissions():
+    air, roll = Air(5, 600_000, 300e3), Roll()
+    air.arrive(77, 50e3, 1e3, 30, "tone", envelope=(air.time_s - 0.13) % 0.4 < 0.02)
+    for bearings, _, transmissions in Pipeline(station()).results([air.block()]):
+        for bearing in bearings:
+            roll.add(bearing)
+        for transmission in transmissions:
+            roll.describe(transmission)
+    (emitter,) = roll.emitters()
+    assert (emitter.period_s, emitter.pulse_s) == pytest.approx((0.4, 0.02), abs=0.002)
+    assert emitter.on_air_s == pytest.approx(0.1, abs=0.01)

@@ -29,6 +29,7 @@ def monitor(
 
         deadline = time.monotonic() + (seconds or inf)
         topics = ["transmission" if by is By.TRANSMISSION else "bearing", "status"]
+        topics += ["transmission"] * (by is By.EMITTER)
         with (
             Client(endpoint, [*topics, "withheld"], key=key, server_key=server_key) as client,
             watch(client, endpoint, form, LAYOUTS[by][0], by, everything) as show,
