@@ -4,6 +4,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # More workers than two cores, because the tests of live stations spend much of their time waiting.
 PARALLEL ?= --numprocesses 3 --dist worksteal
+# What the install compiles. A change to one of these installs again.
+TYPES := $(wildcard dsp/*/*.pxd)
+C_SOURCES := $(wildcard dsp/kernels/*.c)
+COMPILED := setup.py dsp/kernels/kernels.h $(C_SOURCES) $(TYPES) $(TYPES:.pxd=.py) \
+	dsp/track/score.py dsp/track/motion.py dsp/track/together.py
 
 .PHONY: demo test lint qualify bench clients readers campaign soak arm oldest pins
 
@@ -18,6 +23,10 @@ lint: $(VENV)/dev.ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/clang-format --dry-run --Werror dsp/kernels/*.[ch]
+	$(BIN)/clang-tidy --quiet $(C_SOURCES) -- -Wall -Wextra -Wno-missing-field-initializers \
+		-DINITIALISE=PyInit_any -fopenmp-simd \
+		-isystem "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
 
 # Installs the product as a user would, and tests it from a folder that has none of its source.
 qualify: | $(BIN)/python
@@ -41,7 +50,7 @@ campaign: $(VENV)/dev.ready
 soak: $(VENV)/dev.ready
 	$(BIN)/python -m tests.campaign.soak $(ARGS)
 
-# Runs the DSP's tests on an emulated Raspberry Pi 4. It needs Debian's qemu-user.
+# Runs the DSP's tests on an emulated Raspberry Pi 4. It needs Debian's qemu-user and gcc-aarch64-linux-gnu.
 arm: $(VENV)/dev.ready
 	PIP='$(BIN)/python -m pip' tests/arm/run $(ARGS)
 
@@ -60,12 +69,11 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gonio needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV) || { rm -f $(BIN)/python; exit 1; }
 
-$(VENV)/run.ready: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/run.ready: pyproject.toml constraints.txt $(COMPILED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
-	$(BIN)/gonio compile
 	@touch $@
 
-$(VENV)/dev.ready: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/dev.ready: pyproject.toml constraints.txt $(COMPILED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@ $(VENV)/run.ready
 

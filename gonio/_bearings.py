@@ -24,7 +24,7 @@ _BLOCK_SAMPLES = 1 << 15
 
 
 def _pipeline(config: Config, calibration: Name | Calibration | None) -> "Pipeline":
-    from receiver.pipeline.offline import Pipeline  # This loads numba, so it waits until needed.
+    from receiver.pipeline.offline import Pipeline  # This loads FFTW, so it waits until needed.
 
     return Pipeline(config, calibrations(config, calibration))
 

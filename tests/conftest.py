@@ -11,4 +11,3 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "long: so slow that only `make qualify` runs it")
-    import receiver.pipeline.offline  # noqa: F401  Compiles the kernels once, before the workers start.

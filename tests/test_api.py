@@ -119,7 +119,7 @@ def test_importing_is_light_and_changes_nothing():
         "assert before == dict(os.environ); print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"numba", "matplotlib", "pandas"} & set(loaded)
+    assert not {"pyfftw", "matplotlib", "pandas"} & set(loaded)
 
 
 def test_a_config_may_be_a_dict_and_an_empty_result_says_why():

@@ -1,13 +1,13 @@
 """Filters each channel and adds them, by overlap-save, so the output has no seams or delay."""
 
 from collections.abc import Iterator
+from math import erfc
 
 import numpy as np
 import pyfftw
-from scipy.special import erfc
 
-from dsp.channelise.kernels import combine, copy
-from dsp.channelise.layout import BATCH_FRAMES, factors, padded
+from dsp.kernels import loops
+from dsp.kernels.layout import BATCH_FRAMES, factors, padded
 from dsp.types import Complexes, Reals, Samples
 
 _FRAME_TAPS = 4
@@ -15,7 +15,7 @@ _FRAME_TAPS = 4
 
 def flat_window(taps: int) -> Reals:
     """Return a window, centred on index 0, that leaves a smooth response exactly as it is."""
-    return erfc(16 * (np.abs(np.fft.fftfreq(taps)) - 0.26)) / 2
+    return np.vectorize(erfc)(16 * (np.abs(np.fft.fftfreq(taps)) - 0.26)) / 2
 
 
 def smooth_window(taps: int) -> Reals:
@@ -71,7 +71,7 @@ class Convolver:
         done, total, size = 0, samples.shape[1], self._size
         while done < total:
             count = min(total - done, size - self._held)
-            copy(samples[:, done : done + count], self._buffer, self._held)
+            loops.copy(samples[:, done : done + count], self._buffer, self._held)
             done += count
             self._held += count
             self._owed += count * real
@@ -103,6 +103,6 @@ class Convolver:
         return count
 
     def _filtered(self, weights: Reals) -> Samples:
-        combine(self.spectra, weights, self._total.view(np.float32))
+        loops.combine(self.spectra, weights, self._total.view(np.float32))
         self._back.execute()
         return self._wave[:, self.taps // 2 : -self.taps // 2].copy()

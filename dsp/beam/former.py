@@ -7,9 +7,9 @@ import numpy as np
 from dsp.beam.convolver import Convolver, flat_window, smooth_window
 from dsp.beam.response import RealArray
 from dsp.beam.weights import Aim, Design, fixed_weights, mvdr_weights
-from dsp.channelise.kernels import correlate, drain
-from dsp.channelise.layout import BATCH_FRAMES, padded, tiled
 from dsp.errors import InputError
+from dsp.kernels import loops
+from dsp.kernels.layout import BATCH_FRAMES, padded, tiled
 from dsp.linalg import unpack
 from dsp.types import Complexes, Integers, Samples
 
@@ -132,12 +132,12 @@ class Former:
     def _learn(self) -> None:
         if self._fresh:
             self._tiles[:] = 0
-        correlate(self._filter.spectra, self._tiles, *self._unused)
+        loops.correlate(self._filter.spectra, self._tiles, *self._unused)
         self._fresh = False
 
     def _gather(self) -> None:
         planes = np.zeros((*self._tiles.shape[1:3], self._filter.bins), np.float32)
-        drain(self._tiles, planes)
+        loops.drain(self._tiles, planes)
         if not self._fresh and np.isfinite(planes.trace()).all():
             sums = np.fft.fftshift(planes, axes=2).astype(float)
             np.cumsum(sums, axis=2, out=sums)

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pyfftw
 
-from dsp.channelise.kernels import butterflies, fold
-from dsp.channelise.layout import BATCH_FRAMES, TAPS, padded, twiddles
+from dsp.kernels import BUILD, loops
+from dsp.kernels.layout import BATCH_FRAMES, TAPS, padded, twiddles
 from dsp.types import Reals, Samples
 
 OVERLAP = 1.15
@@ -33,7 +33,7 @@ class FilterBank:
 
     def __init__(self, channels: int, bins: int) -> None:
         shifted = prototype(bins) * (-1.0) ** np.arange(TAPS * bins)
-        self._ways = 4 if bins >= _LONG and butterflies else 1
+        self._ways = 4 if bins >= _LONG and BUILD else 1
         self._twiddles = twiddles(bins) if self._ways > 1 else None
         dealt = shifted.reshape(TAPS, -1, self._ways).swapaxes(1, 2)
         self._taps = padded(TAPS, 2 * bins)
@@ -48,11 +48,11 @@ class FilterBank:
 
     def transform(self, frames: Sequence[Samples]) -> Reals:
         """Return a batch's padded (channels, frames, 2 * bins), which the next one overwrites."""
-        fold(self._taps, self._folded, self._ways, *frames)
+        loops.fold(self._taps, self._folded, self._ways, *frames)
         for channel, fft in enumerate(self._ffts):
             fft.execute()
-            if butterflies and self._twiddles is not None:
-                butterflies(self._spectra[channel], self._twiddles)
+            if self._twiddles is not None:
+                loops.butterflies(self._spectra[channel], self._twiddles)
         return self._spectra
 
 

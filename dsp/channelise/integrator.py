@@ -11,8 +11,8 @@ import numpy as np
 
 from dsp.channelise.cells import Cells
 from dsp.channelise.filterbank import FilterBank, Framer
-from dsp.channelise.kernels import correlate, drain, keep_centre
-from dsp.channelise.layout import BATCH_FRAMES, DEPTH, TAPS, tiled
+from dsp.kernels import loops
+from dsp.kernels.layout import BATCH_FRAMES, DEPTH, TAPS, tiled
 from dsp.packed import PARTS
 from dsp.types import Planes, Reals, Samples
 
@@ -65,13 +65,13 @@ class _Worker:
 
     def add(self, frames: list[Samples], first: int) -> "_Worker":
         words, power = self._cells.words, self._cells.power
-        centre = self._cells.centre.view(np.float32)
+        centre, middle = self._cells.centre.view(np.float32), power.shape[1]
         for n in range(0, len(frames) - TAPS + 1, BATCH_FRAMES):
             spectra = self._bank.transform(frames[n : n + DEPTH])
             row = (first + n) % len(power)
             rows = power[row : row + BATCH_FRAMES]
-            correlate(spectra, self.tiles, words[row // BATCH_FRAMES], rows)
-            keep_centre(spectra, centre, row)
+            loops.correlate(spectra, self.tiles, words[row // BATCH_FRAMES], rows)
+            centre[:, row : row + BATCH_FRAMES] = spectra[..., middle - 2 : middle + 4]
         return self
 
 
@@ -159,7 +159,7 @@ class Integrator:
     def _add(self, worker: _Worker) -> None:
         if self._empty:
             self._total[:], self._empty = 0, False
-        drain(worker.tiles, self._total)
+        loops.drain(worker.tiles, self._total)
 
     def _close(self) -> Integration:
         self._collect(0)

@@ -9,7 +9,7 @@ from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
 from dsp.detect.count import count_sources, one_source
 from dsp.detect.floor import NoiseFloor
-from dsp.jit import kernel
+from dsp.kernels import loops
 from dsp.linalg import adjoint, eigen, transform, unpack, whitener
 from dsp.thresholds import CHANNEL_BINS, SECOND_SOURCE
 from dsp.types import Detections, Integers, Kind, Mask, Matrices, Planes, Reals
@@ -18,29 +18,26 @@ _SUB_BAND = 0.005  # Share of the radio frequency over which an array's response
 _MOST_SUB_BANDS, _LEAST_SUB_BAND_BINS = 32, 8
 
 
-@kernel("in3 i8[:,::1] in1 f8[::1] b1")
 def _sum(
-    planes: Planes, spans: Integers, usable: Reals, weight: Reals, guarded: bool
-) -> tuple[Planes, Reals]:
-    """Return each span's sums, and in two rows its centre of weight and its usable bins."""
+    planes: Planes, spans: Integers, usable: Reals, weight: Reals, *, guarded: bool
+) -> tuple[Planes, Reals, Reals]:
+    """Return each span's sums, its centre of weight and its usable bins."""
+    rows = np.stack([weight, weight * np.arange(len(weight))])
+    total, moment = span_totals(rows, spans)
+    if guarded:  # The bin at a border holds both signals.
+        wide, near = spans[:, 1] - spans[:, 0] > CHANNEL_BINS, spans[1:, 0] - spans[:-1, 1] <= 1
+        spans = spans.copy()
+        spans[1:, 0] += near & wide[1:]
+        spans[:-1, 1] -= near & wide[:-1]
     sums = np.empty((len(planes), len(planes), len(spans)), np.float32)
-    table = np.empty((2, len(spans)))
-    for n in range(len(spans)):
-        low, high = spans[n, 0], spans[n, 1]
-        total = moment = 0.0
-        for k in range(low, high):
-            total, moment = total + weight[k], moment + weight[k] * k
-        if guarded and high - low > CHANNEL_BINS:  # The bin at a border holds both signals.
-            low += n > 0 and low - spans[n - 1, 1] <= 1
-            high -= n + 1 < len(spans) and spans[n + 1, 0] - high <= 1
-        table[0, n], table[1, n] = moment / total, usable[low:high].sum()
-        for i in range(len(planes)):
-            for j in range(len(planes)):
-                part = np.float32(0)
-                for value in planes[i, j, low:high]:
-                    part += value
-                sums[i, j, n] = part
-    return sums, table
+    loops.span_sums(planes, spans, sums)
+    return sums, moment / total, span_totals(usable, spans).astype(float)
+
+
+def span_totals(values: Reals, spans: Integers) -> Reals:
+    """Return the sums along the last axis over spans, none of which is empty."""
+    longer = np.concatenate([values, values[..., :1]], axis=-1)
+    return np.add.reduceat(longer, spans.ravel(), axis=-1)[..., ::2]
 
 
 @dataclass(frozen=True)
@@ -88,7 +85,7 @@ class Band:
 
     def steady(self, spans: Integers, excess: Reals) -> Detections:
         """Describe spans over the whole integration. `excess` is the signal power in each bin."""
-        sums, (centre, bins) = _sum(self.planes, spans, self.usable, excess, True)
+        sums, centre, bins = _sum(self.planes, spans, self.usable, excess, guarded=True)
         samples = self.integration.edges[None].repeat(len(spans), axis=0)
         snapshots = bins * self.integration.frames / OVERLAP
         detections = self._describe(spans, centre, samples, snapshots, sums, Kind.STEADY)
@@ -165,7 +162,7 @@ class Band:
                 spans[row, 0], spans[row, 1], min(ceil(parts[row]), _MOST_SUB_BANDS) + 1
             )
             bands = np.stack([cuts[:-1], cuts[1:]], axis=1).round().astype(int)
-            sums, (centre, used) = _sum(self.planes, bands, self.usable, weight, False)
+            sums, centre, used = _sum(self.planes, bands, self.usable, weight, guarded=False)
             if on is not None:
                 sums = self._cells(bands, on[[row] * len(bands)])
             own, share = self.decompose(sums)[0], used / used.sum()

@@ -4,73 +4,53 @@ The spectrogram is a ring, so frame `n` is its row `n % len(power)`.
 """
 
 import numpy as np
-from scipy.special import gammainccinv
 
 from dsp.channelise.filterbank import OVERLAP
-from dsp.channelise.layout import BATCH_FRAMES
-from dsp.jit import kernel
+from dsp.kernels import loops
+from dsp.kernels.layout import BATCH_FRAMES, POOL
+from dsp.quantiles import gamma_exceeded
 from dsp.thresholds import FALSE_ALARM, SIGMAS
 from dsp.types import Mask, Reals
 
-_POOL, _SCALES = 4, 3
+_SCALES = 3
 
 
-@kernel("in1 b1[::1] f8 f8")
 def free_weights(power: Reals, occupied: Mask, scale: float, least: float) -> Reals:
     """Return one over the mean power, and zero in unusable bins and those near a signal."""
-    weights = np.empty(len(power), np.float32)
-    for k in range(len(power)):
-        weights[k] = (power[k] > 0) / max(power[k] * scale, least, 1e-30)
-    for k in range(len(power)):
-        if occupied[k]:
-            weights[max(k - 2, 0) : k + 2 + 1] = 0
-    return weights
+    free = (power > 0) & ~widened(occupied)
+    return (free / np.maximum(power.astype(float) * scale, max(least, 1e-30))).astype(np.float32)
 
 
-@kernel("in2 i8 i8 in1 f8 b1[::1]")
+def widened(bins: Mask) -> Mask:
+    """Return bins with the two on either side, into which the filter bank lets a signal leak."""
+    for _ in range(2):
+        bins, before = bins.copy(), bins
+        bins[1:] |= before[:-1]
+        bins[:-1] |= before[1:]
+    return bins
+
+
 def transients(
     power: Reals, first: int, end: int, weights: Reals, channels: float, hit: Mask
 ) -> None:
     """Mark tiles of 8 frames by 4, 16 or 64 bins that are brighter than noise would make them."""
-    groups = len(weights) // _POOL
-    row, count = np.empty(len(weights), np.float32), np.zeros(2 * groups, np.float32)
-    sums, before = np.zeros(2 * groups, np.float32), np.zeros(2 * groups, np.float32)
-    peak = np.zeros(2 * groups, np.float32)
-    used = groups + groups // _POOL + groups // _POOL**2
-    for frame in range(first - BATCH_FRAMES, end, BATCH_FRAMES):
-        if frame < first:  # Count the bins of each group first.
-            for k in range(len(row)):
-                row[k] = weights[k] > 0
-        else:
-            at = frame % len(power)
-            a, b, c, d = power[at], power[at + 1], power[at + 2], power[at + 3]
-            for k in range(len(row)):
-                row[k] = (a[k] + b[k] + c[k] + d[k]) * weights[k]
-        for n in range(groups):
-            k = _POOL * n
-            sums[n] = row[k] + row[k + 1] + row[k + 2] + row[k + 3]
-        for n in range(used - groups):
-            k = _POOL * n
-            sums[groups + n] = sums[k] + sums[k + 1] + sums[k + 2] + sums[k + 3]
-        for n in range(used):
-            if frame < first:
-                count[n] = sums[n]
-            else:
-                peak[n], before[n] = max(peak[n], sums[n] + before[n]), sums[n]
-    n = 0
-    for scale in range(1, _SCALES + 1):
-        size = _POOL**scale
-        for start in range(0, len(hit) - size + 1, size):
-            cells = 2 * BATCH_FRAMES * count[n]
-            # The cube root of a Gamma variable is normal (Wilson and Hilferty, 1931).
-            root = 1 + SIGMAS * np.sqrt(OVERLAP / (9 * channels * cells + 1e-9))
-            if (
-                cells
-                and peak[n] > cells * root * root * root
-                and not hit[start : start + size].any()
-            ):
-                hit[start : start + size] = True
-            n += 1
+    batches = np.empty(((end - first) // BATCH_FRAMES, len(weights) // POOL), np.float32)
+    loops.pool_power(power, first, weights, batches)
+    # The first row counts the cells of each tile, and the others are the tiles in order of time.
+    ones, sums = np.ones(POOL, np.float32), np.empty_like(batches)
+    sums[0] = 2 * BATCH_FRAMES * ((weights > 0).reshape(-1, POOL) @ ones)
+    np.add(batches[1:], batches[:-1], out=sums[1:])
+    for scale in range(_SCALES):
+        if scale:
+            sums = (sums.reshape(-1, POOL) @ ones).reshape(len(sums), -1)
+        # The cube root of a Gamma variable is normal (Wilson and Hilferty, 1931).
+        root = 1 + SIGMAS * np.sqrt(OVERLAP / (9 * channels * sums[0] + 1e-9))
+        bright = sums[1:].max(axis=0) > sums[0] * root * root * root
+        if bright.any():
+            groups = hit.reshape(len(bright), -1)
+            groups[bright & ~groups.any(axis=1)] = True
+        if sums.shape[1] % POOL:
+            break
 
 
 def blips(power: Reals, first: int, end: int, weights: Reals, channels: float, hit: Mask) -> None:
@@ -79,7 +59,7 @@ def blips(power: Reals, first: int, end: int, weights: Reals, channels: float, h
     Such a tile has at least one cell with a quarter of its power, and few cells have that much.
     """
     cells = 2 * 2 * channels / OVERLAP
-    threshold = gammainccinv(cells, FALSE_ALARM) / cells * 2 * 2
+    threshold = gamma_exceeded(cells, FALSE_ALARM) / cells * 2 * 2
     start = first % len(power)
     for rows in (
         power[start : start + end - first],

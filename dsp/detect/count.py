@@ -3,9 +3,8 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import betainccinv
 
-from dsp.jit import kernel
+from dsp.quantiles import beta_exceeded
 from dsp.thresholds import DYNAMIC_RANGE, FALSE_ALARM, SIGMAS
 from dsp.types import Integers, Mask, Matrices, Reals
 
@@ -25,31 +24,11 @@ def _thresholds(channels: int, snapshots: float) -> Reals:
     index = np.arange(channels - 1)
     rows, columns = np.sqrt(channels - index), np.sqrt(np.maximum(snapshots - index, 1))
     mean = (rows + columns) * (rows + columns - 1.771 * np.cbrt(1 / rows + 1 / columns))
-    least = betainccinv(mean, (rows * columns) ** 2 - mean, FALSE_ALARM / 10)
-    return np.where(4 * np.maximum(index, 1) < snapshots, np.nan_to_num(least, nan=1), 1)
-
-
-@kernel("f8[:,::1] f8[::1] f8[:,::1] f8 f8 i8[::1]")
-def _count(
-    values: Reals, snapshots: Reals, table: Reals, tolerance: float, least: float, out: Integers
-) -> int:
-    """Return -1, or a row that the table still lacks."""
-    channels = values.shape[1]
-    for row in range(len(values)):
-        step = min(int(np.log(max(snapshots[row], 1)) / np.log(_STEP)), _STEPS - 1)
-        if np.isnan(table[step, 0]):
-            return step
-        below, out[row] = values[row, -1], 0
-        for n in range(channels - 2, -1, -1):
-            value = values[row, n]
-            plain = (
-                value * (channels - 1 - n) > tolerance * below and value > least * values[row, 0]
-            )
-            below += value
-            if (plain or n == 0) and value > table[step, n] * below:
-                out[row] = n + 1
-                break
-    return -1
+    shares = np.ones(channels - 1)
+    for n in np.flatnonzero(4 * np.maximum(index, 1) < snapshots).tolist():
+        if (rest := (rows[n] * columns[n]) ** 2 - mean[n]) > 0:
+            shares[n] = beta_exceeded(mean[n], rest, FALSE_ALARM / 10)
+    return shares
 
 
 def count_sources(
@@ -61,11 +40,17 @@ def count_sources(
     criteria count a source in any slight inequality of the noise once snapshots are many,
     so a further source must also be `tolerance` times the noise.
     """
-    values, snapshots = np.ascontiguousarray(values, float), np.ascontiguousarray(snapshots, float)
-    table, counts = _table(values.shape[1]), np.empty(len(values), np.int64)
-    while (step := _count(values, snapshots, table, tolerance, dynamic_range, counts)) >= 0:
-        table[step] = _thresholds(values.shape[1], _STEP**step)
-    return counts
+    channels, table = values.shape[1], _table(values.shape[1])
+    steps = np.minimum(np.log(np.maximum(snapshots, 1)) / np.log(_STEP), _STEPS - 1).astype(int)
+    for step in steps[np.isnan(table[steps, 0])].tolist():
+        table[step] = _thresholds(channels, _STEP**step)
+    # Each eigenvalue's sum with the smaller ones.
+    tail, own = np.cumsum(values[:, ::-1], axis=1)[:, ::-1], values[:, :-1]
+    stands = own * np.arange(channels - 1, 0, -1) > tolerance * tail[:, 1:]
+    stands &= own > dynamic_range * values[:, :1]
+    stands[:, 0] = True
+    stands &= own > table[steps] * tail[:, :-1]
+    return np.max(stands * np.arange(1, channels), axis=1)
 
 
 def one_source(values: Reals, basis: Matrices, snapshots: Reals) -> Mask:

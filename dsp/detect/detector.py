@@ -10,7 +10,7 @@ from dsp.channelise.integrator import Integration
 from dsp.detect.band import Band
 from dsp.detect.carrier import Follower
 from dsp.detect.cfar import blips, free_weights, transients
-from dsp.detect.coherence import POOL, occupied
+from dsp.detect.coherence import occupied
 from dsp.detect.dc import remove_dc
 from dsp.detect.floor import NoiseFloor
 from dsp.detect.images import Images
@@ -19,6 +19,7 @@ from dsp.detect.pulses import PulseFinder
 from dsp.detect.scale import mask, mean_planes, to_unit_trace
 from dsp.detect.segment import segment
 from dsp.errors import BadSamplesError
+from dsp.kernels.layout import POOL
 from dsp.linalg import unpack
 from dsp.thresholds import FLOOR_ERROR, PAUSE_FRAMES, STOP_BAND, TAIL_FRAMES
 from dsp.types import Carrier, Complexes, Detections, Integers, Kind, Mask, Reals, Tag
@@ -72,16 +73,17 @@ class Detector:
         found = occupied(unit, usable, snapshots)
         if floor.coloured:  # Where the coloured noise fades out, white noise is no signal.
             found &= occupied(plain / plain.trace(), usable, snapshots)
-        rows = np.empty((3, bins), np.float32)
-        mask(planes, usable, floor.level, floor.gain, rows)
+        ones, power, weights = mask(planes, usable, floor.gain * floor.level)
         first, follows = integration.first, integration.first == self._end
         origin = (
             min(max(integration.end - integration.cells.frames, 0), first) if follows else first
         )
         noted = np.concatenate([np.empty((0, 2 + 2 + 1)), *self._noted * follows])
         self._noted, self._end = [], integration.end
-        band = Band(integration, planes, scale, rows[0], floor, hertz, rows[1], rows[2], origin)
-        self.band, spans, excess = band, np.empty((0, 2), np.int64), np.ones(bins)
+        band = Band(integration, planes, scale, ones, floor, hertz, power, weights, origin)
+        spans: Integers = np.empty((0, 2), np.int64)
+        excess: Reals = np.ones(bins)
+        self.band = band
         if found.any():
             noise = (floor.level + least) * (channels / scale)
             spans, excess = segment(unit, (trace / noise).astype(np.float32), found, snapshots)

@@ -4,8 +4,8 @@ import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.channelise.integrator import Integration
-from dsp.detect.coherence import POOL, coherence, pool
-from dsp.detect.keying import series
+from dsp.detect.coherence import coherence, pool
+from dsp.kernels.layout import POOL
 from dsp.linalg import pack, transform, unpack, whitener
 from dsp.thresholds import FLOOR_ERROR, GAIN_JUMP, MIN_COHERENCE, SIGMAS
 from dsp.types import Mask, Matrices, Planes, Reals
@@ -33,8 +33,8 @@ def _has_transient(integration: Integration, quiet: Mask) -> bool:
     if not integration.kept:
         return False
     weights = np.repeat(quiet, POOL) / (integration.total.trace() + np.float32(1e-30))
-    times = integration.first, integration.end
-    power = series(integration.cells.power, *times, 0, len(weights), weights)
+    ring = integration.cells.power
+    power = (ring @ weights)[np.arange(integration.first, integration.end) % len(ring)]
     low, usual, high = np.quantile(power, [0.1, 0.5, 0.9])
     return bool(power.mean() - usual > MIN_COHERENCE / 2 * usual + (high - low) / 4)
 

@@ -7,8 +7,7 @@ in each channel it is a multiple of the conjugate of the mirror cell, which no t
 import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
-from dsp.detect.band import Band
-from dsp.jit import kernel
+from dsp.detect.band import Band, span_totals
 from dsp.linalg import adjoint, pack
 from dsp.thresholds import IMAGE_REJECTION, SIGMAS
 from dsp.types import Complexes, Detections, Integers, Kind, Mask, Reals
@@ -16,43 +15,25 @@ from dsp.types import Complexes, Detections, Integers, Kind, Mask, Reals
 _MOST_CELLS = 8192
 
 
-@kernel("i8[:,::1] i8[::1] f8[:,:] in1 f8[::1] f8")
-def _suspects(
-    spans: Integers, sources: Integers, values: Reals, total: Reals, level: Reals, gain: float
-) -> Mask:
-    """Return the signals whose mirror is loud enough to have made them, or their second source."""
-    bins, found = len(total), np.empty(len(spans), np.bool_)
-    for n in range(len(spans)):
-        mirror = 0.0
-        for k in range(max(spans[n, 0], 1), spans[n, 1]):
-            mirror += (total[bins - k] - gain * level[bins - k]) * (total[k] > 0)
-        weakest = values[n, sources[n] - 1] - values[n, -1]
-        found[n] = sources[n] > 0 and mirror > IMAGE_REJECTION * weakest
-    return found
+def _suspects(band: Band, detections: Detections, spans: Integers) -> Mask:
+    """Return the detections whose mirror is loud enough to have made their weakest source."""
+    excess = band.power - band.floor.gain / band.scale * band.floor.level
+    mirror = span_totals(np.append(0, excess[:0:-1]) * (band.power > 0), spans)
+    values, sources = detections.values, detections.sources
+    weakest = values[np.arange(len(values)), sources - 1] - values[:, -1]
+    return (sources > 0) & (mirror > IMAGE_REJECTION * weakest)
 
 
-@kernel("c8[:,:,::1] c8[:,:,::1] in1")
-def _with_mirror(here: Complexes, there: Complexes, usable: Reals) -> Complexes:
-    """Return (3, channels): the sums of each cell times its mirror, and of each one's power."""
-    frames, channels, bins = here.shape
-    sums, total = np.zeros((3, channels), np.complex128), np.full((3, channels), 1e-30 + 0j)
-    for k in usable.nonzero()[0]:
-        sums[:] = 0
-        for frame in range(frames):
-            for i in range(channels):
-                a, b = (
-                    np.complex128(here[frame, i, k]),
-                    np.complex128(there[frame, i, bins - 1 - k]),
-                )
-                sums[0, i] += a * b
-                sums[1, i] += a.real**2 + a.imag**2
-                sums[2, i] += b.real**2 + b.imag**2
-        # An image shows best in the bins where the signal itself is weakest.
-        weight = 1 / (sums[1].sum().real + 1e-30)
-        for row in range(3):
-            for i in range(channels):
-                total[row, i] += weight * sums[row, i]
-    return total
+def _with_mirror(
+    here: Complexes, there: Complexes, usable: Reals
+) -> tuple[Complexes, Reals, Reals]:
+    """Return each channel's sums of a cell times its mirror, and of each one's power."""
+    a, b = here.astype(complex), there[..., ::-1].astype(complex)
+    squares = (np.einsum("fck,fck->ck", one.view(float), one.view(float)) for one in (a, b))
+    near, far = (one[:, ::2] + one[:, 1::2] for one in squares)
+    # An image shows best in the bins where the signal itself is weakest.
+    weight = usable / (near.sum(axis=0) + 1e-30)
+    return (a * b).sum(axis=0) @ weight, near @ weight + 1e-30, far @ weight + 1e-30
 
 
 class Images:
@@ -67,10 +48,7 @@ class Images:
         `on` has each one's frames, from the band's origin. None is the whole integration.
         """
         integration, spans = band.integration, band.bins(detections.edges_hz).round().astype(int)
-        noise = band.floor.gain / band.scale
-        suspects = _suspects(
-            spans, detections.sources, detections.values, band.power, band.floor.level, noise
-        )
+        suspects = _suspects(band, detections, spans)
         # The means of this integration say nothing of a burst that began before it.
         suspects |= (detections.samples[:, 0] < integration.edges[0]) & (detections.sources > 0)
         rows = (suspects & integration.kept).nonzero()[0]
@@ -90,8 +68,7 @@ class Images:
         here = cells.values(frames, low, high)
         there = cells.values(frames, bins + 1 - high, bins + 1 - low)
         snapshots = max(len(frames) * usable.sum() / OVERLAP, 2)
-        sums = _with_mirror(here, there, usable)
-        cross, near, far = sums[0], sums[1].real, sums[2].real
+        cross, near, far = _with_mirror(here, there, usable)
         leak: Complexes | None = cross / (near + far)
         likeness = np.mean(np.abs(cross) ** 2 / (near * far))
         if likeness < min(SIGMAS / snapshots, 0.5) or far.sum() < IMAGE_REJECTION * near.sum():

@@ -1,10 +1,14 @@
-"""Finds in the spectrogram when each span of bins is on."""
+"""Finds in the spectrogram when each span of bins is on.
+
+The searches here go from frame to frame, so they are plain loops, which Cython compiles.
+"""
+
+from math import log1p
 
 import numpy as np
 
 from dsp.channelise.filterbank import OVERLAP
 from dsp.detect.segment import extent
-from dsp.jit import kernel
 from dsp.thresholds import (
     CHANNEL_BINS,
     FLOOR_ERROR,
@@ -21,75 +25,82 @@ _REACH_BINS = 32
 _MOST_BURSTS = 32
 
 
-@kernel("in2 i8 i8 i8 i8 in1")
-def series(power: Reals, first: int, end: int, low: int, high: int, weights: Reals) -> Reals:
-    """Return each frame's weighted mean over some bins. With one over the noise, it is SNR + 1."""
-    used, count, out = weights[low:high], np.float32(1e-30), np.empty(end - first)
-    for weight in used:
-        count += np.float32(weight > 0)
-    at = first % len(power)
-    for frame in range(len(out)):
-        row, total = power[at, low:high], np.float32(0)
-        for k in range(len(used)):
-            total += row[k] * used[k]
-        out[frame], at = total / count, at + 1 if at + 1 < len(power) else 0
-    return out
+def _series(power: Reals, first: int, low: int, high: int, weights: Reals, snr: Reals) -> None:
+    """Write some bins' SNR in each frame from `first` on. `weights` are one over the noise."""
+    count = 1e-30
+    for k in range(low, high):
+        count += 1.0 if weights[k] > 0 else 0.0
+    for frame in range(len(snr)):
+        at, total = (first + frame) % len(power), 0.0
+        for k in range(low, high):
+            total += power[at, k] * weights[k]
+        snr[frame] = total / count - 1
 
 
-@kernel("f8[::1] f8 f8")
-def keying(snr: Reals, bins: float, channels: float) -> Mask:
-    """Return the likeliest frames to be on, by Viterbi's method. A faint signal is always on."""
-    sigma, on = np.sqrt(OVERLAP / (bins * channels)), np.ones(len(snr), np.bool_)
-    highest_off = 3 * sigma + FLOOR_ERROR
-    if snr.min() > highest_off:
-        return on
+def _always_on(snr: Reals, sigma: float) -> bool:
+    for frame in range(len(snr)):  # noqa: SIM110  A generator would not compile to a plain loop.
+        if snr[frame] <= 3 * sigma + FLOOR_ERROR:
+            return False
+    return True
+
+
+def _level(snr: Reals, sigma: float) -> float:
+    """Return the level of the pulse, of any length, that matches best; zero if none is clear."""
     best, level, width = SIGMAS * sigma, 0.0, 1
-    while width < len(snr):  # The best match to a pulse of any length gives the level when on.
+    while width < len(snr):
         width, total = min(2 * width, len(snr)), 0.0
+        root = float(width) ** 0.5
         for frame in range(len(snr)):
             total += snr[frame] - (snr[frame - width] if frame >= width else 0)
-            if frame >= width - 1 and total > best * np.sqrt(width):
-                best, level = total / np.sqrt(width), total / width
+            if frame >= width - 1 and total > best * root:
+                best, level = total / root, total / width
+    return level
+
+
+def keying(snr: Reals, bins: float, channels: float) -> Mask:
+    """Return the likeliest frames to be on, by Viterbi's method. A faint signal is always on."""
+    sigma, result = (OVERLAP / (bins * channels)) ** 0.5, np.ones(len(snr), bool)
+    level, highest_off = _level(snr, sigma), 3 * sigma + FLOOR_ERROR
+    if not level or _always_on(snr, sigma):
+        return result
     quartile = np.sort(snr)[len(snr) // 4]
-    if not level or (quartile > sigma and level < 2 * highest_off):
-        return on
+    if quartile > sigma and level < 2 * highest_off:
+        return result
     between = min(level / 2, highest_off + 2 * max(quartile, 0) * (quartile < SKIRT * level))
     between = max(between, SKIRT * level / VALLEY)  # Another channel's clicks are no burst.
     slope = min(level / sigma, 4.0) / sigma
     # A narrow signal fades, so one frame at the noise says little, unless the signal is loud.
-    fade = min(_SWITCH - 2, 1 + (bins + np.log1p(level)) / 2)
-    switched = np.empty((len(snr), 2), np.bool_)
-    lead = 0.0  # Of the best path that ends on, over the best that ends off.
+    fade = min(_SWITCH - 2, 1 + (bins + log1p(level)) / 2)
+    # This is how far the best path that ends on is ahead of the best that ends off.
+    lead, leads = 0.0, np.empty(len(snr))
     for frame in range(len(snr)):
-        switched[frame, 0], switched[frame, 1] = lead > _SWITCH, lead < -_SWITCH
-        lead = min(max(lead, -_SWITCH), _SWITCH)
+        leads[frame], lead = lead, min(max(lead, -_SWITCH), _SWITCH)
         lead += min(max((snr[frame] - between) * slope, -fade), 2.5 * _SWITCH)
-    state = lead > 0
+    on, state = result, lead > 0
     for frame in range(len(snr) - 1, -1, -1):
         on[frame] = state
-        state ^= switched[frame, np.int64(state)]
-    return on
+        state = leads[frame] >= -_SWITCH if state else leads[frame] > _SWITCH
+    return result
 
 
-@kernel("b1[::1] b1")
 def bursts(on: Mask, fading: bool) -> Integers:
     """Return where bursts start and end. A pause that is short beside them does not count."""
-    found, count, start = np.empty((len(on), 2), np.int64), 0, -1
+    result = np.zeros((_MOST_BURSTS, 2), np.int64)
+    found, count, start = result, 0, -1
     for frame in range(len(on) + 1):
         if frame < len(on) and on[frame]:
             start = frame if start < 0 else start
         elif start >= 0:
-            before, now = found[count - 1, 1] - found[count - 1, 0], frame - start
+            before, now = found[max(count - 1, 0), 1] - found[max(count - 1, 0), 0], frame - start
             pause = max(before + now if fading else min(before, now) // 2, PAUSE_FRAMES)
             if count == _MOST_BURSTS or (count and start - found[count - 1, 1] < pause):
                 found[count - 1, 1] = frame
             else:
                 found[count, 0], found[count, 1], count = start, frame, count + 1
             start = -1
-    return found[:count]
+    return result[:count]
 
 
-@kernel("in2 i8 i8 i8 i8 in1 f8 f8[::1]")
 def _fit(
     power: Reals,
     first: int,
@@ -101,25 +112,46 @@ def _fit(
     row: Reals,
 ) -> None:
     """Write a burst's own bins, its start and end to a part of a frame, and its centre."""
-    spectrum = np.zeros(high - low)
+    spectrum, snr, length = np.zeros(high - low), np.empty(last - first), last - first
     for frame in range(first, last):
-        cells, used = power[frame % len(power), low:high], weights[low:high]
-        for k in range(len(used)):
-            spectrum[k] += (cells[k] * used[k] - (used[k] > 0)) / (last - first)
-    start, end = extent(spectrum, np.sqrt(OVERLAP / ((last - first) * channels)))
-    inside = np.maximum(spectrum[start:end], 1e-9)
-    row[0], row[1] = low + start, low + end
-    row[4] = low + np.sum(inside * np.arange(start, end)) / inside.sum()
-    snr = np.maximum(series(power, first, last, low + start, low + end, weights) - 1, 1e-9)
-    loud = np.flatnonzero(snr > SKIRT * snr.mean())
-    start, end = min(loud[0], TAIL_FRAMES), max(loud[-1] + 1, len(snr) - TAIL_FRAMES)
+        at = frame % len(power)
+        for k in range(low, high):
+            if weights[k] > 0:
+                spectrum[k - low] += (power[at, k] * weights[k] - 1) / length
+    start, end = extent(spectrum, (OVERLAP / (length * channels)) ** 0.5)
+    total = moment = 0.0
+    for k in range(start, end):
+        total, moment = total + max(spectrum[k], 1e-9), moment + k * max(spectrum[k], 1e-9)
+    row[0], row[1], row[4] = low + start, low + end, low + moment / total
+    _series(power, first, low + start, low + end, weights, snr)
+    total = level = 0.0
+    for frame in range(length):
+        snr[frame] = max(snr[frame], 1e-9)
+        total, level = total + snr[frame], max(level, snr[frame])
+    start, end = 0, length
+    while start < TAIL_FRAMES and snr[start] <= SKIRT * total / length:
+        start += 1
+    while end > length - TAIL_FRAMES and snr[end - 1] <= SKIRT * total / length:
+        end -= 1
     # A frame that the burst only partly fills has that part of its power.
-    level = snr[start + 1 : end - 1].mean() if end - start > 2 else snr.max()
+    if end - start > 2:
+        level = 0.0
+        for frame in range(start + 1, end - 1):
+            level += snr[frame] / (end - start - 2)
     row[2] = first + start + 1 - min(snr[start] / level, 1)
     row[3] = first + end - 1 + min(snr[end - 1] / level, 1)
 
 
-@kernel("in2 i8[:,::1] i8[::1] i8 i8 i8 in1 f8")
+def _marked(snr: Reals, marks: Mask) -> tuple[int, float, int, int]:
+    """Return how many frames are marked, their mean SNR, and where they start and end."""
+    count, total, first, last = 0, 0.0, 0, 0
+    for frame in range(len(snr)):
+        if marks[frame]:
+            first, last = first if count else frame, frame + 1
+            count, total = count + 1, total + snr[frame]
+    return count, total / max(count, 1), first, last
+
+
 def tiles(
     power: Reals,
     spans: Integers,
@@ -136,38 +168,45 @@ def tiles(
     and a row of the frames from `origin` that are on. So has what is left between a span's
     bursts, if that is more than noise.
     """
-    table, steady = np.empty((len(spans) * (_MOST_BURSTS + 1), 5)), np.zeros(len(spans), np.bool_)
-    frames, count = np.empty((len(table), end - origin), np.bool_), 0
+    most, count, room = len(spans) * (_MOST_BURSTS + 1), 0, np.empty(end - origin)
+    results = np.empty((most, 5)), np.empty((most, end - origin), bool), np.ones(len(spans), bool)
+    table, frames, steady = results
     for index in range(len(spans)):
-        low, high, start = spans[index, 0], spans[index, 1], since[index]
-        bins = max(np.count_nonzero(weights[low:high]), 1)
-        snr = series(power, start, end, low, high, weights) - 1
+        low, high, start, bins = spans[index, 0], spans[index, 1], since[index], 0
+        for k in range(low, high):
+            bins += 1 if weights[k] > 0 else 0
+        snr, bins, recent = room[: end - start], max(bins, 1), start >= first - 2 * PAUSE_FRAMES
+        _series(power, start, low, high, weights, snr)
+        if recent and _always_on(snr, (OVERLAP / (bins * channels)) ** 0.5):
+            continue
         on = keying(snr, bins, channels)
-        if not on.any() or (on.all() and start >= first - 2 * PAUSE_FRAMES):
-            steady[index] = True
+        length, mean, a, b = _marked(snr, on)
+        if not length or (length == len(on) and recent):
             continue
         # A faint burst may be wider than the span in which it showed, up to its neighbours.
-        reach = max(high - low, _REACH_BINS)
+        # One that was held back gets only its skirts, since its earlier neighbours are not here.
+        steady[index], reach = False, max(high - low, _REACH_BINS) if recent else CHANNEL_BINS
         below = min(max(low - reach, spans[index - 1, 1] + 1 if index else 0), low)
         above = spans[index + 1, 0] - 1 if index + 1 < len(spans) else len(weights)
         above = max(min(high + reach, above), high)
-        rest = np.ones(len(on), np.bool_)
+        rest = np.ones(len(on), bool)
         # A weak line sinks into the noise for many frames at a time.
-        for a, b in bursts(on, 2 * (high - low) <= CHANNEL_BINS and snr[on].mean() < VALLEY**2):
-            row, rest[max(a - 1, 0) : b + 1] = table[count], False
-            _fit(power, start + a, start + b, below, above, weights, channels, row)
-            frames[count] = False
-            frames[count, start + a - origin : start + b - origin] = on[a:b]
-            frames[count, : int(row[2]) - origin] = False
-            frames[count, int(np.ceil(row[3])) - origin :] = False
-            count += frames[count].any()
+        found = bursts(on, 2 * (high - low) <= CHANNEL_BINS and mean < VALLEY**2)
+        for k in range(len(found)):
+            a, b, used = found[k, 0], found[k, 1], False
+            _fit(power, start + a, start + b, below, above, weights, channels, table[count])
+            rest[max(a - 1, 0) : b + 1] = False
+            frames[count, :] = False
+            for frame in range(start + a, start + b):
+                if on[frame - start] and table[count, 2] - 1 < frame < table[count, 3]:
+                    frames[count, frame - origin] = used = True
+            count += used
         rest[: max(first - start, 0)] = False
-        left = np.flatnonzero(rest)
-        if len(left) >= 2 * PAUSE_FRAMES and snr[left].mean() > FLOOR_ERROR:
-            row = table[count]
-            row[0], row[1], row[4] = low, high, (low + high - 1) / 2
-            row[2], row[3] = start + left[0], start + left[-1] + 1
-            frames[count] = False
+        length, mean, a, b = _marked(snr, rest)
+        if length >= 2 * PAUSE_FRAMES and mean > FLOOR_ERROR:
+            table[count, 0], table[count, 1], table[count, 4] = low, high, (low + high - 1) / 2
+            table[count, 2], table[count, 3] = start + a, start + b
+            frames[count, :] = False
             frames[count, start - origin :] = rest
             count += 1
-    return table[:count], frames[:count], steady
+    return results[0][:count], results[1][:count], results[2]

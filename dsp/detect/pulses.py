@@ -9,11 +9,10 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import fft
-from scipy.special import gammainccinv
 
 from dsp.channelise.filterbank import prototype
 from dsp.detect.band import Band
+from dsp.quantiles import gamma_exceeded
 from dsp.thresholds import FALSE_ALARM, SKIRT
 from dsp.types import Complexes, Detections, Kind, Reals, Tag
 
@@ -47,7 +46,7 @@ def lines_of(cells: Complexes, bins: int, length: int, step: int) -> Complexes:
     The lines run from the middle of the second bin to that of the last but one, two to a pulse's
     bandwidth.
     """
-    spectra = fft(sliding_window_view(cells, length, axis=0)[::step], 2 * length)
+    spectra = np.fft.fft(sliding_window_view(cells, length, axis=0)[::step], 2 * length)
     nearby = sliding_window_view(spectra, len(_NEIGHBOURS), axis=2)
     lines = np.einsum("scblk,lk->scbl", nearby, _combiner(bins, 2 * length))
     return lines.reshape(*lines.shape[:2], -1) / np.float32(np.sqrt(length))
@@ -97,7 +96,7 @@ class PulseFinder:
         power, found = each.sum(axis=1), []
         power *= np.abs(hertz - self._tag.frequency_hz) <= self._tag.bandwidth_hz / 2
         # There are about a hundred times as many lines in a channel as ordinary tiles.
-        threshold = gammainccinv(channels, FALSE_ALARM / 100)
+        threshold = gamma_exceeded(channels, FALSE_ALARM / 100)
         # A later start may yet prove better for the newest ones, so they wait.
         since, self._done = self._done, int(starts[-1]) - length // 2
         while power.max() > threshold:

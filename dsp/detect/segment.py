@@ -1,13 +1,14 @@
 """Cuts the occupied bins into spans that each hold the same sources throughout.
 
-It cuts freely, since `dsp.doa.join` puts the parts of one signal together again. A bin's
+It cuts freely, since `dsp.track.join` puts the parts of one signal together again. A bin's
 signature is its whitened covariance less the part that noise could explain: a traceless matrix,
 held as a row of reals whose length is the matrix's Frobenius norm.
+
+The searches here go from bin to bin, so they are plain loops, which Cython compiles.
 """
 
 import numpy as np
 
-from dsp.jit import kernel
 from dsp.thresholds import (
     CHANNEL_BINS,
     DYNAMIC_RANGE,
@@ -21,26 +22,27 @@ from dsp.types import Integers, Mask, Planes, Reals
 
 _WINDOW_BINS = 3
 _TENTATIVE, _FINAL = 1, 2
-_TINY = np.float32(1e-30)
+_TINY = 1e-30
 
 
-@kernel("in1 in1 f8 f8")
-def _distance(a: Reals, b: Reals, noise_a: float, noise_b: float) -> float:
+def _dot(rows: Reals, a: int, b: int) -> float:
+    total = 0.0
+    for n in range(rows.shape[1]):
+        total += float(rows[a, n]) * float(rows[b, n])
+    return total
+
+
+def _distance(rows: Reals, a: int, b: int, noise_a: float, noise_b: float) -> float:
     """Return the angle between two signatures, scaled so that 1 is the most within one signal."""
-    aa = bb = ab = np.float32(0)
-    for n in range(len(a)):
-        aa, bb, ab = aa + a[n] * a[n], bb + b[n] * b[n], ab + a[n] * b[n]
-    aa, bb, ab = aa + _TINY, bb + _TINY, max(ab, _TINY)
-    chance = (1 + SIGMAS * np.sqrt(2 / len(a))) * (noise_a / aa + noise_b / bb)
-    return float(max(1 - (ab / aa) * (ab / bb), _TINY) / (SIGNATURE_CHANGE + chance))
+    aa, bb, ab = _dot(rows, a, a) + _TINY, _dot(rows, b, b) + _TINY, max(_dot(rows, a, b), _TINY)
+    chance = (1 + SIGMAS * (2.0 / rows.shape[1]) ** 0.5) * (noise_a / aa + noise_b / bb)
+    return max(1 - (ab / aa) * (ab / bb), _TINY) / (SIGNATURE_CHANGE + chance)
 
 
-@kernel("in2 i8[::1] in1 f8 i8[::1]")
 def _cut(rows: Reals, bins: Integers, power: Reals, snapshots: float, cuts: Integers) -> None:
     """Mark the rows that follow a gap, a valley or a sudden change of signature."""
-    count, size = rows.shape
-    change = np.zeros(count + 1, np.float32)
-    left, right = np.zeros(size, np.float32), np.zeros(size, np.float32)
+    count, size = rows.shape[0], rows.shape[1]
+    change, sides = np.zeros(count + 1), np.zeros((2, size), np.float32)
     first, peak, valley, lowest = 0, 0.0, 0.0, 0
     for k in range(count):
         if k == 0 or bins[k] > bins[k - 1] + 1:
@@ -55,73 +57,73 @@ def _cut(rows: Reals, bins: Integers, power: Reals, snapshots: float, cuts: Inte
         before, after = min(_WINDOW_BINS, k - first), 1
         while after < _WINDOW_BINS and k + after < count and bins[k + after] == bins[k] + after:
             after += 1
-        left[:], right[:] = 0, 0
+        sides[:, :] = 0
         for step in range(-before, after):
-            side = left if step < 0 else right
             for n in range(size):
-                side[n] += rows[k + step, n]
-        change[k] = _distance(left, right, before / snapshots, after / snapshots)
+                sides[0 if step < 0 else 1, n] += rows[k + step, n]
+        change[k] = _distance(sides, 0, 1, before / snapshots, after / snapshots)
     for k in range(1, count):
         if change[k] > 1 and change[k] >= change[k - 1] and change[k] > change[k + 1]:
             cuts[k] = max(cuts[k], _TENTATIVE)
 
 
-@kernel("in2 in1 f8 i8[::1]")
-def _cut_at_second_sources(rows: Reals, power: Reals, snapshots: float, cuts: Integers) -> Mask:
+def _cut_at_second_sources(
+    rows: Reals, power: Reals, snapshots: float, cuts: Integers, several: Mask
+) -> None:
     """Mark where a weaker source starts or ends under a louder one, whose signature hides it.
 
-    Return the rows that have a second source.
+    Also write which rows have a second source.
     """
-    channels, shared, near = np.sqrt(rows.shape[1]), False, cuts.copy()
-    several = np.empty(len(rows), np.bool_)
-    least = max(SECOND_SOURCE, 1 + SIGMAS / np.sqrt((channels - 1) * snapshots))
+    channels, shared, near = float(rows.shape[1]) ** 0.5, False, cuts.copy()
+    least = max(SECOND_SOURCE, 1 + SIGMAS / ((channels - 1) * snapshots) ** 0.5)
     for k in range(len(rows)):
-        squares = np.float32(0)
-        for value in rows[k]:
-            squares += value * value
         # The Frobenius norm is nearly the largest eigenvalue, where that one stands out.
-        rest = (1 - np.sqrt(squares + 1 / channels) - 2 * DYNAMIC_RANGE) * power[k]
-        now = rest > (1 - 1 / channels) * (np.sqrt(least) if shared else least)
-        if now != shared and not near[max(k - 2, 0) : k + _WINDOW_BINS].any():
+        rest = (1 - (_dot(rows, k, k) + 1 / channels) ** 0.5 - 2 * DYNAMIC_RANGE) * power[k]
+        now = rest > (1 - 1 / channels) * (least**0.5 if shared else least)
+        crowded = False
+        for other in range(max(k - 2, 0), min(k + _WINDOW_BINS, len(rows))):
+            crowded = crowded or near[other] > 0
+        if now != shared and not crowded:
             cuts[k] = _FINAL
         shared = several[k] = now
-    return several
 
 
-@kernel("f4[:,::1] f8[:,::1] i8[:,::1] b1[::1] f8")
+def _unlikeness(
+    sums: Reals, totals: Reals, spans: Integers, a: int, b: int, final: bool, snapshots: float
+) -> float:
+    """Score the cut between two neighbouring spans. Below 1, they hold the same sources."""
+    score = _distance(sums, a, b, totals[a, 1] / snapshots, totals[b, 1] / snapshots)
+    weak, loud = (a, b) if totals[a, 0] < totals[b, 0] else (b, a)
+    width_a, width_b = spans[a, 1] - spans[a, 0], spans[b, 1] - spans[b, 0]
+    # A signal at the edge of detection has holes. For any other, a gap is a valley.
+    faint = _dot(sums, weak, weak) < totals[weak, 0] ** 2 / VALLEY
+    widest = max(width_a, width_b, 2 * CHANNEL_BINS)
+    if final or spans[b, 0] - spans[a, 1] > widest * faint:
+        score = 2.0
+    # Where sources share a channel, each of its lines has another mixture of them.
+    if (
+        spans[b, 0] == spans[a, 1]
+        and min(width_a, width_b) < CHANNEL_BINS
+        and 2 * totals[loud, 2] > totals[loud, 0]
+        and (
+            spans[weak, 1] - spans[weak, 0] <= 2
+            or totals[weak, 0] > 2 * DYNAMIC_RANGE * totals[loud, 0]
+        )
+    ):
+        score = min(score, 0.99)
+    return score
+
+
 def _mend(sums: Reals, totals: Reals, spans: Integers, final: Mask, snapshots: float) -> None:
-    """Undo tentative cuts between like signatures, the most alike first. A span is emptied.
-
-    `totals` holds each span's power, the sum of its bins' squared powers, and its power in bins
-    with a second source.
-    """
+    """Undo tentative cuts between like signatures, the most alike first. A span is emptied."""
     count = len(spans)
-    following, score = np.arange(1, count + 1), np.full(count, -1.0)
+    following, score = np.arange(1, count + 1, dtype=np.int64), np.full(count, -1.0)
     while True:
-        best, before_best, before, a = -1, -1, -1, 0
+        best, before_best, before, a = -1, 0, 0, 0
         while following[a] < count:
             b = following[a]
             if score[a] < 0:
-                noise_a, noise_b = totals[a, 1] / snapshots, totals[b, 1] / snapshots
-                score[a] = _distance(sums[a], sums[b], noise_a, noise_b)
-                # A signal at the edge of detection has holes. For any other, a gap is a valley.
-                weak = a if totals[a, 0] < totals[b, 0] else b
-                faint = np.sum(sums[weak] ** 2) < totals[weak, 0] ** 2 / VALLEY
-                widest = max(spans[a, 1] - spans[a, 0], spans[b, 1] - spans[b, 0], 12)
-                if final[b] or spans[b, 0] - spans[a, 1] > widest * faint:
-                    score[a] = 2.0
-                # Where sources share a channel, each of its lines has another mixture of them.
-                narrow = a if spans[a, 1] - spans[a, 0] < spans[b, 1] - spans[b, 0] else b
-                if (
-                    spans[b, 0] == spans[a, 1]
-                    and spans[narrow, 1] - spans[narrow, 0] < CHANNEL_BINS
-                    and 2 * totals[a + b - weak, 2] > totals[a + b - weak, 0]
-                    and (
-                        spans[weak, 1] - spans[weak, 0] <= 2
-                        or totals[weak, 0] > 2 * DYNAMIC_RANGE * totals[a + b - weak, 0]
-                    )
-                ):
-                    score[a] = min(score[a], 0.99)
+                score[a] = _unlikeness(sums, totals, spans, a, b, final[b], snapshots)
             if score[a] < 1 and (best < 0 or score[a] < score[best]):
                 best, before_best = a, before
             before, a = a, b
@@ -130,18 +132,20 @@ def _mend(sums: Reals, totals: Reals, spans: Integers, final: Mask, snapshots: f
         b = following[best]
         for n in range(sums.shape[1]):
             sums[best, n] += sums[b, n]
-        totals[best] += totals[b]
+        for n in range(totals.shape[1]):
+            totals[best, n] += totals[b, n]
         spans[best, 1], spans[b, 1] = spans[b, 1], spans[b, 0]
         following[best] = following[b]
         score[best] = score[before_best] = -1.0
 
 
-@kernel("f8[::1] f8")
 def extent(excess: Reals, sigma: float) -> tuple[int, int]:
     """Return the stretch most likely to hold a signal, from its power over noise of this sigma."""
     first, last = 0, len(excess)
     for _ in range(2):
-        mean = excess[first:last].mean()
+        mean = 0.0
+        for k in range(first, last):
+            mean += excess[k] / (last - first)
         cost = max(SKIRT * mean, min(0.4 * mean, 3 * sigma))
         best, running, start = 0.0, 0.0, 0
         for k in range(len(excess)):
@@ -153,44 +157,84 @@ def extent(excess: Reals, sigma: float) -> tuple[int, int]:
     return first, last
 
 
-@kernel("in3 in1 b1[::1] f8")
+def _signatures(planes: Planes, bins: Integers, rows: Reals) -> None:
+    channels = len(planes)
+    for i in range(channels):
+        for j in range(channels):
+            weight, centre = (1.0, 1.0 / channels) if i == j else (2.0**0.5, 0.0)
+            for row in range(len(bins)):
+                rows[row, i * channels + j] = planes[i, j, bins[row]] * weight - centre
+
+
+def _add_up(
+    rows: Reals,
+    bins: Integers,
+    power: Reals,
+    cuts: Integers,
+    several: Mask,
+    sums: Reals,
+    totals: Reals,
+    spans: Integers,
+) -> None:
+    """Write each span's bins, its signature and its totals.
+
+    Those are its power, the sum of its bins' squared powers, and its power with a second source.
+    """
+    piece = -1
+    for row in range(len(bins)):
+        if cuts[row]:
+            piece += 1
+            spans[piece, 0] = bins[row]
+        spans[piece, 1], own = bins[row] + 1, float(power[row])
+        totals[piece, 0] += own
+        totals[piece, 1] += own * own
+        totals[piece, 2] += own * several[row]
+        for n in range(rows.shape[1]):
+            sums[piece, n] += rows[row, n] * own
+
+
+def _trim(
+    rows: Reals,
+    bins: Integers,
+    power: Reals,
+    sums: Reals,
+    starts: Integers,
+    spans: Integers,
+    spread: float,
+    excess: Reals,
+) -> None:
+    """Write each bin's power along its span's signature, and trim the spans to their signals."""
+    along = np.empty(len(bins))
+    for piece in range(len(spans)):
+        start, end, least = starts[piece], starts[piece], power[starts[piece]]
+        norm = (_dot(sums, piece, piece) + _TINY) ** 0.5
+        while end < len(bins) and bins[end] < spans[piece, 1]:
+            total = 0.0
+            for n in range(rows.shape[1]):
+                total += rows[end, n] * sums[piece, n]
+            along[end], least = total * power[end] / norm, min(least, power[end])
+            excess[bins[end]] = max(along[end], _TINY)
+            end += 1
+        if end > start:
+            first, last = extent(along[start:end], least * spread)
+            spans[piece, 0], spans[piece, 1] = bins[start + first], bins[start + last - 1] + 1
+
+
 def segment(planes: Planes, power: Reals, found: Mask, snapshots: float) -> tuple[Integers, Reals]:
     """Return (spans, 2) ranges of bins, and a measure of the signal's power in every bin.
 
     `planes` are white with unit trace, and `power` is the trace that they had, over the noise's.
     """
-    channels, bins = len(planes), np.flatnonzero(found)
-    rows, own = np.empty((len(bins), channels**2), np.float32), power[bins]
-    for i in range(channels):
-        for j in range(channels):
-            weight, centre = (1.0, 1 / channels) if i == j else (np.sqrt(2), 0.0)
-            for row in range(len(bins)):
-                rows[row, i * channels + j] = planes[i, j, bins[row]] * weight - centre
-    cuts = np.zeros(len(bins), np.int64)
+    channels, bins = len(planes), found.nonzero()[0]
+    rows, own = np.empty((len(bins), channels * channels), np.float32), power[bins]
+    cuts, several = np.zeros(len(bins), np.int64), np.empty(len(bins), bool)
+    _signatures(planes, bins, rows)
     _cut(rows, bins, own, snapshots, cuts)
-    several = _cut_at_second_sources(rows, own, snapshots, cuts)
-    starts, pieces = np.flatnonzero(cuts), np.cumsum(cuts > 0) - 1
-    sums, totals = np.zeros((len(starts), channels**2), np.float32), np.zeros((len(starts), 3))
-    spans = np.empty((len(starts), 2), np.int64)
-    for row in range(len(bins)):
-        piece = pieces[row]
-        spans[piece, 0], spans[piece, 1] = bins[starts[piece]], bins[row] + 1
-        totals[piece, 0] += own[row]
-        totals[piece, 1] += np.float64(own[row]) ** 2
-        totals[piece, 2] += own[row] * several[row]
-        for n in range(channels**2):
-            sums[piece, n] += rows[row, n] * own[row]
+    _cut_at_second_sources(rows, own, snapshots, cuts, several)
+    starts = cuts.nonzero()[0]
+    sums, totals = np.zeros((len(starts), rows.shape[1]), np.float32), np.zeros((len(starts), 3))
+    spans, excess = np.empty((len(starts), 2), np.int64), np.full(len(found), _TINY)
+    _add_up(rows, bins, own, cuts, several, sums, totals, spans)
     _mend(sums, totals, spans, cuts[starts] == _FINAL, snapshots)
-    kept, excess = np.flatnonzero(spans[:, 1] > spans[:, 0]), np.full(len(found), 1e-30)
-    for piece in kept:
-        start = starts[piece]
-        end = np.searchsorted(bins, spans[piece, 1])
-        along, norm = np.zeros(end - start), np.sqrt(np.sum(sums[piece] ** 2) + _TINY)
-        for row in range(start, end):
-            for n in range(channels**2):
-                along[row - start] += rows[row, n] * sums[piece, n]
-            along[row - start] *= own[row] / norm
-            excess[bins[row]] = max(along[row - start], 1e-30)
-        first, last = extent(along, own[start:end].min() / (channels * np.sqrt(snapshots)))
-        spans[piece, 0], spans[piece, 1] = bins[start + first], bins[start + last - 1] + 1
-    return spans[kept], excess
+    _trim(rows, bins, own, sums, starts, spans, 1 / (channels * snapshots**0.5), excess)
+    return spans[spans[:, 1] > spans[:, 0]], excess

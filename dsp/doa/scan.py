@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.array.manifold import Manifold
-from dsp.jit import kernel
+from dsp.kernels import loops
 from dsp.types import Integers, Mask, Matrices, Reals
 
 
@@ -24,85 +24,32 @@ class Peaks:
     """(signals, azimuths): the spectrum that was searched; 2 behind a line array."""
 
 
-@kernel("c16[:,:,::1] i8[::1] i8[::1] in3 f4[:,::1] i8[:,::1]")
-def _spectra(
-    basis: Matrices,
-    sources: Integers,
-    signals: Integers,
-    grid: Reals,
-    cost: Reals,
-    rows: Integers,
-) -> None:
-    """Write each response's share outside the signal subspace, at its azimuth's best elevation.
-
-    `grid` is (2, channels, elevations * azimuths): the real parts, and the imaginary.
-    """
-    _, channels, size = grid.shape
-    azimuths = cost.shape[1]
-    real, imag = np.empty(azimuths, np.float32), np.empty(azimuths, np.float32)
-    noise, total = np.empty(azimuths, np.float32), np.empty(azimuths, np.float32)
-    for signal in signals:
-        for first in range(0, size, azimuths):
-            noise[:], total[:] = 0, 0
-            for i in range(channels):
-                real[:], imag[:] = 0, 0
-                for j in range(channels):
-                    a, b = (
-                        np.float32(basis[signal, i, j].real),
-                        np.float32(basis[signal, i, j].imag),
-                    )
-                    x, y = grid[0, j, first:], grid[1, j, first:]
-                    for k in range(azimuths):
-                        real[k] += a * x[k] - b * y[k]
-                        imag[k] += a * y[k] + b * x[k]
-                outside = np.float32(i >= sources[signal])
-                for k in range(azimuths):
-                    square = real[k] * real[k] + imag[k] * imag[k]
-                    noise[k] += outside * square
-                    total[k] += square
-            for k in range(azimuths):
-                share = noise[k] / total[k]
-                if first == 0 or share < cost[signal, k]:
-                    cost[signal, k], rows[signal, k] = share, first // azimuths
-
-
-@kernel("f4[:,::1] i8[:,::1] i8[::1] b1[::1] b1[::1] f8[::1]")
-def _peaks(
-    cost: Reals, rows: Integers, sources: Integers, hidden: Mask, unwanted: Mask, heights: Reals
-) -> Reals:
-    """Return columns of signal, place on the grid, elevation, ambiguity and depth."""
-    size = cost.shape[1]
-    table, count = np.empty((5, sources.sum())), 0
-    columns, offsets, depths = np.empty(size, np.int64), np.empty(size), np.empty(size + 1)
-    for signal in range(len(cost)):
-        row, found = cost[signal], 0
-        for k in range(size):
-            row[k] = 2 if hidden[k] else row[k]
-        for k in range(size):
-            left, depth, right = row[k - 1], row[k], row[k + 1 - size]
-            # Two steps either way, so that the step at a sector's border makes no second peak.
-            if depth < left and depth <= right and row[k - 2] > depth <= row[k + 2 - size]:
-                offset = (left - right) / (2 * (left + right - 2 * depth) + 1e-30)
-                offset *= max(left, right) < 2
-                lowest = max(depth - (left - right) * offset / 4, 0)
-                # A grating lobe outside the range fits as well as the true direction inside it.
-                columns[found], offsets[found] = k, offset
-                depths[found] = 2 * lowest + 0.05 if unwanted[k] else lowest
-                found += 1
-        first = count
-        for rank in range(min(found, sources[signal] + 1)):
-            best = depths[:found].argmin()
-            k = columns[best]
-            if rank < sources[signal]:
-                table[0, count], table[1, count] = signal, k + offsets[best]
-                table[2, count], table[3, count] = heights[rows[signal, k]], 0
-                table[4, count] = (depths[best] - 0.05) / 2 if unwanted[k] else depths[best]
-                count += 1
-            elif not unwanted[k]:
-                for n in range(first, count):
-                    table[3, n] = depths[best] < 1.5 * table[4, n] + 0.002
-            depths[best] = np.inf
-    return table[:, :count]
+def _peaks(cost: Reals, heights: Reals, sources: Integers, manifold: Manifold) -> Peaks:
+    """Return each row's deepest nulls. `heights` has the best elevation at each azimuth."""
+    ring = np.concatenate([cost[:, -2:], cost, cost[:, :2]], axis=1)
+    # Two steps either way, so that the step at a sector's border makes no second peak.
+    lowest = cost < np.minimum(ring[:, :-4], ring[:, 1:-3])
+    lowest &= cost <= np.minimum(ring[:, 3:-1], ring[:, 4:])
+    signal, column = np.divmod(np.flatnonzero(lowest), cost.shape[1])
+    left, here, right = ring[signal, column + 1 + np.arange(3)[:, None]].astype(float)
+    offset = (left - right) / (2 * (left + right - 2 * here) + 1e-30)
+    offset *= np.maximum(left, right) < 2
+    depth, unwanted = np.maximum(here - (left - right) * offset / 4, 0), manifold.unwanted[column]
+    # A grating lobe outside the range fits as well as the true direction inside it.
+    order = np.lexsort((np.where(unwanted, 2 * depth + 0.05, depth), signal))
+    beyond = np.arange(len(signal)) - np.searchsorted(signal, signal) - sources[signal]
+    kept, rivals = order[beyond < 0], order[beyond == 0]
+    rival = np.full(len(cost), np.inf)
+    rival[signal[rivals]] = np.where(unwanted[rivals], np.inf, depth[rivals])
+    signal, column, depth = signal[kept], column[kept], depth[kept]
+    return Peaks(
+        signal=signal,
+        azimuth_deg=(column + offset[kept]) * manifold.step_deg,
+        elevation_deg=heights[signal, column],
+        ambiguous=rival[signal] < 1.5 * depth + 0.002,
+        depth=depth,
+        nulls=cost,
+    )
 
 
 def scan(
@@ -116,17 +63,21 @@ def scan(
 
     `basis` maps a response to the whitened eigenvectors' coordinates, strongest first.
     """
-    shape, basis = (len(basis), len(manifold.azimuth_deg)), np.ascontiguousarray(basis, complex)
-    cost, rows = np.empty(shape, np.float32), np.empty(shape, np.int64)
+    basis, elevations = np.ascontiguousarray(basis, np.complex64), manifold.elevation_deg
+    shares = np.empty((len(basis), len(elevations), len(manifold.azimuth_deg)), np.float32)
     groups: dict[tuple[int, bool], list[int]] = {}
     for signal, (hertz, flag) in enumerate(
         zip(frequency_hz.tolist(), calibrated.tolist(), strict=True)
     ):
         groups.setdefault((manifold.step(hertz), flag), []).append(signal)
     for key, members in groups.items():
-        _spectra(basis, sources, np.array(members), manifold.grid(*key), cost, rows)
-    signals, place, elevation_deg, ambiguous, depth = _peaks(
-        cost, rows, sources, manifold.hidden, manifold.unwanted, manifold.elevation_deg
-    )
-    azimuth_deg = place * manifold.step_deg
-    return Peaks(np.array(signals, int), azimuth_deg, elevation_deg, ambiguous > 0, depth, cost)
+        grid = manifold.grid(*key)
+        own = np.empty((len(members), grid.shape[2]), np.float32)
+        loops.null_spectra(basis[members], sources[members], grid, own)
+        shares[members] = own.reshape(len(members), len(elevations), -1)
+    if len(elevations) > 1:
+        cost, heights = shares.min(axis=1), elevations[shares.argmin(axis=1)]
+    else:
+        cost, heights = shares[:, 0], np.broadcast_to(elevations, shares[:, 0].shape)
+    cost[:, manifold.hidden] = 2
+    return _peaks(cost, heights, sources, manifold)

@@ -1,7 +1,7 @@
 """Tells whether two sources carry one waveform, and which of them arrives first."""
 
 import numpy as np
-from scipy.fft import fft, next_fast_len
+from pyfftw import next_fast_len
 
 from dsp.thresholds import CHANNEL_BINS, SAME_WAVEFORM, SKIRT, VALLEY
 from dsp.types import Complexes, Reals
@@ -38,7 +38,7 @@ def arrives_before(a: Complexes, b: Complexes) -> bool:
     if bins < CHANNEL_BINS:
         return False
     cross, size = _tiled(a * b.conj(), 1), next_fast_len(min(_OVERSAMPLING * bins, 4 * bins + 4096))
-    power = np.sum(np.abs(fft(cross, size)) ** 2, axis=0)
+    power = np.sum(np.abs(np.fft.fft(cross, size)) ** 2, axis=0)
     lead_cycles = np.fft.fftfreq(size)[power.argmax()] * bins  # Of phase, across the band.
     one_delay = power.max() > SAME_WAVEFORM * np.sum(np.abs(cross).sum(axis=1) ** 2)
     return bool(one_delay and lead_cycles > 0.5 / _OVERSAMPLING)

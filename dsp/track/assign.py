@@ -163,13 +163,13 @@ def _best(one: Measurement, tracks: list[Track]) -> tuple[float, Track | None]:
 
 def _extended(track: Track, one: Measurement, rival: float) -> _Hypothesis:
     """Return the better reading of a detection as a track's next: alone, or with those before."""
-
-    def after(before: _Hypothesis) -> _Hypothesis:
-        gain = min(score(before.state, one), _MOST_AT_ONCE) - implausibility(before.state) - rival
-        return before._replace(evidence=before.evidence + gain)
-
     readings = [_Hypothesis(0.0, track.state, (track,)), *filter(None, [track.hypothesis])]
-    return max(map(after, readings), key=lambda found: found.evidence)
+    best, most = readings[0], -inf
+    for before in readings:
+        gain = min(score(before.state, one), _MOST_AT_ONCE) - implausibility(before.state) - rival
+        if before.evidence + gain > most:
+            best, most = before, before.evidence + gain
+    return _Hypothesis(most, best.state, best.tracks)
 
 
 def _merged(hypothesis: _Hypothesis) -> Track:

@@ -28,15 +28,19 @@ _FADING = 0.9  # What is left of the evidence about two steady signals after an 
 
 
 class _Signal:
-    """Pieces that are one signal. Its body spans those that are no mere skirts."""
+    """Pieces that are one signal. Its body spans those that are no mere skirts.
 
-    def __init__(self, piece: Piece, alike: set[int]) -> None:
-        self.body, self.peak = replace(piece), piece.density
-        self.pieces, self.skirts, self.alike = [piece], list[Piece](), alike
+    `alike` are the rows of the pieces that its loudest one might belong with.
+    """
+
+    def __init__(self, piece: Piece, alike: list[int]) -> None:
+        self.body, self.peak, self.alike = Piece(**vars(piece)), piece.density, alike
+        self.pieces: list[Piece] = [piece]
+        self.skirts: list[Piece] = []
 
     def absorb(self, other: "_Signal") -> None:
         body, more = self.body, other.body
-        self.skirts, self.alike = self.skirts + other.skirts, self.alike | other.alike
+        self.skirts += other.skirts
         if other.peak < SKIRT * self.peak:
             self.skirts += other.pieces
             return
@@ -56,18 +60,25 @@ class _Signal:
 def _merged(signals: list[_Signal], belongs: Callable[[_Signal, _Signal], bool]) -> list[_Signal]:
     """Let each signal join the louder one that reaches it best, until none does."""
     kept: list[_Signal] = []
+    owners: dict[int, _Signal] = {}
     for weak in sorted(signals, key=lambda one: -one.body.energy):
-        louder = [one for one in kept if weak.body.row in one.alike]
+        louder = list({owners[row]: None for row in weak.alike if row in owners})
         louder.sort(key=lambda one: (max(one.body.gap(weak.body), 0) + 1) ** 2 / one.body.energy)
         if loud := next((one for one in louder if belongs(one, weak)), None):
             loud.absorb(weak)
         else:
             kept.append(weak)
+        for piece in weak.pieces + weak.skirts:
+            owners[piece.row] = loud or weak
     return kept if len(kept) == len(signals) else _merged(kept, belongs)
 
 
+def _keyed(pieces: Pieces) -> Mask:
+    return (pieces.kind == Kind.BURST) | (pieces.frames[:, 1] - pieces.frames[:, 0] < GOOD_FRAMES)
+
+
 def _pieces(pieces: Pieces, unit: float = 1.0) -> list[Piece]:
-    keyed = (pieces.kind == Kind.BURST) | (np.ptp(pieces.frames, axis=1) < GOOD_FRAMES)
+    keyed = _keyed(pieces)
     energy, rows = unit * np.maximum(pieces.energy, 1e-30), np.arange(len(keyed))
     columns = *pieces.bins.T, *pieces.frames.T, energy, rows, keyed, pieces.faint
     return list(map(Piece, *(column.tolist() for column in columns)))
@@ -94,6 +105,10 @@ class Joiner:
     def groups(self, band: Band, pieces: Pieces) -> Integers:
         """Return for each piece the loudest piece of its signal. It is negative for a skirt."""
         pairs = alike(pieces, pieces) & (pieces.signal[:, None] != pieces.signal)
+        # Only splatter reaches further than the tones of one signal.
+        (low, high), brief = pieces.bins.T, _keyed(pieces) | pieces.faint
+        gap = low[:, None] - high - np.maximum(high - low, _REACH_BINS)
+        pairs &= (np.maximum(gap, gap.T) <= 0) | brief | brief[:, None]
         group, rows = np.arange(len(pairs)), np.flatnonzero(pairs.any(axis=1))
         if not len(rows):
             return group
@@ -133,7 +148,7 @@ class Joiner:
             self._evidence[key] = steady * evidence
             return False
 
-        signals = [_Signal(every[n], set(np.flatnonzero(pairs[n]).tolist())) for n in rows.tolist()]
+        signals = [_Signal(every[n], pairs[n].nonzero()[0].tolist()) for n in rows.tolist()]
         signals = _merged(signals, by_spectrum)
         for signal in _merged(signals, lambda *two: by_spectrum(*two) or by_modulation(*two)):
             group[[one.row for one in signal.pieces]] = signal.body.row

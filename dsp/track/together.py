@@ -7,7 +7,7 @@ of the louder's spectrum, or the splatter of its keying, or another tone of its 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import ifft, next_fast_len
+from pyfftw import next_fast_len
 
 from dsp.thresholds import BOUND, CHANNEL_BINS, PAUSE_FRAMES, SIGMAS, SKIRT, TAIL_FRAMES, VALLEY
 from dsp.types import Complexes, Reals
@@ -115,7 +115,7 @@ def envelopes(a: Complexes, b: Complexes) -> float:
     size, powers = next_fast_len(max(a.shape[1], b.shape[1])), []
     for cells in a, b:
         # A transform across the bins gives each frame's samples back, under its window.
-        power = np.abs(ifft(cells, size)) ** 2 + 1e-30
+        power = np.abs(np.fft.ifft(cells, size)) ** 2 + 1e-30
         each, window = power.mean(axis=1), np.ones(min(4 * PAUSE_FRAMES + 1, len(power)))
         slow = np.convolve(each, window, "same") / np.convolve(0 * each + 1, window, "same")
         power /= slow[:, None]

@@ -12,6 +12,7 @@ from calib_store.calibration import nearest
 from dsp.doa.wiring import judge, wirings
 from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S, aperture_m, line_axis_deg, steering
+from dsp.kernels import BUILD, SLOWER
 from dsp.types import Complexes, Kind, Reals
 from receiver.acquire.sources.feed import Feed, open_feed
 from receiver.check.host import highest_rate_hz
@@ -82,6 +83,8 @@ def examine(
 def _speed(config: Config, block: Block) -> Finding:
     most_hz = highest_rate_hz(config, block.center_hz, block.sample_rate_hz)
     text = f"one core holds about {most_hz / 1e6:.2g} MS/s on {config.channels} channels"
+    if not BUILD:
+        return Finding("warn", "speed", f"{text}; {SLOWER}")
     if most_hz < block.sample_rate_hz:
         return Finding("warn", "speed", f"{text}; lower the sample rate if blocks are lost")
     return Finding("ok", "speed", text)

@@ -1,10 +1,6 @@
 """Readies this machine for the DSP, and measures what it can hold."""
 
 import time
-from collections.abc import Callable
-from importlib import import_module
-from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 
@@ -14,19 +10,6 @@ from receiver.model.block import Block
 _SIGNALS, _TRIAL_S, _BLOCK = 16, 0.6, 1 << 16
 _SPARE = 0.7
 """Of one core. The rest is for bursts, echoes and moving the samples."""
-
-
-def compile_kernels(advance: Callable[[float], None]) -> None:
-    """Fill the compile cache. `advance` is given the share of the work that each step is."""
-    from dsp import jit
-
-    sources = (one for one in Path(str(files("dsp"))).rglob("*.py") if one.name != "plain.py")
-    count = sum(one.read_text("utf-8").count("\n@kernel(") for one in sources)
-    jit.on_kernel = lambda: advance(1 / count)
-    try:
-        import_module("receiver.pipeline.offline")
-    finally:
-        jit.on_kernel = None
 
 
 def highest_rate_hz(config: Config, center_hz: float, rate_hz: float) -> float:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import secrets
 import sys
 import tomllib
@@ -89,8 +88,7 @@ class _Wizard:
     def __init__(self, path: Path, spec: Web) -> None:
         self._path, self._spec, self._busy = path, spec, asyncio.Lock()
         self._written = self.finished = False
-        self._compiling = asyncio.create_task(self._compile())
-        self._progress, self._publish = "Compiling: 0 %", ""
+        self._publish = ""
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -161,8 +159,6 @@ class _Wizard:
                 with suppress(ConnectionError):  # The radio must still be let go of in order.
                     await response.write(line)
 
-            while not (await asyncio.wait([self._compiling], timeout=0.5))[0]:
-                await say(f"{self._progress}\n".encode())
             doctor = await _gonio(*words)
             assert doctor.stdout
             async for line in doctor.stdout:
@@ -176,18 +172,6 @@ class _Wizard:
         self.finished = True
         return as_json({})
 
-    async def _compile(self) -> None:
-        compiler = await _gonio("compile")
-        assert compiler.stdout
-        try:
-            async for line in compiler.stdout:
-                self._progress = line.decode(errors="replace").strip()
-        except asyncio.CancelledError:
-            compiler.kill()
-            raise
-        finally:
-            await compiler.wait()
-
 
 async def _gonio(*words: str) -> asyncio.subprocess.Process:
     command = sys.executable, "-P", "-m", "tools", *words
@@ -197,8 +181,7 @@ async def _gonio(*words: str) -> asyncio.subprocess.Process:
 def serve_setup(path: Path, spec: Web, stop: Stop, ready: Callable[[], None]) -> bool:
     """Serve the page, and return whether the user has finished it."""
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
-    if path.absolute().parent == SERVICE_CONFIGS:  # Compile into the cache that the service uses.
-        os.environ.setdefault("NUMBA_CACHE_DIR", "/var/cache/gonio")
+    if path.absolute().parent == SERVICE_CONFIGS:
         Path("/var/lib/gonio").mkdir(exist_ok=True)
 
     async def serve() -> bool:

@@ -1,5 +1,6 @@
 """The DSP and estimator processes, which each take items from the stage before."""
 
+import logging
 import time
 from abc import abstractmethod
 from collections import deque
@@ -98,8 +99,11 @@ class DspRunner(_Relay):
     name, before = "dsp", "acquire"
 
     def __init__(self, links: Links, stop: Stop) -> None:
-        from receiver.pipeline.dsp import DspStage  # Only this process pays for numba.
+        from dsp.kernels import BUILD, SLOWER  # Only this process pays for FFTW.
+        from receiver.pipeline.dsp import DspStage
 
+        if not BUILD:
+            logging.getLogger("gonio").warning("%s", SLOWER)
         self._calibrations = CalibrationWatch(links.config)
         self._stage = DspStage(links.config, self._calibrations.current, spectra=True)
         outbox = links.connect("estimate", zmq.PUSH, sndhwm=_OUTBOX_FRAMES, immediate=1)

@@ -17,7 +17,7 @@ from receiver.wire.sockets import private_path
 
 _TICK_S = 0.15
 _HUNG_S = 3.0
-_STARTING_S = 300.0  # The first start compiles, which takes a small board minutes.
+_STARTING_S = 300.0  # A radio may have to load its FPGA, on a small board that is busy.
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.1, 30.0
 
 log = logging.getLogger("gonio")

@@ -6,6 +6,7 @@ import os
 import shlex
 import sys
 from contextlib import suppress
+from types import ModuleType
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
@@ -14,6 +15,8 @@ def prepare() -> None:
     """Keep BLAS to one thread, since the matrices are tiny, and log to standard error."""
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # pyFFTW would import scipy for the sake of its replacements for it, which Gonio does not use.
+    sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
     # By default glibc returns each large array to the kernel, and then faults it in again.
     with suppress(OSError, AttributeError):
         for setting in (_MMAP_THRESHOLD, 16 << 20), (_TRIM_THRESHOLD, 32 << 20), (_ARENA_MAX, 2):

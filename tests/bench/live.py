@@ -110,9 +110,9 @@ def usual(folder, seconds):
         f"{np.quantile(delays_s, 0.95) / _INTEGRATION_S:.2f} integrations of their last sample; "
         f"MB: {sizes}"
     )
-    plot = Evidence(text, "floors", {"": ratios}, "time, s", times_s[1:], [0, 11], lines=True)
-    passed = ratios.mean() <= 11 and np.sum(memory, axis=0).max() <= 260 and not last.lost_blocks
-    return Result("Live, every process: at most 11 floors and 260 MB PSS", passed, [plot])
+    plot = Evidence(text, "floors", {"": ratios}, "time, s", times_s[1:], [0, 8], lines=True)
+    passed = ratios.mean() <= 8 and np.sum(memory, axis=0).max() <= 170 and not last.lost_blocks
+    return Result("Live, every process: at most 8 floors and 170 MB PSS", passed, [plot])
 
 
 def _holds(sock, client, blocks, rate_hz):

@@ -26,7 +26,7 @@ _UNITS = {"short": 2, "tenth": 14, "long": 140}
 _ROUNDS = 3
 _ESTIMATE = "estimate", "--config=station.toml", "--format=jsonl"
 _BEAM = "beam", "--config=station.toml", "--azimuth=11", "--output=beam.sigmf-meta"
-_IMPORTS = "import msgspec, numba, numpy, pyfftw, scipy.special, typer, zmq"
+_IMPORTS = "import msgspec, numpy, typer, zmq"
 
 # pyArgus stores a 1 x 1 matrix as a number, which numpy refuses from version 2.4.
 directionEstimation.np = SimpleNamespace(
@@ -80,7 +80,7 @@ def _error(folder, count):
 def results(folder):
     """Yield each result. The first one's plot holds the floors of the usual load."""
     _record(folder, 16, names=_UNITS)
-    cost(folder, *_ESTIMATE, "short.sigmf-meta")  # Fills the compile cache.
+    cost(folder, *_ESTIMATE, "short.sigmf-meta")  # Brings the program into the page cache.
     usual = _rounds(folder, _ESTIMATE)
     floor_ms, floors = 1e3 * np.median([floor_s() for _ in range(21)]), np.median(usual)
     text = f"{{:.2f}} floors of {floor_ms:.1f} ms; {_error(folder, 16):.3f} degrees RMS"
@@ -140,12 +140,10 @@ def _start(folder):
 
     command = [*GONIO, *_ESTIMATE, "short.sigmf-meta"]
     importing = [sys.executable, "-u", "-c", f"{_IMPORTS}; print()"]
-    fresh = {"NUMBA_CACHE_DIR": str(folder / "empty")}
-    cold_s, first_s = first_line_s([*GONIO, "compile"], **fresh), first_line_s(command, **fresh)
     warm, bare = np.transpose([(first_line_s(command), first_line_s(importing)) for _ in range(7)])
-    text = f"{{:.1f}} times: {first_s:.1f} s after `gonio compile`, which takes {cold_s:.0f} s"
-    requirement = "Start to first bearing, warm: at most 3 times a bare import"
-    return _at_most(requirement, 3, warm / bare, text, "times the import")
+    text = f"{{:.2f}} s, which is {np.median(warm / bare):.1f} times a bare import"
+    requirement = "Start to first bearing: at most 3 s"
+    return _at_most(requirement, 3, warm, text, "seconds")
 
 
 def _peer(folder, count):

@@ -1,6 +1,5 @@
 """The ring, packed samples, the plain kernels and shedding."""
 
-import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -15,7 +14,7 @@ from receiver.pipeline.offline import Pipeline
 from receiver.station.shedding import Shedder
 from receiver.wire.ring import RingReader, RingWriter
 from tests.cities import responses
-from tests.support import ROOT, Air, calibrated, off_by, station
+from tests.support import Air, calibrated, off_by, station
 
 
 def numbered(number, length=100_003):
@@ -66,42 +65,6 @@ def test_a_beam_of_packed_samples_is_the_beam_of_the_unpacked_ones(kind):
     assert np.allclose(weighted_sum(weights, packed), weights @ unpack(packed), atol=1e-5)
 
 
-def test_the_plain_kernels_take_over_and_pass_the_same_tests():
-    broken = (
-        "import sys, pytest; sys.modules['dsp.channelise.lanes'] = None; sys.exit(pytest.main())"
-    )
-    tests = (
-        "tests/dsp/test_channelise.py",
-        "tests/receiver/test_beam.py",
-        "-k",
-        "channelise or blocks_fall",
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", broken, "-q", *tests],
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode == 0, done.stdout
-    assert "using slower ones" in done.stdout + done.stderr
-
-
-def test_a_cached_kernel_follows_a_constant_in_another_file(tmp_path):
-    (tmp_path / "dsp").mkdir()
-    (tmp_path / "dsp/jit.py").write_text((ROOT / "dsp/jit.py").read_text())
-    (tmp_path / "dsp/__init__.py").touch()
-    (tmp_path / "dsp/user.py").write_text(
-        "from dsp.jit import kernel\nfrom dsp.value import K\n"
-        "@kernel('i8')\ndef times(n): return K * n"
-    )
-    for value in 2, 3:
-        (tmp_path / "dsp/value.py").write_text(f"K = {value}")
-        command = [sys.executable, "-B", "-c", "from dsp.user import times; print(times(5))"]
-        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-        assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == 5 * value
-
-
 def test_a_busy_stage_sheds_and_recovers():
     shedder, states = Shedder(0.0), []
     for tenth in range(300):
@@ -128,12 +91,15 @@ def test_without_the_echo_fit_the_error_bar_still_holds():
     assert np.mean(np.abs(errors) < [2 * one.sigma_deg for one in hurried]) >= 0.85
 
 
-def test_only_the_dsp_process_pays_for_numba_and_scipy():
+def test_no_stage_pays_for_scipy_or_plots():
     names = "relay", "acquire", "supervisor", "forward"
     imports = "".join(f"import receiver.station.{name}; " for name in names)
-    code = f"{imports}import sys; print(*sys.modules)"
+    code = (
+        "from receiver.text.environment import prepare; prepare(); "
+        f"{imports}import receiver.pipeline.offline, sys; print(*sys.modules)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"numba", "scipy"} & set(loaded)
+    assert not {"scipy", "skrf", "matplotlib"} & set(loaded)
 
 
 def test_batches_give_the_same_results_up_to_a_fault_in_the_file():

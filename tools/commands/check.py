@@ -51,20 +51,10 @@ def doctor(
 
 
 def compile_() -> None:
-    """Compile the DSP now, so that the first start is as quick as any other."""
-    from receiver.check.host import compile_kernels
+    """Say which compiled code is in use. Installing has compiled it already."""
+    from dsp.kernels import BUILD, SLOWER
 
-    told, done = 0, 0.0
-
-    def advance(share: float) -> None:
-        nonlocal told, done
-        done += share
-        if told < int(10 * done) < 10:
-            told = int(10 * done)
-            print(f"Compiling: {10 * told} %", file=sys.stderr, flush=True)
-
-    compile_kernels(advance)
-    print("Compiling: 100 %", file=sys.stderr)
+    print(f"Nothing to compile: the {BUILD} build is in use." if BUILD else SLOWER, file=sys.stderr)
 
 
 def verify(

@@ -49,9 +49,7 @@ def demo(
             print(report(town.outcome), file=sys.stderr)
         endpoints = ", ".join(config.publish.endpoint for config, _ in town.stations)
         print(
-            f"\nStarting on {endpoints}. Ctrl-C stops it.\n"
-            "The very first start compiles the DSP, and takes longer.\n"
-            f"The dashboard is at {town.url}\n",
+            f"\nStarting on {endpoints}. Ctrl-C stops it.\nThe dashboard is at {town.url}\n",
             file=sys.stderr,
         )
         others = [stack.enter_context(Supervisor(*one)) for one in town.stations[1:]]

@@ -68,7 +68,6 @@ function describePlace() {
 }
 
 function report(text, kind) {
-  if ($("findings").lastChild?.textContent.startsWith("Compiling")) $("findings").lastChild.remove();
   $("findings").append(make("p", { textContent: text, className: kind }));
 }
 

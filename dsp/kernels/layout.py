@@ -3,7 +3,7 @@
 import numpy as np
 import pyfftw
 
-from dsp.types import Complexes, Reals
+from dsp.types import Complexes, Integers, Reals
 
 WIDTH = 16
 """Floats in a tile of bins, and in a vector."""
@@ -11,6 +11,8 @@ TAPS = 4
 BATCH_FRAMES = 4
 DEPTH = TAPS + BATCH_FRAMES - 1
 """Frames of samples that one batch reads."""
+POOL = 4
+"""Neighbouring bins that detection sums into a group."""
 
 
 def padded(*shape: int) -> Reals:
@@ -37,3 +39,9 @@ def twiddles(bins: int) -> Reals:
     turns = np.exp(-2j * np.pi / bins * np.outer(range(4), range(bins // 4)))
     turns[0] = -1j  # The first quarter needs none, so its row holds the quarter turn.
     return factors(turns)
+
+
+def halve(real: Reals, imag: Reals) -> Integers:
+    """Round a cell's float32 parts to eight bits of precision, and pack them in one word."""
+    upper, lower = real.view(np.uint32) + 0x8000, imag.view(np.uint32) + 0x8000
+    return upper & 0xFFFF0000 | lower >> 16
