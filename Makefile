@@ -8,7 +8,7 @@ PARALLEL ?= --numprocesses 3 --dist worksteal
 TYPES := $(wildcard dsp/*/*.pxd)
 C_SOURCES := $(wildcard dsp/kernels/*.c)
 COMPILED := setup.py dsp/kernels/kernels.h $(C_SOURCES) $(TYPES) $(TYPES:.pxd=.py) \
-	dsp/track/score.py dsp/track/motion.py dsp/track/together.py
+	$(addprefix dsp/track/,motion.py score.py state.py together.py) receiver/pipeline/summary.py
 
 .PHONY: demo test lint qualify bench clients readers campaign soak arm oldest pins
 
@@ -31,7 +31,7 @@ lint: $(VENV)/dev.ready
 # Installs the product as a user would, and tests it from a folder that has none of its source.
 qualify: | $(BIN)/python
 	$(BIN)/python -m venv .venv-qualify
-	rm -rf build/lib build/qualify && mkdir -p build/qualify && ln -s ../../tests build/qualify
+	rm -rf build/lib* build/qualify && mkdir -p build/qualify && ln -s ../../tests build/qualify
 	.venv-qualify/bin/python -m pip install --quiet --constraint constraints.txt '.[dev]'
 	cd build/qualify && ../../.venv-qualify/bin/python -m tests.qualify $(ARGS)
 

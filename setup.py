@@ -2,6 +2,7 @@
 
 import os
 import sysconfig
+from copy import copy
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -26,9 +27,9 @@ kernels = [
 ]
 
 
-def python_modules(names: list[str], **directives: bool) -> list[Extension]:
+def python_modules(names: list[str], level: str, **directives: bool) -> list[Extension]:
     """Return extensions for modules that are plain Python, and also run as they are."""
-    flags = [*FLAGS, *ANY_ORDER]
+    flags = [*FLAGS, *ANY_ORDER, level]
     return cythonize(
         [
             Extension(one, [f"{one.replace('.', '/')}.py"], extra_compile_args=flags)
@@ -43,13 +44,20 @@ def python_modules(names: list[str], **directives: bool) -> list[Extension]:
 # The `.pxd` beside each of these gives Cython the types of its arrays.
 searches = python_modules(
     ["dsp.detect.segment", "dsp.detect.keying"],
+    "-O3",
     annotation_typing=False,
     infer_types=True,
     boundscheck=False,
     initializedcheck=False,
     wraparound=False,
 )
-tracks = python_modules(["dsp.track.score", "dsp.track.motion", "dsp.track.together"])
+tracks = python_modules(
+    [
+        *(f"dsp.track.{name}" for name in ("motion", "score", "state", "together")),
+        "receiver.pipeline.summary",
+    ],
+    "-O1",  # These mostly call Python, so more would only slow the build.
+)
 for extension in kernels + searches + tracks:
     extension.optional = True
 
@@ -57,13 +65,14 @@ for extension in kernels + searches + tracks:
 class BuildApart(build_ext):
     """Gives each extension its own folder of objects, since the builds share their sources."""
 
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = 2  # More could exhaust a small board's memory.
+
     def build_extension(self, extension: Extension) -> None:
-        shared = self.build_temp
-        self.build_temp = os.path.join(shared, extension.name)
-        try:
-            super().build_extension(extension)
-        finally:
-            self.build_temp = shared
+        own = copy(self)
+        own.build_temp = os.path.join(self.build_temp, extension.name)
+        build_ext.build_extension(own, extension)
 
 
 setup(ext_modules=kernels + searches + tracks, cmdclass={"build_ext": BuildApart})

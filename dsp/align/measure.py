@@ -1,17 +1,15 @@
 """Measures each channel's delay, gain and phase against channel 0."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from numpy import fft
 from numpy.polynomial.chebyshev import chebvander
-from scipy import fft
 
+from dsp.align.skew import EDGE, Alignment
 from dsp.types import Complexes, Integers, Mask, Reals, Samples
 
 USABLE_SHARE = 0.9
 """Of the band. Beyond it, receivers alias and a fractional delay cannot be undone."""
 
-_EDGE = 0.48
 _BINS = 512
 _SEARCH_SAMPLES = 1 << 18
 _PEAK = 40.0  # A peak's power over the mean; noise alone reaches 20 once in a thousand searches.
@@ -22,32 +20,6 @@ _MAX_ERROR_DEG = 1.0
 
 class AlignmentError(Exception):
     """The reference does not determine an alignment; the message says why."""
-
-
-@dataclass(frozen=True)
-class Alignment:
-    """How each channel differs from channel 0. Frequencies are in cycles per sample."""
-
-    lags: Integers
-    """Whole samples by which each channel is late."""
-    fractions: Reals
-    """The rest of the delay."""
-    series: Complexes
-    """(terms, channels): the logarithm of the remaining response, as a Chebyshev series."""
-    error_deg: float
-    """The largest standard error of phase in the inner 80 % of the band."""
-
-    def response(self, frequency: Reals) -> Complexes:
-        """Return (channels, frequencies), with the whole samples left out."""
-        terms = chebvander(np.clip(frequency / _EDGE, -1, 1), len(self.series) - 1)
-        return np.exp((terms @ self.series).T - 2j * np.pi * np.outer(self.fractions, frequency))
-
-    def change_deg(self, other: "Alignment") -> float:
-        """Return the largest difference of phase from another alignment."""
-        frequency = np.linspace(-0.4, 0.4, 33)
-        slip = np.exp(-2j * np.pi * np.outer(self.lags - other.lags, frequency))
-        ratio = self.response(frequency) * slip / other.response(frequency)
-        return float(np.abs(np.angle(ratio, deg=True)).max())
 
 
 def measure(
@@ -66,9 +38,9 @@ def measure(
     if expected is not None:
         samples *= (expected[0] / expected)[:, None]
     frequency = fft.fftfreq(_BINS)
-    low, high = band or (-_EDGE, _EDGE)
+    low, high = band or (-EDGE, EDGE)
     inside = (frequency > low - 1 / _BINS) & (frequency < high + 1 / _BINS)
-    inside &= (np.abs(frequency) <= _EDGE) & (np.abs(frequency) > 1.5 / _BINS)
+    inside &= (np.abs(frequency) <= EDGE) & (np.abs(frequency) > 1.5 / _BINS)
     try:
         lags = _lags(samples[:, :_SEARCH_SAMPLES], low, high)
         return _fit(samples, lags, inside, _MAX_ORDER if high - low > 0.8 else 1)
@@ -80,7 +52,7 @@ def measure(
 
 def _lags(samples: Samples, low: float, high: float) -> Integers:
     """Correlate with every frequency weighted alike, so that a carrier cannot take over."""
-    size = fft.next_fast_len(2 * samples.shape[1])
+    size = 1 << (2 * samples.shape[1] - 1).bit_length()
     frequency = fft.fftfreq(size)
     inside = (frequency >= low) & (frequency <= high)
     reference, lags = fft.fft(samples[0], size).conj(), [0]
@@ -150,7 +122,7 @@ def _smooth(
     if most_order:
         delay = -np.polyfit(frequency, logarithm.imag, 1, w=root)[0] / (2 * np.pi)
     rest = (logarithm + 2j * np.pi * frequency * delay) * root
-    basis, triangle = np.linalg.qr(chebvander(frequency / _EDGE, most_order) * root[:, None])
+    basis, triangle = np.linalg.qr(chebvander(frequency / EDGE, most_order) * root[:, None])
     parts = basis.T @ rest
     left = np.sum(np.abs(rest - basis @ parts) ** 2)
     noise = max(left / max(len(rest) - len(parts), 1), 1.0)
@@ -159,6 +131,6 @@ def _smooth(
     if most_order == 1:  # A pilot's slope of gain says nothing of the rest of the band.
         terms = parts[:1] / triangle[0, 0]
     free = max(count, min(most_order + 1, 2))
-    spread = chebvander(np.linspace(-0.4, 0.4, 33) / _EDGE, free - 1)
+    spread = chebvander(np.linspace(-0.4, 0.4, 33) / EDGE, free - 1)
     spread = spread @ np.linalg.inv(triangle[:free, :free])
     return delay, terms, float(np.degrees(np.sqrt(noise * np.sum(spread**2, axis=1).max())))

@@ -1,13 +1,14 @@
 """A critically sampled polyphase filter bank."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pyfftw
 
+from dsp.align.skew import deskewing
 from dsp.kernels import BUILD, loops
-from dsp.kernels.layout import BATCH_FRAMES, TAPS, padded, twiddles
+from dsp.kernels.layout import BATCH_FRAMES, TAPS, factors, padded, twiddles
 from dsp.types import Reals, Samples
 
 OVERLAP = 1.15
@@ -28,6 +29,11 @@ def prototype(bins: int) -> Reals:
     return taps / np.linalg.norm(taps)
 
 
+@lru_cache(1)
+def _weights(skew: bytes, channels: int, bins: int) -> Reals:
+    return factors(deskewing(skew, channels, np.arange(bins) / bins - 0.5))
+
+
 class FilterBank:
     """Turns frames into spectra. Bin `k` lies `k / bins - 0.5` sample rates off centre."""
 
@@ -46,13 +52,15 @@ class FilterBank:
         flags = "FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"
         self._ffts = [pyfftw.FFTW(rows[n + 1], rows[n], flags=flags) for n in range(channels)]
 
-    def transform(self, frames: Sequence[Samples]) -> Reals:
+    def transform(self, frames: Sequence[Samples], skew: bytes = b"") -> Reals:
         """Return a batch's padded (channels, frames, 2 * bins), which the next one overwrites."""
         loops.fold(self._taps, self._folded, self._ways, *frames)
         for channel, fft in enumerate(self._ffts):
             fft.execute()
             if self._twiddles is not None:
                 loops.butterflies(self._spectra[channel], self._twiddles)
+        if skew:
+            loops.weigh(self._spectra, _weights(skew, *frames[0].shape))
         return self._spectra
 
 

@@ -63,11 +63,11 @@ class _Worker:
         self._bank, self._cells = FilterBank(channels, bins), cells
         self.tiles = tiled(channels, bins)
 
-    def add(self, frames: list[Samples], first: int) -> "_Worker":
+    def add(self, frames: list[Samples], first: int, skew: bytes) -> "_Worker":
         words, power = self._cells.words, self._cells.power
         centre, middle = self._cells.centre.view(np.float32), power.shape[1]
         for n in range(0, len(frames) - TAPS + 1, BATCH_FRAMES):
-            spectra = self._bank.transform(frames[n : n + DEPTH])
+            spectra = self._bank.transform(frames[n : n + DEPTH], skew)
             row = (first + n) % len(power)
             rows = power[row : row + BATCH_FRAMES]
             loops.correlate(spectra, self.tiles, words[row // BATCH_FRAMES], rows)
@@ -85,6 +85,8 @@ class Integrator:
     def __init__(self, channels: int, wanted_bins: float, integration_samples: float) -> None:
         self.threads = 1
         """May be changed at any time."""
+        self.skew = b""
+        """What is to be undone of the channels' alignment. It may change between runs."""
         self._channels = channels
         self._bins = bins = choose_bins(channels, wanted_bins, integration_samples)
         frames = max(MIN_FRAMES, round(integration_samples / bins) + 1)
@@ -115,6 +117,7 @@ class Integrator:
         if self._opening and self._bins > MIN_BINS:
             # The whole run is too short for this many bins: do it again with fewer.
             short = Integrator(self._channels, self._bins / 2, self._fed)
+            short.skew = self.skew
             yield from short.feed(np.concatenate(self._opening, axis=1))
             yield from short.flush()
         elif self._summed >= MIN_FRAMES:
@@ -138,7 +141,7 @@ class Integrator:
         threaded = threaded and not begun
         if count < (wanted if threaded else 1):
             return False
-        task = self._frames[: count + TAPS - 1], self._first + self._summed
+        task = self._frames[: count + TAPS - 1], self._first + self._summed, self.skew
         del self._frames[:count]
         self._summed += count
         self._collect(self.threads - 1 if threaded else 0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 BUILDS = "portable", "avx2", "avx512"
 """Each needs more of the processor than the one before. On ARM, the portable one uses NEON."""
 SLOWER = (
-    "the compiled DSP is not in use, so Gonio is about ten times slower; unless you set "
+    "the compiled DSP is not in use, so Gonio is about four times slower; unless you set "
     "GONIO_PLAIN_KERNELS, install a C compiler and Python's headers (apt install gcc libc6-dev "
     "python3-dev), and then Gonio again"
 )

@@ -33,6 +33,7 @@ static inline void *row3(const Argument *array, ptrdiff_t i, ptrdiff_t j, ptrdif
 #define KERNELS(X)                                                                                 \
   X(fold, "f2 f3w n s2 s2 s2 s2 s2 s2 s2")                                                         \
   X(butterflies, "f2w f3")                                                                         \
+  X(weigh, "f3w f3")                                                                               \
   X(correlate, "f3 f4w u4w f2w")                                                                   \
   X(drain, "f4w f3w")                                                                              \
   X(copy, "s2 c2w n")                                                                              \

@@ -33,6 +33,13 @@ def butterflies(rows: Reals, table: Reals) -> None:
         parts[:] = np.fft.fft(parts.reshape(len(rows), 4, -1) * turns, axis=1).reshape(parts.shape)
 
 
+def weigh(spectra: Reals, weights: Reals) -> None:
+    """Multiply each channel's padded spectra by complex weights, given as `factors`."""
+    size = spectra.shape[2] - WIDTH
+    with np.errstate(all="ignore"):
+        spectra.view(np.complex64)[..., : size // 2] *= _complex(weights, size)[:, None]
+
+
 def correlate(spectra: Reals, tiles: Reals, words: Any, power: Reals) -> None:
     """Add the outer products of (channels, frames, 2 * bins) to `tiles`.
 

@@ -116,6 +116,14 @@ void gonio_butterflies(const Argument *given) {
     }
 }
 
+void gonio_weigh(const Argument *given) {
+  const Argument spectra = given[0], weights = given[1];
+  for (ptrdiff_t i = 0; i < spectra.shape[0]; i++)
+    for (ptrdiff_t n = 0; n < spectra.shape[2] - WIDTH; n += LANES)
+      for (int f = 0; f < BATCH; f++)
+        *at(row2(&spectra, i, f), n) = times(*at(row2(&spectra, i, f), n), &weights, i, n);
+}
+
 // Rounds two vectors to eight bits of precision, and packs them in the space of one.
 INLINE Words halve(Floats real, Floats imag) {
   return (((Words)real + 0x8000) & 0xFFFF0000) | (((Words)imag + 0x8000) >> 16);

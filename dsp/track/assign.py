@@ -11,6 +11,7 @@ from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from dsp.frequency import reach_hz, same_frequency
 from dsp.thresholds import BOUND
@@ -81,7 +82,8 @@ class Tracks:
     def _on_frequency(self, measured: Sequence[Measurement]) -> list[list[Track]]:
         """Return the tracks whose last channel each detection may be on."""
         heard = np.array([(one.frequency_hz, one.bandwidth_hz) for one in measured])
-        known = np.array([one.state.channels[0] for one in self._tracks]).reshape(-1, 3)
+        last = [one.state.channels[0] for one in self._tracks]
+        known = np.array([(one.frequency_hz, one.bandwidth_hz) for one in last]).reshape(-1, 2)
         reach = reach_hz(known[:, 0], np.maximum(heard[:, 1:], known[:, 1]))
         near: list[list[Track]] = [[] for _ in measured]
         for row, column in np.argwhere(np.abs(heard[:, :1] - known[:, 0]) <= reach).tolist():
@@ -117,9 +119,8 @@ class Tracks:
             self._tracks.append(track := Track(State.of(one)))
         track.hypothesis = None
         if hypothesis and hypothesis.evidence > -BOUND:
-            track.hypothesis = hypothesis._replace(
-                state=hypothesis.state.updated(one), tracks=(*hypothesis.tracks, track)
-            )
+            evidence, state, tracks = hypothesis
+            track.hypothesis = _Hypothesis(evidence, state.updated(one), (*tracks, track))
             if hypothesis.evidence > BOUND and self._beats_the_crowd(track.hypothesis):
                 return _merged(track.hypothesis)
         return track
@@ -180,9 +181,12 @@ def _merged(hypothesis: _Hypothesis) -> Track:
         track.merged_into, track.hypothesis = (None if track is root else root), None
     channels = list(hypothesis.state.channels)
     for channel in (one for track in tracks for one in track.state.channels):
-        if not any(same_frequency(channel.frequency_hz, *known[:2]) for known in channels):
+        if not any(
+            same_frequency(channel.frequency_hz, known.frequency_hz, known.bandwidth_hz)
+            for known in channels
+        ):
             channels.append(channel)
-    root.state = hypothesis.state._replace(channels=tuple(channels))
+    root.state = replace(hypothesis.state, channels=tuple(channels))
     return root
 
 
@@ -192,4 +196,4 @@ def _split(tracks: list[Track], one: Measurement) -> None:
         state, channel = track.state, track.state.channel_of(one)
         if channel is not state.channels[0] and overlaps(state.last, one):
             kept = tuple(other for other in state.channels if other is not channel)
-            track.state = state._replace(channels=kept)
+            track.state = replace(state, channels=kept)

@@ -1,6 +1,6 @@
 """Predicts a direction that may be turning."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 TURN_DEG_PER_S = 30.0
 """The standard deviation of a moving transmitter's rate of turn, before it has been measured."""
@@ -14,7 +14,7 @@ def turn(angle_deg: float) -> float:
     return (angle_deg + 180) % 360 - 180
 
 
-class Motion(NamedTuple):
+class Motion(Struct, frozen=True, gc=False):
     """The state of a Kalman filter on a direction and its rate of turn, in degrees and seconds."""
 
     time_s: float

@@ -1,6 +1,6 @@
 """What is measured of a signal, and what a track knows of its transmitter."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from dsp.frequency import same_frequency
 from dsp.track.motion import Motion
@@ -10,7 +10,7 @@ _MOST_CHANNELS = 200
 _TIMING_S = 0.02  # How far the times of a live radio's blocks wander.
 
 
-class Measurement(NamedTuple):
+class Measurement(Struct, frozen=True, gc=False):
     """One signal in one integration, or one burst."""
 
     start_s: float
@@ -34,7 +34,7 @@ class Measurement(NamedTuple):
         return (self.start_s + self.end_s) / 2
 
 
-class Channel(NamedTuple):
+class Channel(Struct, frozen=True, gc=False):
     """A frequency that a transmitter uses."""
 
     frequency_hz: float
@@ -58,7 +58,7 @@ class Channel(NamedTuple):
         )
 
 
-class State(NamedTuple):
+class State(Struct, frozen=True, gc=False):
     """All that predicts a transmitter's next detection. It never changes, so it can be tried."""
 
     last: Measurement

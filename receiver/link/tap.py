@@ -6,6 +6,7 @@ import zmq
 
 from receiver.link.links import Links
 from receiver.model.block import Block
+from receiver.model.deskew import Deskewer
 from receiver.wire import iq, ring
 from receiver.wire.sockets import private_path, receive
 
@@ -16,6 +17,7 @@ class Tap:
     def __init__(self, links: Links) -> None:
         self._channels, self._waiting = links.config.channels, iter(list[Block]())
         self._ring = ring.RingReader(private_path(links.path, "ring"), self._channels)
+        self._deskewer = Deskewer()
         # A recording that is played at full speed would overtake a reader of the ring at once.
         shared = not links.config.stages.iq and getattr(links.config.source, "real_time", True)
         self._socket = links.connect(
@@ -35,6 +37,9 @@ class Tap:
 
     def read_packed(self, timeout_s: float) -> Block | None:
         """As `read`, with integer samples left as they are."""
+        return self._deskewer.take(self._next(timeout_s))
+
+    def _next(self, timeout_s: float) -> Block | None:
         try:
             if (block := next(self._waiting, None)) or not self._socket.poll(
                 round(1000 * timeout_s)

@@ -24,6 +24,8 @@ class Block:
     clipped: bool = False
     usable_share: float = 1.0
     """The middle part of the band, in which the channels are known to be aligned."""
+    skew: bytes = b""
+    """What is still to be undone of a radio's alignment; see `dsp.align.skew`."""
 
     @property
     def length(self) -> int:
@@ -46,6 +48,7 @@ class Block:
             and self.center_hz == last.center_hz
             and self.sample_rate_hz == last.sample_rate_hz
             and self.samples.dtype == last.samples.dtype
+            and self.skew == last.skew
         )
 
     def unpacked(self) -> "Block":

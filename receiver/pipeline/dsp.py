@@ -73,7 +73,7 @@ class DspStage:
         if block.clipped:
             self._clipping.append((block.end_sample - self._run_start, distortion(block.samples)))
         integrator = self._integrator(block.sample_rate_hz)
-        integrator.threads = self.threads
+        integrator.threads, integrator.skew = self.threads, block.skew
         yield from self._analyse(integrator.feed(block.samples), block)
 
     def flush(self) -> Iterator[Findings | Spectrum]:

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from math import cos, log10, radians
 
+from msgspec.structs import replace
+
 from dsp.track.assign import Track, Tracks
 from dsp.track.motion import turn
 from dsp.track.rhythm import rhythm
@@ -92,9 +94,9 @@ class Tracker:
 
     def _recalled(self, one: Bearing) -> Track:
         """Return the track of an emitter that was heard long ago."""
-        state = State.of(self._measurement(one, None)._replace(start_s=-1e9, end_s=1 - 1e9))
+        state = State.of(replace(self._measurement(one, None), start_s=-1e9, end_s=1 - 1e9))
         if hops_hz := getattr(one, "hops_hz", None):
-            state = state._replace(channels=tuple(Channel(f, one.bandwidth_hz, 1) for f in hops_hz))
+            state = replace(state, channels=tuple(Channel(f, one.bandwidth_hz, 1) for f in hops_hz))
         return Track(state, one.emitter)
 
 

@@ -15,6 +15,7 @@ from receiver.link.control import MAX_REQUEST_BYTES, Reply, Request
 from receiver.link.lifecycle import Stop
 from receiver.link.links import Links
 from receiver.model.block import Block
+from receiver.model.deskew import Deskewer
 from receiver.model.messages import Status
 from receiver.model.tuning import Tuning
 from receiver.pipeline.acquire import AcquireStage
@@ -48,6 +49,7 @@ class AcquireRunner(Runner):
         self._ring = ring.RingWriter(private_path(links.path, "ring"))
         # A recording must wait for the DSP stage, and the ring never waits.
         self._shared = self._source.live and not links.config.stages.dsp
+        self._deskewer = Deskewer()
         self._topics: set[bytes] = set()
         self._started = self._flowing = self._tapped = self._streaming = False
         self._pause_at = self._attend_at = 0.0
@@ -151,8 +153,8 @@ class AcquireRunner(Runner):
             self._ring.write(block)
             if self._ring.pending_s >= _NOTICE_S:
                 self._announce()
-            if self._streaming:
-                self._tap.send_multipart(iq.encode(block.unpacked()), copy=False)
+            if self._streaming and (aligned := self._deskewer.take(block)):
+                self._tap.send_multipart(iq.encode(aligned.unpacked()), copy=False)
             if self._shared:
                 continue
             # Waiting less than a block lasts rides out a burst without falling behind.

@@ -39,7 +39,13 @@ class _Header(msgspec.Struct):
     usable_share: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0
 
 
-_decoder = msgspec.msgpack.Decoder(_Header)
+class _OwnHeader(_Header):
+    """Between a station's own processes."""
+
+    skew: bytes = b""
+
+
+_decoder, _own_decoder = msgspec.msgpack.Decoder(_Header), msgspec.msgpack.Decoder(_OwnHeader)
 
 
 def header(block: Block) -> bytes:
@@ -48,8 +54,9 @@ def header(block: Block) -> bytes:
     tuning = float(block.center_hz), float(block.sample_rate_hz)
     shape = len(block.samples), block.length
     doubts = block.clipped, block.usable_share
+    values: Any = 1, block.first_sample, block.time_ns, *tuning, *shape, name, *doubts
     return msgspec.msgpack.encode(
-        _Header(1, block.first_sample, block.time_ns, *tuning, *shape, name, *doubts)
+        _OwnHeader(*values, block.skew) if block.skew else _Header(*values)
     )
 
 
@@ -71,7 +78,7 @@ def decode(
     if len(frames[1]) > _MAX_HEADER_BYTES or len(frames[2]) > MAX_PAYLOAD_BYTES:
         raise BadBlockError(f"the block is oversized; the limit is {MAX_PAYLOAD_BYTES >> 20} MiB")
     try:
-        header = _decoder.decode(frames[1])
+        header = (_own_decoder if checked else _decoder).decode(frames[1])
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise BadBlockError(f"bad header: {str(error)[:200]}") from None
     if header.channels != channels:
@@ -83,7 +90,9 @@ def decode(
     parts = np.frombuffer(frames[2], part).reshape(channels, 2 * header.samples)
     tuning = header.center_hz, header.sample_rate_hz
     doubts = header.clipped or (not checked and is_clipped(parts)), header.usable_share
-    block = Block(header.first_sample, header.time_ns, *tuning, pack(parts), *doubts)
+    if len(skew := getattr(header, "skew", b"")) % (8 * channels) or len(skew) == 8 * channels:
+        raise BadBlockError("bad header: the skew is not for these channels")
+    block = Block(header.first_sample, header.time_ns, *tuning, pack(parts), *doubts, skew)
     return block if packed else block.unpacked()
 
 

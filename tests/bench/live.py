@@ -35,21 +35,27 @@ def _running(*command):
 
 
 @contextmanager
+def running_station(path, output):
+    with _running("run", path) as station, Client(output) as client:
+        while getattr(client.receive(1.0), "state", "") not in ("waiting", "running"):
+            assert station.poll() is None, "the station has ended"
+        yield client, psutil.Process(station.pid)
+
+
+@contextmanager
 def _station(folder, config):
     source, output = endpoint(), endpoint()
     config += f'\n[source]\nendpoint = "{source}"\n[publish]\nendpoint = "{output}"\n'
     (folder / "live.toml").write_text(config)
-    with _running("run", folder / "live.toml") as station, Client(output) as client:
-        while getattr(client.receive(), "state", "") != "waiting":
-            pass
-        yield source, client, psutil.Process(station.pid)
+    with running_station(folder / "live.toml", output) as (client, station):
+        yield source, client, station
 
 
-def _blocks(channels, respond):
+def _blocks(channels, respond, count=16):
     """Return a loop of the usual signals. Being made by FFT, it has no seam."""
     air = Air(channels, 1 << 19)
-    for offset_hz, azimuth in zip(*load.emitters(16), strict=True):
-        air.add(respond(CENTER_HZ + offset_hz, azimuth), offset_hz)
+    for offset_hz, azimuth in zip(*load.emitters(count), strict=True):
+        air.add(respond(CENTER_HZ + offset_hz, azimuth), offset_hz, min(25e3, 1.2e6 / count))
     return [load.as_bytes(one, rms(abs(air.samples))) for one in np.split(air.samples, 32, axis=1)]
 
 
@@ -77,41 +83,53 @@ def _sending(sock, blocks, rate_hz):
         sender.join()
 
 
-def usual(folder, seconds):
-    """Run a station on a stream of the usual load."""
-    load.prepare(folder, 16)
+def roof_blocks(folder, count):
+    """Write the roof's config and calibration, and return a loop of its signals."""
+    load.prepare(folder, count)
     antenna = load_scene(folder / "scene.toml").antenna
-    blocks = _blocks(5, lambda hertz, azimuth: antenna(np.array([hertz]), azimuth, 0.0)[0])
+    return _blocks(5, lambda hertz, azimuth: antenna(np.array([hertz]), azimuth, 0.0)[0], count)
+
+
+def measured(client, station, seconds, count=16, rate_hz=RATE_HZ):
+    """Return a running station's mean floors, its most megabytes, its losses and the evidence."""
+    next(client.bearings())
+    stages = {child.cmdline()[-2]: child for child in station.children()} | {"run": station}
+    bearings, delays_s, rows, start = [], [], [], time.monotonic()
+    while (now_s := time.monotonic() - start) < seconds:
+        message = client.receive(1.0)
+        if isinstance(message, Bearing):
+            delays_s.append((time.time_ns() - message.time_ns) / 1e9 - message.duration_s / 2)
+            bearings.append(msgspec.structs.asdict(message))
+        elif isinstance(message, Status) and now_s > _SETTLE_S:
+            last, spent_s = message, [cpu_s(one.pid) for one in stages.values()]
+            memory = sum(one.memory_full_info().pss / 1e6 for one in stages.values())
+            rows.append((now_s, memory, floor_s(), *spent_s))
+    times_s, memory, floors_s, *spent_s = np.transpose(rows)
+    each = np.diff(spent_s) / np.diff(times_s) * UNIT / rate_hz / floors_s[1:]
+    ratios = each.sum(axis=0)
+    shares = ", ".join(f"{name} {own.mean():.1f}" for name, own in zip(stages, each, strict=True))
+    error = f"{rms(load.error_deg(bearings, count)):.3f} degrees RMS; " if count else ""
+    text = (
+        f"{ratios.mean():.1f} floors ({shares}) and {memory.max():.0f} MB; "
+        f"{last.lost_blocks} of {last.blocks} blocks lost; {error}95 % of bearings within "
+        f"{np.quantile(delays_s, 0.95) / _INTEGRATION_S:.2f} integrations of their last sample"
+    )
+    plot = Evidence(text, "floors", {"": ratios}, "time, s", times_s[1:], [0, 8], lines=True)
+    return ratios.mean(), memory.max(), last.lost_blocks, plot
+
+
+def usual(folder, seconds, count=16):
+    """Run a station on a stream of the usual load."""
+    blocks = roof_blocks(folder, count)
     with (
         _station(folder, (folder / "station.toml").read_text()) as (source, client, station),
         open_sender(source) as sock,
         _sending(sock, blocks, RATE_HZ),
     ):
-        next(client.bearings())
-        stages = {child.cmdline()[-2]: child for child in station.children()} | {"run": station}
-        bearings, delays_s, rows, start = [], [], [], time.monotonic()
-        while (now_s := time.monotonic() - start) < seconds:
-            message = client.receive(1.0)
-            if isinstance(message, Bearing):
-                delays_s.append((time.time_ns() - message.time_ns) / 1e9 - message.duration_s / 2)
-                bearings.append(msgspec.structs.asdict(message))
-            elif isinstance(message, Status) and now_s > _SETTLE_S:
-                last, spent_s = message, sum(cpu_s(one.pid) for one in stages.values())
-                memory = [one.memory_full_info().pss / 1e6 for one in stages.values()]
-                rows.append((now_s, spent_s, floor_s(), *memory))
-    times_s, spent_s, floors_s, *memory = np.transpose(rows)
-    ratios = np.diff(spent_s) / np.diff(times_s) * UNIT / RATE_HZ / floors_s[1:]
-    sizes = ", ".join(f"{n} {m[0]:.0f} to {m[-1]:.0f}" for n, m in zip(stages, memory, strict=True))
-    text = (
-        f"{ratios.mean():.1f} floors and {np.sum(memory, axis=0).max():.0f} MB; "
-        f"{np.ptp(spent_s) / np.ptp(times_s):.0%} of a core; "
-        f"{last.lost_blocks} of {last.blocks} blocks lost; "
-        f"{rms(load.error_deg(bearings, 16)):.3f} degrees RMS; 95 % of bearings within "
-        f"{np.quantile(delays_s, 0.95) / _INTEGRATION_S:.2f} integrations of their last sample; "
-        f"MB: {sizes}"
-    )
-    plot = Evidence(text, "floors", {"": ratios}, "time, s", times_s[1:], [0, 8], lines=True)
-    passed = ratios.mean() <= 8 and np.sum(memory, axis=0).max() <= 170 and not last.lost_blocks
+        floors, megabytes, lost, plot = measured(client, station, seconds, count)
+    if count != 16:
+        return Result(f"Live, every process, {count} signals", None, [plot])
+    passed = floors <= 8 and megabytes <= 170 and not lost
     return Result("Live, every process: at most 8 floors and 170 MB PSS", passed, [plot])
 
 

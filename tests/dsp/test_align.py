@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
-from dsp.align.equaliser import Equaliser
+from dsp.align.equaliser import Shifter
 from dsp.align.measure import AlignmentError, measure
+from dsp.channelise.integrator import Integrator
+from dsp.linalg import unpack
+from receiver.model.block import Block
+from receiver.model.deskew import Deskewer
 from tests.support import RING5, Air, wave
 
 SAMPLES, LONG = 2**19, 2**20
@@ -54,11 +58,35 @@ def test_offsets_of_100_000_samples_at_15_db(seed):
     assert gain < 0.1
 
 
+def shifted_blocks(receiver):
+    alignment, blocks = measure(receiver.hear(15)), []
+    shifter = Shifter(alignment.lags)
+    for part in np.split(receiver.hear(15, noise=0), [1, 5000, 5001, 200_000, 200_100], axis=1):
+        first = blocks[-1].end_sample if blocks else 0
+        blocks.append(Block(first, first * 1000, 1e8, 1e6, shifter.feed(part), skew=alignment.skew))
+    return [one for one in blocks if one.length]
+
+
+def test_the_filter_bank_undoes_a_skew_in_its_bins():
+    integrator = Integrator(5, 1024, 300_000)
+    blocks = shifted_blocks(Receiver(7))
+    integrator.skew = blocks[0].skew
+    (covariance,) = [
+        unpack(one.total) for block in blocks for one in integrator.feed(block.samples)
+    ]
+    ratio = (covariance[:, :, 0] / covariance[:, :1, 0])[abs(np.arange(1024) / 1024 - 0.5) < 0.45]
+    assert abs(ratio - 1).max() < np.radians(0.6)
+
+
 def test_the_equalised_channels_are_equal_however_the_samples_are_cut():
-    receiver = Receiver(7)
-    equaliser = Equaliser(measure(receiver.hear(15)))
-    parts = np.split(receiver.hear(15, noise=0), [1, 5000, 5001, 200_000], axis=1)
-    aligned = np.hstack([equaliser.feed(part) for part in parts])[:, : 400 * 1024]
+    blocks = shifted_blocks(Receiver(7))
+    given = list(filter(None, map(Deskewer().take, blocks)))
+    assert given[1].continues(given[0])
+    assert all(one.time_ns == 1000 * one.first_sample and not one.skew for one in given)
+    aligned = np.hstack([one.samples for one in given])[:, : 400 * 1024]
+    # Channel 0 is the reference, so each of its samples keeps its value and its number.
+    same = np.hstack([one.samples[0] for one in blocks])[given[0].first_sample :][:1000]
+    np.testing.assert_allclose(aligned[0, :1000], same, atol=1e-3)
     spectra = np.fft.fft(aligned.reshape(5, -1, 1024) * np.hanning(1024))
     ratio = np.sum(spectra * spectra[0].conj(), axis=1) / np.sum(abs(spectra[0]) ** 2, axis=0)
     frequency = abs(np.fft.fftfreq(1024))

@@ -55,6 +55,7 @@ def cases(channels, bins, rng):
     yield "drain", tiles, planes
     yield "copy", samples(rng, "c8", channels, 21, True), np.zeros((channels, 24), "c8"), 3
     weights = factors(samples(rng, "c8", channels, bins, False))
+    yield "weigh", floats(rng, channels, 4, 2 * bins + 16), weights
     yield "combine", spectra, weights, floats(rng, 4, 2 * bins)
     ring = halve(*floats(rng, 2, 20, bins // 16, channels, 4, 16))
     yield "gather", ring, np.array([0, 7, 83]), 3, np.zeros((3, channels, bins - 3), "c8")

@@ -5,8 +5,9 @@ from math import inf
 
 import numpy as np
 
-from dsp.align.equaliser import Equaliser
-from dsp.align.measure import Alignment, AlignmentError, measure
+from dsp.align.equaliser import LEAST_SAMPLES
+from dsp.align.measure import AlignmentError, measure
+from dsp.align.skew import Alignment, deskewing
 from dsp.geometry import steering
 from dsp.types import Reals, Samples
 from receiver.config.source import Checked, NoiseReference, PilotReference, Reference
@@ -45,8 +46,8 @@ class Aligner:
         """Note that the next alignment has nothing to do with the last."""
         self._last = None
 
-    def measure(self, block: Block, *, in_step: bool) -> Equaliser:
-        """Return the correction for the reference in a block, or raise `AlignmentError`."""
+    def measure(self, block: Block, *, in_step: bool) -> Alignment:
+        """Return the alignment of the reference in a block, or raise `AlignmentError`."""
         reference, band, expected = self._reference, None, None
         if not np.isfinite(block.samples).all():
             raise AlignmentError("the samples are not finite")
@@ -72,13 +73,14 @@ class Aligner:
         self._last, self._measured_at = found, now
         self._measurements += 1
         self._reference_level = _level(block.samples)
-        return Equaliser(found)
+        return found
 
     def require_reference_off(self, aligned: Block, *, other_gain: bool) -> None:
         """Raise `AlignmentError` if the noise source is still on: it would get a bearing."""
         if not isinstance(self._reference, NoiseReference):
             return
-        spectra = np.fft.fft(aligned.samples[:, :2048] * np.hanning(2048))
+        spectra = np.fft.fft(aligned.samples[:, :LEAST_SAMPLES] * np.hanning(LEAST_SAMPLES))
+        spectra *= deskewing(aligned.skew, len(spectra), np.fft.fftfreq(LEAST_SAMPLES))
         common = np.abs(spectra.mean(axis=0)) ** 2 / np.mean(np.abs(spectra) ** 2 + 1e-30, axis=0)
         as_loud = other_gain or _level(aligned.samples) > 0.5 * self._reference_level
         if as_loud and np.median(common) > 0.85:

@@ -10,6 +10,7 @@ from receiver.link.control import Remote, Request
 from receiver.link.links import Links
 from receiver.link.tap import Tap
 from receiver.model.block import Block
+from receiver.model.deskew import Deskewer
 from receiver.model.messages import Status
 from receiver.wire import iq
 
@@ -42,6 +43,7 @@ class Feed:
 
     def blocks(self) -> Iterator[Block | None]:
         """Yield blocks, and None while there are none, until the source ends."""
+        deskewer = Deskewer()
         while True:
             try:
                 block = self._source.read(0.1)
@@ -55,6 +57,7 @@ class Feed:
                 self._tuner.attend()
             if block and self._tuner:
                 self._tuner.passed(block)
+            block = deskewer.take(block)
             yield block.unpacked() if block and block.length else None
 
     def status(self) -> Status:

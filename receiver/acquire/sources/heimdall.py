@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from dsp.errors import InputError
-from dsp.packed import to_complex
+from dsp.packed import pack, to_complex
 from dsp.types import Samples
 from receiver.acquire.sources.base import Source
 from receiver.acquire.steering import Steering
@@ -126,7 +126,7 @@ class Heimdall(Source):
             max(end_ns - round(length_s * 1e9), 0),
             float(header.center_hz),
             float(rate_hz),
-            samples(),
+            pack(parts()),
             header.clipped or (header.version == 2 and is_clipped(parts())),
         )
         self._next_sample = block.end_sample

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.align.equaliser import Equaliser
+from dsp.align import skew
+from dsp.align.equaliser import Shifter
 from dsp.align.measure import USABLE_SHARE, AlignmentError
 from dsp.errors import InputError
 from receiver.acquire.radio import RadioError, SetupError
@@ -106,8 +107,8 @@ class Soapy(Source):
                 yield from radio.start()
                 started = True
             try:
-                equaliser = yield from self._align(radio, applied)
-                yield from self._stream(radio, equaliser, applied)
+                found = yield from self._align(radio, applied)
+                yield from self._stream(radio, found, applied)
             except SamplesLostError as error:
                 self.trouble = "aligning", str(error)
                 self._aligner.forget()
@@ -129,7 +130,7 @@ class Soapy(Source):
             raise
         self._working = tuning
 
-    def _align(self, radio: Radio, tuning: Tuning) -> Waiting[Equaliser | None]:
+    def _align(self, radio: Radio, tuning: Tuning) -> Waiting[skew.Alignment | None]:
         if isinstance(self._reference, NoReference):
             radio.take_loss()
             return None
@@ -141,7 +142,7 @@ class Soapy(Source):
         while True:
             block = yield from self._hear_reference(radio, tuning)
             try:
-                equaliser = self._aligner.measure(block, in_step=radio.in_step)
+                found = self._aligner.measure(block, in_step=radio.in_step)
             except AlignmentError:
                 steps += 1
                 failed = radio.center_hz, tuning.gain_db, block.samples, radio.gain_range_db
@@ -150,7 +151,7 @@ class Soapy(Source):
                     raise
             else:
                 self._noise_gain.confirm(radio.center_hz, tuning.gain_db)
-                return equaliser
+                return found
 
     def _hear_reference(self, radio: Radio, tuning: Tuning) -> Waiting[Block]:
         """Return the samples for one measurement, and leave the radio as it was."""
@@ -176,23 +177,29 @@ class Soapy(Source):
         return replace(blocks[0], samples=samples)
 
     def _stream(
-        self, radio: Radio, equaliser: Equaliser | None, tuning: Tuning
+        self, radio: Radio, found: skew.Alignment | None, tuning: Tuning
     ) -> Iterator[Block | None]:
         """Give blocks until a check or a retune is due."""
         self._check_at = time.monotonic() + self._aligner.interval_s
+        shifter, rest = (Shifter(found.lags), found.skew) if found else (None, b"")
         taken = given = 0
         clipped_until = -1
         while self.tuning == tuning and time.monotonic() < self._check_at:
             block = radio.read()
             if loss := radio.take_loss():
                 raise SamplesLostError(loss)
-            if block and equaliser:
-                time_ns = block.time_at(given + equaliser.delay - taken)
+            if block and shifter:
+                time_ns = block.time_at(given - taken)
                 taken += block.length
                 clipped_until = taken if block.clipped else clipped_until
-                samples = equaliser.feed(block.samples)
-                block = replace(block, time_ns=time_ns, samples=samples, usable_share=USABLE_SHARE)
-                block = replace(block, clipped=given < clipped_until)
+                block = replace(
+                    block,
+                    time_ns=time_ns,
+                    samples=shifter.feed(block.samples),
+                    clipped=given < clipped_until,
+                    usable_share=USABLE_SHARE,
+                    skew=rest,
+                )
                 if block.length and not given:
                     other_gain = self._noise_gain_db != tuning.gain_db
                     self._aligner.require_reference_off(block, other_gain=other_gain)
