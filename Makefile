@@ -18,11 +18,13 @@ demo: $(VENV)/run.ready
 test: $(VENV)/dev.ready
 	$(BIN)/python -m pytest $(PARALLEL) $(ARGS)
 
-lint: $(VENV)/dev.ready
+lint: $(VENV)/dev.ready node_modules/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/biome ci --error-on-warnings
+	node_modules/.bin/tsc --project jsconfig.json
 	$(BIN)/clang-format --dry-run --Werror dsp/kernels/*.[ch]
 	$(BIN)/clang-tidy --quiet $(C_SOURCES) -- -Wall -Wextra -Wno-missing-field-initializers \
 		-DINITIALISE=PyInit_any -fopenmp-simd \
@@ -79,4 +81,9 @@ $(VENV)/dev.ready: pyproject.toml constraints.txt $(COMPILED) | $(BIN)/python
 
 $(VENV)/uv.ready: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
+	@touch $@
+
+# The linter and the type checker of the pages. They need Node.js 18 or later.
+node_modules/ready: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund
 	@touch $@

@@ -8,6 +8,19 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 DESK, PHONE = {"width": 1440, "height": 860}, {"width": 390, "height": 844}
+NARROW, LANDSCAPE = {"width": 320, "height": 568}, {"width": 667, "height": 320}
+_FAULTS = """() => {
+    const root = document.querySelector("dialog[open]") ?? document.documentElement;
+    const targets = [...root.querySelectorAll("button, a, input, select, summary, tr[tabindex]")];
+    const small = targets.filter((one) => {
+        const box = (one.closest("label") ?? one).getBoundingClientRect();
+        return box.width && !one.closest("#map-credit") && Math.min(box.width, box.height) < 43.5;
+    });
+    const wide = [root, ...root.querySelectorAll("section, .scroll")].filter(
+        (one) => one.scrollWidth > one.clientWidth + 1
+    );
+    return [...small, ...wide].map((one) => one.outerHTML.slice(0, 80));
+}"""
 
 
 @contextmanager
@@ -44,7 +57,25 @@ def phone(browser, url):
     return page, trouble
 
 
-def photograph(page, name):
-    """Save a picture of the page, if GONIO_PICTURES names a folder."""
-    if folder := os.environ.get("GONIO_PICTURES"):
-        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
+def look_over(page, name):
+    """Check that a screen fits every size, and can be tapped. GONIO_PICTURES names a folder."""
+    folder, before = os.environ.get("GONIO_PICTURES"), page.viewport_size
+    sizes = {"narrow": NARROW, "landscape": LANDSCAPE, "desk": DESK, "phone": PHONE}
+    for title, size in sizes.items() if folder else [("narrow", NARROW)]:
+        page.set_viewport_size(size)
+        if folder:
+            page.wait_for_timeout(600)
+            whole = not page.locator("dialog[open]").count()
+            page.screenshot(path=f"{folder}/{name}-{title}.png", full_page=whole)
+        assert not page.evaluate(_FAULTS), title
+    page.set_viewport_size(before)
+
+
+def refusal(page, name):
+    """Return the place at a field where its refusal stands."""
+    return page.locator(f"label:has([name='{name}']) .refusal")
+
+
+def answer(page, words):
+    """Press a button of the question that the page asks."""
+    page.click(f"#question button:text-is('{words}')")

@@ -2,9 +2,12 @@
 
 import os
 import sys
-from typing import Annotated, NoReturn
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from dsp.errors import InputError
 from receiver.text.environment import one_line, prepare
@@ -32,40 +35,41 @@ from tools.commands import (
     weights,
 )
 
+_GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Get started": [demo.demo, station.setup, init.init, check.doctor],
+    "Run a station": [station.run, station.tune, station.address, monitor.monitor, listen.listen],
+    "Find and look back": [locate.locate, history.history, history.collect],
+    "Calibrate and check": [spurs.spurs, check.verify],
+    "Work with recordings": [record.record, estimate.estimate, beam.beam, simulate.simulate],
+    "Design beams": [weights.weights, pattern.pattern],
+    "Deploy": [station.stage, init.units, init.keys, check.compile_],
+}
+_NAMES = {title: [one.__name__.rstrip("_") for one in some] for title, some in _GROUPS.items()}
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, names in _NAMES.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), self.commands[name].get_short_help_str(200))
+                        for name in ["calibrate"] * title.startswith("Calibrate") + names
+                    ]
+                )
+
+
 app = typer.Typer(
+    cls=_Grouped,
     help="A calibrated bearing, with an error bar, for every signal in the band.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    demo.demo,
-    station.setup,
-    init.init,
-    station.run,
-    station.stage,
-    station.tune,
-    station.address,
-    monitor.monitor,
-    listen.listen,
-    history.history,
-    history.collect,
-    locate.locate,
-    record.record,
-    estimate.estimate,
-    beam.beam,
-    weights.weights,
-    pattern.pattern,
-    simulate.simulate,
-    spurs.spurs,
-    check.doctor,
-    check.verify,
-    init.keys,
-    init.units,
-):
-    app.command()(command)
-app.command("compile")(check.compile_)
+for command in chain(*_GROUPS.values()):
+    app.command(command.__name__.rstrip("_"))(command)
 for subcommand in (
     auto.auto,
     drive.drive,

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from receiver.model.messages import Bearing, Emitter, Transmission
+from receiver.text.cells import as_cell
 from receiver.text.environment import one_line
 from tools.options import By, Format
 
@@ -82,18 +83,6 @@ LAYOUTS: dict[By, tuple[list[Column], type[Bearing]]] = {
 }
 
 
-def _as_text(value: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    if isinstance(value, msgspec.Struct):
-        value = msgspec.json.encode(value).decode()
-    if isinstance(value, list):
-        plain = all(isinstance(one, str) and one.isidentifier() for one in value)
-        value = " ".join(value) if plain else msgspec.json.encode(value).decode()
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
-    return value
-
-
 class LinePrinter:
     """Prints to standard output, starting with a header where the format has one."""
 
@@ -120,7 +109,7 @@ class LinePrinter:
             else:
                 sys.stdout.buffer.write(lines)
         elif self._form is Format.CSV:
-            rows = (map(_as_text, msgspec.structs.astuple(message)) for message in messages)
+            rows = (map(as_cell, msgspec.structs.astuple(message)) for message in messages)
             csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
         else:
             for message in messages:

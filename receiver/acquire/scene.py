@@ -204,10 +204,11 @@ def _read_waveform(path: Path) -> Recorded:
     return Recorded(samples, rate_hz)
 
 
-def example(positions_m: Reals) -> Simulation:
-    """Return three emitters on an ideal array, at a frequency that suits its spacing."""
+def example(positions_m: Reals, tone_hz: float | None = None) -> Simulation:
+    """Return three emitters on an ideal array. Without `tone_hz`, the band suits its spacing."""
     distance_m = np.sort(np.linalg.norm(positions_m[:, None] - positions_m, axis=-1))
-    center_hz = max(float(f"{0.4 * SPEED_OF_LIGHT_M_S / distance_m[:, 1].max():.3g}"), 2e6)
+    suited_hz = float(f"{0.4 * SPEED_OF_LIGHT_M_S / distance_m[:, 1].max():.3g}")
+    center_hz = max(tone_hz - 250e3 if tone_hz else suited_hz, 2e6)
     emitters = [
         Emitter(center_hz - 600e3, 20.0, "fm", 25e3),
         Emitter(center_hz + 250e3, 310.0, "tone"),

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import secrets
 import sys
 import tomllib
@@ -19,22 +20,23 @@ from aiohttp import web
 from calib_store.atomic import write_atomically
 from dsp.errors import InputError
 from dsp.geometry import SPEED_OF_LIGHT_M_S
-from receiver.check.radios import find_radios
 from receiver.config import load_config
 from receiver.config.endpoint import is_loopback
 from receiver.config.outputs import Web, listen_address
+from receiver.config.radios import BESIDE_HZ, find_radios, preset_text, tuned_to
 from receiver.config.rewrite import with_changes
 from receiver.config.source import Frequency
 from receiver.config.station import SERVICE_CONFIGS
 from receiver.link.lifecycle import Stop
 from receiver.outputs.web.listener import listen_for
 from receiver.outputs.web.pages import static_routes
+from receiver.outputs.web.problems import refused_setting
 from receiver.outputs.web.replies import as_json, body, number, refusal
 from receiver.wire.sockets import free_port
 
 _SPACING, _WIDEST, _NARROWEST = 0.35, 0.5, 0.2  # Between neighbours, in wavelengths.
 _WHIP = 0.238  # A quarter wave, shortened for the metal's thickness.
-_BESIDE_HZ = 200e3  # A radio is deaf in the very middle of its band.
+_FINDING = re.compile(r"(ok|warn|FAIL) +(\S+) +(.*)")
 
 
 class _Answers(msgspec.Struct, forbid_unknown_fields=True):
@@ -63,10 +65,10 @@ def first_page(listen: str) -> Web:
 
 
 def _preset(name: str) -> str:
-    if name not in {one.preset for one in find_radios()}:
-        raise refusal(f"{name!r} is not a radio that this page knows")
-    parts = files("configs") / "stations" / f"{name}.toml", files("configs") / "common.toml"
-    return "\n".join(part.read_text("utf-8") for part in parts)
+    try:
+        return f"{preset_text(name)}\n{(files('configs') / 'common.toml').read_text('utf-8')}"
+    except InputError as error:
+        raise refusal(error) from None
 
 
 def plan(array: dict[str, Any], frequency_hz: float) -> dict[str, Any]:
@@ -124,14 +126,7 @@ class _Wizard:
             changes["array.radius_m"] = asked.size_m
         else:
             changes["array.positions_m"] = [[0.0, 0.0, 0.0], [asked.size_m, 0.0, 0.0]]
-        if asked.preset != "simulator":
-            changes["source.center_hz"] = center_hz = asked.frequency_hz - _BESIDE_HZ
-            if pilot_hz := tables.get("alignment", {}).get("frequency_hz"):
-                changes["alignment.frequency_hz"] = (
-                    pilot_hz + center_hz - tables["source"]["center_hz"]
-                )
-        if port := next(one.port for one in find_radios() if one.preset == asked.preset):
-            changes["source.endpoint"] = f"tcp://127.0.0.1:{port}"
+        changes |= tuned_to(asked.preset, asked.frequency_hz - BESIDE_HZ)
         try:
             config = load_config(self._path, text := with_changes(text, changes))
             config.array.require_plausible([asked.frequency_hz], self._path)
@@ -139,25 +134,29 @@ class _Wizard:
             self._path.touch(0o600)  # It holds the token.
             write_atomically(self._path, text.encode())
         except (InputError, OSError) as error:
-            raise refusal(str(error).removeprefix(f"{self._path}: ")) from None
+            cause = str(error).removeprefix(f"{self._path}: ")
+            raise refused_setting(cause, sorted(changes)) from None
         self._written = True
         return as_json({"file": str(self._path)})
 
     async def _check(self, request: web.Request) -> web.StreamResponse:
-        """Send the lines of `gonio doctor` as they come."""
+        """Send the findings of `gonio doctor` as they come, as lines of JSON."""
         asked = await body(request, _Check)
         if not self._written or self._busy.locked():
-            raise refusal("The config is not written yet, or a check is under way.")
+            raise refusal("The config is not written yet, or a check is under way.", "busy")
         words = ["doctor", str(self._path.absolute())]
         if asked.frequency_hz and asked.bearing_deg is not None:
             words += f"--frequency={asked.frequency_hz}", f"--bearing={asked.bearing_deg}"
-        response = web.StreamResponse(headers={"Content-Type": "text/plain; charset=utf-8"})
+        response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         async with self._busy:
             await response.prepare(request)
 
             async def say(line: bytes) -> None:
+                text = line.decode(errors="replace").strip()
+                found = _FINDING.fullmatch(text)
+                finding = found.groups() if found else ("note", "", text)
                 with suppress(ConnectionError):  # The radio must still be let go of in order.
-                    await response.write(line)
+                    await response.write(msgspec.json.encode(finding) + b"\n")
 
             doctor = await _gonio(*words)
             assert doctor.stdout
@@ -168,7 +167,7 @@ class _Wizard:
 
     async def _finish(self, _: web.Request) -> web.Response:
         if not self._written or self._busy.locked():
-            raise refusal("The config is not written yet, or a check is under way.")
+            raise refusal("The config is not written yet, or a check is under way.", "busy")
         self.finished = True
         return as_json({})
 

@@ -1,6 +1,7 @@
 """Changes a config from the page, keeps its comments, and can undo each change."""
 
 import hashlib
+import tomllib
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -11,7 +12,8 @@ import msgspec
 from calib_store.atomic import write_atomically
 from dsp.errors import InputError
 from receiver.config.array import Array
-from receiver.config.rewrite import with_changes
+from receiver.config.radios import preset_of, preset_text, tuned_to
+from receiver.config.rewrite import with_changes, with_tables
 from receiver.config.station import Config, Estimator, Station, load_config, state_path
 from receiver.text.decoding import read_text
 from receiver.text.toml import MAX_BYTES
@@ -53,7 +55,7 @@ def settings_of(config: Config) -> dict[str, Any]:
     }
     for rule in tables["alert"]:
         del rule["apprise"]
-    return values | {name: tables[name] for name in LISTS}
+    return values | {name: tables[name] for name in LISTS} | {"radio": preset_of(config.source)}
 
 
 def _sha256(text: str) -> str:
@@ -67,6 +69,11 @@ class Editor:
         self._path, self._steps_path = path, state_path(path, "undo.json")
 
     @property
+    def revision(self) -> str:
+        """A word that changes whenever the file does."""
+        return _sha256(self._text())[:16]
+
+    @property
     def can_undo(self) -> bool:
         """Whether the file is as the last change left it."""
         steps = self._steps()
@@ -74,6 +81,9 @@ class Editor:
 
     def propose(self, changes: dict[str, Any]) -> tuple[str, Config, str]:
         """Return the new text, its config and a remark, or raise `InputError`. Nothing is saved."""
+        changes, text = dict(changes), self._text()
+        if new_radio := "radio" in changes:
+            text = self._with_radio(text, changes.pop("radio"))
         for name, value in changes.items():
             table, _, key = name.partition(".")
             if name not in LISTS and key not in EDITABLE.get(table, ()):
@@ -81,13 +91,13 @@ class Editor:
             most = MOST_ENTRIES.get(name)
             if most and isinstance(value, list) and len(value) > max(most, self._length(name)):
                 raise InputError(f"{name}: takes at most {most} entries, not {len(value)}")
-        text, remark = with_changes(self._text(), changes), ""
+        text, remark = with_changes(text, changes), ""
         config = load_config(self._path, text)
         config.require_plausible(self._path)
         try:
             config.load_calibrations()
         except InputError:
-            if not any(name.startswith("array.") for name in changes):
+            if not new_radio and not any(name.startswith("array.") for name in changes):
                 raise
             folder = config.store.folder
             unused = (f"{folder}-{n}" for n in count(2) if not Path(f"{folder}-{n}").exists())
@@ -117,6 +127,21 @@ class Editor:
         *steps, last = self._steps()
         write_atomically(self._path, last.before.encode())
         write_atomically(self._steps_path, msgspec.json.encode(steps))
+
+    def _with_radio(self, text: str, name: str) -> str:
+        """Keep the tuning, and the array unless the new radio has another number of inputs."""
+        old, preset = load_config(self._path), tomllib.loads(preset_text(name))
+        tables = {table: preset.get(table) for table in ("source", "alignment")}
+        changes = tuned_to(name, old.centers_hz[0]) if old.centers_hz else {}
+        if scan_hz := getattr(old.source, "scan_hz", None):
+            changes |= {"source.center_hz": None, "source.scan_hz": scan_hz}
+        array = preset["array"]
+        inputs = array.get("elements") or len(array["positions_m"])
+        if name != "simulator" and inputs != old.channels:
+            tables["array"] = array
+            searched = preset.get("estimator", {}).get("azimuth_range_deg")
+            changes["estimator.azimuth_range_deg"] = searched
+        return with_changes(with_tables(text, tables), changes)
 
     def _length(self, name: str) -> int:
         with suppress(InputError):

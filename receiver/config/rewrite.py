@@ -82,6 +82,24 @@ def with_changes(text: str, changes: dict[str, Any]) -> str:
         raise InputError(f"the change cannot be written as TOML: {error}") from None
 
 
+def with_tables(text: str, new: dict[str, dict[str, Any] | None]) -> str:
+    """Return a config's text with these whole tables in place of its own. None removes one."""
+    root, *tables = _split(as_strict_toml(text))
+    document = tomlkit.parse(root.text)
+    for name in new:
+        document.pop(name, None)
+    root.text, kept = tomlkit.dumps(document), [root]
+    for table in tables:
+        if table.header.strip("[]").partition(".")[0] in new:
+            kept[-1].after += table.after * bool(table.after.strip())
+        else:
+            kept.append(table)
+    for name, values in new.items():
+        if values:
+            _insert(kept, len(kept), _Table(f"[{name}]", tomlkit.dumps({name: values})))
+    return "".join(one.text + one.after for one in kept)
+
+
 def _insert(tables: list[_Table], place: int, new: _Table) -> _Table:
     """Put a table in, with a blank line before it, and ahead of what followed the one before."""
     before = tables[place - 1]

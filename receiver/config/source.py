@@ -65,6 +65,7 @@ class FileSource(_Source, frozen=True, kw_only=True, tag="file"):
 class SimulatorSource(Tunable, frozen=True, kw_only=True, tag="simulator"):
     scene: Path | None = None
     epoch_ns: Annotated[int, Meta(ge=0)] | None = None
+    example_hz: Frequency | None = None
 
 
 class HeimdallSource(Tunable, frozen=True, kw_only=True, tag="heimdall"):

@@ -40,6 +40,7 @@ class Rule(Struct, frozen=True):
     keep: Literal["audio", "iq"] | None = None
     before_s: Annotated[float, Meta(ge=0, le=5)] = 1.0
     keep_s: Annotated[float, Meta(gt=0, le=600)] = 30.0
+    enabled: bool = True
 
     def __post_init__(self) -> None:
         of_bearing = (

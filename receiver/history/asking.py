@@ -1,14 +1,20 @@
 """Filters, as people type them."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from difflib import get_close_matches
 
 from dsp.errors import InputError
+from receiver.config.channels import Watch
 from receiver.history import query, schema
 from receiver.history.database import Database
 from receiver.text.units import hertz
 
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+_DEGREES = r" *(\d{1,3}(?:\.\d*)?)°? *"
+_MOST_BANDS = 400
 
 
 def _moment(text: str, now: datetime) -> tuple[datetime, datetime | None]:
@@ -46,7 +52,7 @@ def _nanoseconds(name: str, text: str, now: datetime) -> tuple[int, int]:
 
 def _frequencies(text: str) -> tuple[float, float]:
     try:
-        values = [hertz(part) for part in text.split(":")]
+        values = [hertz(part) for part in re.split(":| to ", text)]
         if len(values) == 1:
             values = [values[0] - schema.CHANNEL_HZ / 2, values[0] + schema.CHANNEL_HZ / 2]
         if len(values) == 2 and 1e3 <= values[0] <= values[1] <= 1e12:
@@ -57,7 +63,7 @@ def _frequencies(text: str) -> tuple[float, float]:
 
 
 def _sector(text: str) -> tuple[float, float]:
-    if edges := re.fullmatch(r" *(\d{1,3}(?:\.\d*)?) *[-:,] *(\d{1,3}(?:\.\d*)?) *", text):
+    if edges := re.fullmatch(f"{_DEGREES}(?:[-:,]|to){_DEGREES}", text):
         return float(edges[1]), float(edges[2])
     raise InputError(f"bearing: {text!r} is not a sector such as 240:280")
 
@@ -95,3 +101,30 @@ def read_filter(database: Database, typed: dict[str, str], now: datetime) -> que
         tuple(emitters),
         station,
     )
+
+
+def _words(text: str) -> list[str]:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return re.findall(r"\w+", "".join(one for one in letters if not unicodedata.combining(one)))
+
+
+def search(text: str, names: dict[int, str], channels: Sequence[Watch]) -> query.Found:
+    """Find emitters and channels by parts of their names. Failing that, allow for a slip."""
+    typed, every = _words(text[:200]) or [text], {*names.values(), *(c.name for c in channels)}
+    plain = {name: "".join(_words(name)) or name for name in every if name}
+    found = {name for name, letters in plain.items() if all(word in letters for word in typed)}
+    found = found or {
+        name
+        for name in plain
+        if all(get_close_matches(word, [*_words(name), plain[name]], 1, 0.75) for word in typed)
+    }
+    number = re.fullmatch(r" *#?([0-9]{1,15}) *", text)
+    bands_hz = [
+        (one.frequency_hz - one.bandwidth_hz / 2, one.frequency_hz + one.bandwidth_hz / 2)
+        for one in channels
+        if one.name in found
+    ]
+    if len(bands_hz) > _MOST_BANDS:
+        raise InputError(f"search: over {_MOST_BANDS} channels have such a name; type more of it")
+    emitters = [emitter for emitter, name in names.items() if name in found]
+    return query.Found(emitters + ([int(number[1])] if number else []), bands_hz)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
@@ -26,6 +26,18 @@ class Outage(msgspec.Struct):
     reason: str
 
 
+class Found(NamedTuple):
+    """What a search by name has found. A transmission must be of one of these."""
+
+    emitters: list[int]
+    bands_hz: list[tuple[float, float]]
+
+    def holds(self, one: Transmission) -> bool:
+        """Say whether a transmission is."""
+        bands = self.bands_hz
+        return one.emitter in self.emitters or any(a <= one.frequency_hz <= b for a, b in bands)
+
+
 @dataclass(frozen=True)
 class Filter:
     """Which transmissions are wanted: those that touch the time, and meet all that is given."""
@@ -37,6 +49,7 @@ class Filter:
     """Clockwise from the first."""
     emitters: tuple[int, ...] = ()
     station: str | None = None
+    found: Found | None = None
 
     def passes(self, one: Transmission) -> bool:
         """Say whether a transmission is wanted."""
@@ -48,6 +61,7 @@ class Filter:
             and (not self.bearing_deg or in_sector(one.bearing_deg, *self.bearing_deg))
             and (not self.emitters or one.emitter in self.emitters)
             and self.station in (None, one.station)
+            and (not self.found or self.found.holds(one))
         )
 
     def sql(self) -> tuple[str, list[Any]]:
@@ -65,6 +79,11 @@ class Filter:
             values += first, last
         if self.emitters:
             terms.append(f"emitter IN ({', '.join(map(str, self.emitters))})")
+        if self.found:
+            either = [f"emitter IN ({', '.join(map(str, self.found.emitters)) or 'NULL'})"]
+            either += ["frequency_hz BETWEEN ? AND ?"] * len(self.found.bands_hz)
+            terms.append(f"({' OR '.join(either)})")
+            values += [edge for band in self.found.bands_hz for edge in band]
         if self.station is not None:
             terms.append("station = ?")
             values.append(self.station)

@@ -37,7 +37,7 @@ _MESSAGE = {
     "channel": _TEXT,
     "flags": _TEXT,
 }
-ADDED = {"hops_hz": _TEXT, "period_s": _REAL, "pulse_s": _REAL}
+ADDED = {"hops_hz": _TEXT, "period_s": _REAL, "pulse_s": _REAL, "bearings": _TEXT}
 """The columns that version 1 lacks. The writer adds them, and a reader takes them as empty."""
 COLUMNS = _MESSAGE | {"start_ns": _WHOLE, "end_ns": _WHOLE, "raster": _WHOLE} | ADDED
 _DECLARED = ", ".join(f"{name} {kind}" for name, kind in COLUMNS.items())
@@ -87,7 +87,9 @@ def to_row(one: Transmission) -> tuple[Any, ...]:
     """Return a transmission's values, in the order of `COLUMNS`."""
     values = [getattr(one, name) for name in _MESSAGE]
     added = one.hops_hz and " ".join(map(str, one.hops_hz)), one.period_s, one.pulse_s
-    return (*values[:-1], " ".join(one.flags), *span_ns(one), raster(one.frequency_hz), *added)
+    bearings = one.bearings and " ".join(f"{time_s}:{deg}" for time_s, deg in one.bearings)
+    place = *span_ns(one), raster(one.frequency_hz)
+    return (*values[:-1], " ".join(one.flags), *place, *added, bearings)
 
 
 def from_row(row: tuple[Any, ...]) -> Transmission:
@@ -95,6 +97,8 @@ def from_row(row: tuple[Any, ...]) -> Transmission:
     values = dict(zip([*_MESSAGE, *ADDED], row, strict=True))
     values["flags"] = values["flags"].split()
     values["hops_hz"] = values["hops_hz"] and [*map(float, values["hops_hz"].split())]
+    pairs = (pair.partition(":") for pair in (values["bearings"] or "").split())
+    values["bearings"] = [(float(time_s), float(deg)) for time_s, _, deg in pairs] or None
     return Transmission(**values)
 
 

@@ -99,6 +99,8 @@ def retune(links: Links, center_hz: float | None, gain_db: float | None) -> Stat
 
 def require_tunable(links: Links, centers_hz: list[float]) -> None:
     """Raise `InputError` if a running station knows one of these to be beyond its radio."""
+    if not centers_hz:
+        return
     with Remote(links) as remote:
         reply = remote.ask(Request(vet_hz=[min(centers_hz), max(centers_hz)]))
     if reply and reply.refusal:

@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from receiver.link.lifecycle import Stop
@@ -15,6 +16,19 @@ def ask_to_reload(config_path: Path) -> None:
     stamp = private_path(config_path, "reload")
     stamp.with_suffix(".new").write_bytes(os.urandom(8))
     stamp.with_suffix(".new").replace(stamp)
+
+
+def note_undone(config_path: Path, cause: str) -> None:
+    """Leave word for the page of why its last change did not work."""
+    with suppress(OSError):
+        private_path(config_path, "undone").write_text(cause, "utf-8")
+
+
+def undone_cause(config_path: Path) -> str:
+    """Return that word, or nothing."""
+    with suppress(OSError):
+        return private_path(config_path, "undone").read_text("utf-8", "replace")
+    return ""
 
 
 class StopOrReload(Stop):

@@ -57,6 +57,7 @@ class Transmission(Bearing, kw_only=True):
     hops_hz: list[float] | None = None
     period_s: float | None = None
     pulse_s: float | None = None
+    bearings: list[tuple[float, float]] | None = None
 
 
 class Emitter(Bearing, kw_only=True):
@@ -130,6 +131,7 @@ class Status(Struct, kw_only=True):
     advice: str = ""
     history_fault: str = ""
     shedding: bool = False
+    position_source: str | None = None
 
 
 class Music(Struct, kw_only=True):

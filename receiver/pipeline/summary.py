@@ -17,6 +17,7 @@ HANG_NS = round(1e9 * PAUSE_S)
 """A silence this long ends a transmission."""
 _ALWAYS_LASTS = 0.2  # Of the variance: an echo from one side pulls one way, whatever its phase.
 _MODE_DEG = 20.0  # A larger step is to another path, or another place.
+_MOST_POINTS = 24
 _WITHHELD_STEP_HZ, _MOST_CHANNELS, _MOST_ROWS = 12_500, 200, 100_000
 
 
@@ -108,6 +109,9 @@ class Summary:
         self.hops = False
         """Whether its channels are a hopper's, and not the drift or the splatter of one signal."""
         self._rhythm: dict[str, float | None] = {}
+        self._points: list[tuple[int, float]] = []
+        """The time and the compass bearing of every `_stride`th bearing."""
+        self._count, self._stride = 0, 1
         self.add(first)
 
     def add(self, bearing: Bearing) -> None:
@@ -123,6 +127,11 @@ class Summary:
             self._on_air_ns += max(end_ns - max(start_ns, self.end_ns), 0)
         self.start_ns, self.end_ns = min(self.start_ns, start_ns), max(self.end_ns, end_ns)
         self._time_s += length_s
+        if self._count % self._stride == 0:
+            self._points.append((bearing.time_ns, bearing.bearing_deg))
+            if len(self._points) > _MOST_POINTS:
+                self._points, self._stride = self._points[::2], 2 * self._stride
+        self._count += 1
         self._snr += length_s * 10 ** (min(bearing.snr_db, 360) / 10)
         self._direction(bearing).add(bearing, length_s)
         for hertz in frequencies_hz:
@@ -152,7 +161,9 @@ class Summary:
 
     def transmission(self, *, ended: bool) -> Transmission:
         """Return the bearings so far as a transmission."""
-        return Transmission(**self._keys(), ended=ended)
+        points = [(round((t - self.start_ns) / 1e9, 3), round(b, 1) % 360) for t, b in self._points]
+        bearings = points if len(points) > 1 else None
+        return Transmission(**self._keys(), ended=ended, bearings=bearings)
 
     def emitter(self) -> Emitter:
         """Return them as an emitter."""

@@ -182,7 +182,7 @@ class AcquireRunner(Runner):
             self._tapped = ring.TOPIC in self._topics
             self._streaming = any(iq.TOPIC.startswith(topic) for topic in self._topics)
         if self._position and self._position.poll(0, zmq.POLLOUT) and (fix := self._source.fix()):
-            self._position.send(fix)
+            self._position.send_multipart([b"simulator", fix])
 
     def _note(self, state: str, reason: str) -> None:
         self._mishap = state, reason

@@ -1,4 +1,4 @@
-"""A moving station's pose, from gpsd or from the phone."""
+"""A moving station's pose, from gpsd, the simulator or a phone."""
 
 import time
 from collections import deque
@@ -11,16 +11,17 @@ from receiver.link.links import Links
 from receiver.model.pose import STALE_S, Pose
 
 _MOST_AT_ONCE = 100
+_SOURCES = "gpsd", "simulator", "phone"
 
 
 class Position:
-    """Listens to both. While gpsd has a fix, the phone's is not used."""
+    """Keeps each source's fixes apart, and uses the first source that has a place."""
 
     def __init__(self, links: Links) -> None:
         spec, station = links.config.gpsd, links.config.station
         self._gpsd = GpsdClient(spec) if spec else None
         self._posted = links.bind("position", zmq.PULL, maxmsgsize=4096)
-        self._navigators = [Navigator(spec or Gpsd(), station) for _ in range(2)]
+        self._navigators = {name: Navigator(spec or Gpsd(), station) for name in _SOURCES}
         self._leads_s: deque[float] = deque([time.time() - time.monotonic()], maxlen=20)
         """How far the samples' clock is ahead of the monotonic one, less each delay."""
 
@@ -46,11 +47,12 @@ class Position:
     def listen(self) -> None:
         """Read what has come."""
         if self._gpsd:
-            self._navigators[0].feed(self._gpsd.read(), self.now_s)
+            self._navigators["gpsd"].feed(self._gpsd.read(), self.now_s)
         for _ in range(_MOST_AT_ONCE):
             if not self._posted.poll(0):
                 break
-            self._navigators[1].feed(self._posted.recv(), self.now_s)
+            *sender, line = self._posted.recv_multipart()
+            self._navigators["simulator" if sender else "phone"].feed(line, self.now_s)
 
     def awaits(self, time_ns: int) -> bool:
         """Say whether the next fix will tell more of this moment."""
@@ -66,6 +68,10 @@ class Position:
         if self._gpsd:
             self._gpsd.close()
 
+    def source(self, time_ns: int) -> str | None:
+        """Return which source is in use at a moment."""
+        poses = ((name, one.pose(time_ns / 1e9)) for name, one in self._navigators.items())
+        return next((name for name, pose in poses if pose.latitude_deg is not None), None)
+
     def _navigator(self, time_ns: int) -> Navigator:
-        placed = (n for n in self._navigators if n.pose(time_ns / 1e9).latitude_deg is not None)
-        return next(placed, self._navigators[0])
+        return self._navigators[self.source(time_ns) or "gpsd"]

@@ -222,7 +222,9 @@ class EstimateRunner(_Relay):
             self._log.add(results.bearings)
 
     def report(self, status: Status) -> None:
-        self._stage.report(status, round(self._position.now_s * 1e9) if self._position else 0)
+        now_ns = round(self._position.now_s * 1e9) if self._position else 0
+        self._stage.report(status, now_ns)
+        status.position_source = self._position.source(now_ns) if self._position else None
         if self._position and status.heading_deg is None and status.state == "running":
             status.state, status.reason = "no_heading", self._position.reason
         if status.advice:

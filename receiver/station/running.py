@@ -9,7 +9,7 @@ from pathlib import Path
 from dsp.errors import InputError
 from receiver.config import Config, load_config
 from receiver.link.lifecycle import Stop
-from receiver.link.reload import StopOrReload
+from receiver.link.reload import StopOrReload, note_undone
 from receiver.station.supervisor import StationError, Supervisor
 from receiver.text.environment import one_line
 
@@ -46,6 +46,7 @@ def run_station(
             if not (editor := Editor(path)).can_undo:
                 raise
             log.warning("the new settings do not work, and are undone: %s", one_line(error))
+            note_undone(path, one_line(error).removeprefix(f"{path}: "))
             editor.undo()
             trial_end = 0.0
             continue

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 
 import zmq
 from msgspec.structs import asdict
@@ -17,6 +18,7 @@ from receiver.locate.fix import Fix
 from receiver.model.messages import Bearing, Status
 from receiver.outputs.alerts.clips import Clips
 from receiver.outputs.alerts.delivery import couriers
+from receiver.outputs.alerts.mishaps import Mishaps
 from receiver.outputs.alerts.rules import Firing, Rules
 from receiver.outputs.subscriptions import own_fleet
 from receiver.station import internal
@@ -30,7 +32,11 @@ class _Watch:
         config, spec = links.config, links.config.history
         highest = max((one.emitter or 0 for one in remembered(config)), default=0)
         self._rules = Rules(config.alerts, config.station.name, highest, time.monotonic())
-        self._couriers = {id(rule): couriers(rule) for rule in config.alerts}
+        mishaps = Mishaps(links.state("mishaps.json"))
+        self._couriers = {
+            id(rule): couriers(rule, partial(mishaps.note, rule.name, "not_delivered"))
+            for rule in config.alerts
+        }
         self._client = stack.enter_context(
             links.client("status", *["bearing"] * bool(config.alerts))
         )
@@ -38,8 +44,8 @@ class _Watch:
         self._outbox = stack.enter_context(links.connect("estimate", zmq.PUSH, sndhwm=100))
         self._history = stack.enter_context(closing(Contributor(spec.file))) if spec else None
         self._clips = self._tap = None
-        if spec and any(rule.keep for rule in config.alerts):
-            self._clips = stack.enter_context(closing(Clips(config, spec)))
+        if spec and any(rule.keep and rule.enabled for rule in config.alerts):
+            self._clips = stack.enter_context(closing(Clips(config, spec, mishaps)))
             self._tap = stack.enter_context(Tap(links))
         self._fixes: deque[Fix] = deque(maxlen=5000)
         self._locating = None

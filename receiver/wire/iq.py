@@ -55,9 +55,8 @@ def header(block: Block) -> bytes:
     shape = len(block.samples), block.length
     doubts = block.clipped, block.usable_share
     values: Any = 1, block.first_sample, block.time_ns, *tuning, *shape, name, *doubts
-    return msgspec.msgpack.encode(
-        _OwnHeader(*values, block.skew) if block.skew else _Header(*values)
-    )
+    kind, values = (_OwnHeader, (*values, block.skew)) if block.skew else (_Header, values)
+    return msgspec.msgpack.encode(kind(*values))
 
 
 def encode(block: Block) -> list[Any]:

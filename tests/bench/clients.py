@@ -30,12 +30,11 @@ def _cpu_s(process):
 
 async def _watch(url, session):
     """Ask for pictures as the page does, and return how many came."""
-    count, deadline = 0, time.monotonic() + SECONDS
-    async with session.ws_connect(url) as socket:
-        while time.monotonic() < deadline:
-            await socket.receive()
-            await socket.send_str("1")
-            count += 1
+    count, row, deadline = 0, -1, time.monotonic() + SECONDS
+    while time.monotonic() < deadline:
+        row = (await (await session.get(url, params={"row": row, "selected": 1})).json())["row"]
+        await asyncio.sleep(0.25)
+        count += 1
     return count
 
 

@@ -1,12 +1,11 @@
 """Stations as their owners run them: on a KrakenSDR, with a history, and with the page open."""
 
-import asyncio
+import json
 import time
 from contextlib import contextmanager, suppress
 from itertools import cycle
 from threading import Event, Thread
-
-import aiohttp
+from urllib.request import urlopen
 
 from tests.bench import live, load
 from tests.evidence import Result
@@ -22,16 +21,13 @@ def _page_open():
     """Yield the tables that turn the history and the page on, and watch that page."""
     address, stop = endpoint().removeprefix("tcp://"), Event()
 
-    async def watch():
-        async with aiohttp.ClientSession() as session:
-            while not stop.wait(0.2):
-                with suppress(aiohttp.ClientError, ConnectionError):
-                    async for _ in (
-                        socket := await session.ws_connect(f"ws://{address}/page/view")
-                    ):
-                        await socket.send_str("1")
+    def watch():
+        row = -1
+        while not stop.wait(0.25):
+            with suppress(OSError), urlopen(f"http://{address}/page/view?row={row}") as reply:
+                row = json.load(reply)["row"]
 
-    Thread(target=lambda: asyncio.run(watch()), daemon=True).start()
+    Thread(target=watch, daemon=True).start()
     yield f'[history]\nfile = "history.sqlite"\n[web]\nlisten = "{address}"\n'
     stop.set()
 

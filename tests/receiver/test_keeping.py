@@ -24,6 +24,7 @@ from receiver.locate.fix import Fix
 from receiver.model.messages import Alert, Status
 from receiver.outputs.alerts import shelf
 from receiver.outputs.alerts.clips import Clips
+from receiver.outputs.alerts.mishaps import Mishaps
 from receiver.pipeline.tracker import Tracker
 from tests.fakes.postgres import Postgres
 from tests.fleet import START_NS
@@ -320,7 +321,7 @@ def test_a_large_clip_is_cut_short_and_spares_the_others(tmp_path, said):
     put_clips(config.history, "2026")
     keys = {"time_ns": S, "frequency_hz": CENTER_HZ + 5e4, "bandwidth_hz": 1e5, "azimuth_deg": 77}
     blocks = [air.block().part(n, n + 30_000) for n in range(0, 600_000, 30_000)]
-    with closing(Clips(config, config.history)) as clips:
+    with closing(Clips(config, config.history, Mishaps(tmp_path / "m"))) as clips:
         clips.take(blocks[:11], [])
         name = clips.start(config.alerts[0], msgspec.structs.replace(heard(0), **keys))
         clips.take(blocks[11:], [])

@@ -11,10 +11,11 @@ from receiver.acquire.scene import load_scene
 from receiver.acquire.sender import open_sender, stream
 from receiver.acquire.sources.replay import Replay
 from receiver.config import load_config
+from receiver.link.reload import ask_to_reload
 from receiver.model.geodesy import bearing_and_range, destination
 from receiver.testing.station import LiveStation
 from receiver.wire.sockets import free_port
-from tests.browser import chromium, phone, photograph
+from tests.browser import answer, chromium, look_over, phone
 from tests.support import endpoint, gonio
 
 TOKEN = "open sesame"
@@ -64,6 +65,7 @@ def test_a_hunt_with_the_phone_as_the_only_gps(tmp_path):
             (sender := Thread(target=stream, args=(source, socket, stop), daemon=True)).start()
             page.click("#pick")
             expect(page.locator("#choices")).to_contain_text("of the nose")
+            look_over(page, "pick")
             page.click("#choices button")
             assert page.request.post(url.split("hunt")[0] + "api/position", data="{}").status == 401
             page.click("#share")
@@ -72,9 +74,20 @@ def test_a_hunt_with_the_phone_as_the_only_gps(tmp_path):
                 move(page, world.fix(time.time() - start_s)[0])
                 page.wait_for_timeout(900)
             expect(page.locator(".leaflet-heat-pane img")).to_be_attached()
-            photograph(page, "hunt")
+            look_over(page, "hunt")
             assert miss_m() < 50
+            move(page, world.fix(time.time() - start_s)[0])
+            second = {"time_s": time.time(), "latitude_deg": 1, "longitude_deg": 1, "device": "b"}
+            bearer, route = (
+                {"Authorization": f"Bearer {TOKEN}"},
+                url.split("hunt")[0] + "api/position",
+            )
+            page.wait_for_timeout(500)
+            assert page.request.post(route, data=second, headers=bearer).status == 409
+            page.click("#navigate")
+            answer(page, "Cancel")
             page.click("#open-menu")
+            look_over(page, "menu")
             with page.expect_download() as download:
                 page.click("#export-geojson")
             features = json.loads(download.value.path().read_text())["features"]
@@ -82,13 +95,21 @@ def test_a_hunt_with_the_phone_as_the_only_gps(tmp_path):
             stop.append(True)
             sender.join()
         assert (tmp_path / "car.tls.pem").stat().st_mode & 0o077 == 0
+        expect(page.locator("#detail")).to_contain_text("Not live")
         with LiveStation(config):
+            page.evaluate("localStorage.removeItem('huntedHz')")
             page.reload()
+            page.click("#pick")
+            page.click("#choices >> text=its hunt is kept")
             expect(page.locator("#navigate")).to_be_visible()
             assert miss_m() < 80
-            page.once("dialog", lambda dialog: dialog.accept())
+            page.click("#pick")
+            page.fill("#typed input", "434.02M")
+            page.press("#typed input", "Enter")
+            expect(page.locator("#navigate")).to_be_visible()
             page.click("#open-menu")
             page.click("#reset")
+            answer(page, "Forget them")
             expect(page.locator("#detail")).to_have_text("no bearing yet")
             assert not trouble
             with page.expect_request("https://tile.openstreetmap.org/**"):
@@ -124,19 +145,63 @@ def test_a_walk_on_two_frequencies_partly_out_of_range(tmp_path):
         page.click("#open-menu")
         page.click("#open-walk")
         for megahertz in "434,02", "433.97":
-            page.fill("#walk-frequency", megahertz)
-            page.click("#walk-start")
+            page.fill("#walk-form input", megahertz)
+            page.dblclick("#walk-start")
             expect(page.locator("#walk-advice")).to_contain_text(megahertz.replace(",", "."))
             expect(page.locator("#walk-advice")).to_contain_text("hears you")
             walk(7)
-            photograph(page, "walk")
+            look_over(page, "walk")
             page.context.set_offline(True)
             walk(6)
             expect(page.locator("#walk-advice")).to_contain_text("Out of the station's range")
             page.context.set_offline(False)
-        page.click("#walk-finish")
-        expect(page.locator("#walk-result")).to_contain_text("put it in use", timeout=120_000)
-        station.wait_for_status(lambda status: status.calibration)
+        page.fill("#walk-form input", "434.2")
+        page.click("#walk-start")
+        station.wait_for_status(lambda status: status.center_hz > 434.2e6)
+        ask_to_reload(config)
+        expect(page.locator("#notice")).to_be_visible()
+        station.wait_for_status(lambda status: status.center_hz == 434e6)
+        station.wait_for_status(lambda status: (status.center_hz or 0) > 434.2e6)
+        page.reload()
+        page.click("#rounds div:has-text('434.2000') button")
+        answer(page, "Go on")
+        expect(page.locator("#rounds div")).to_have_count(2)
+        page.dblclick("#walk-finish")
+        expect(page.locator("#walk-errors")).to_be_visible(timeout=300_000)
+        before, after = (float(page.text_content(f"#walk-{n}")[:-1]) for n in ("before", "after"))
+        assert after < before
+        look_over(page, "walked")
+        assert not station.wait_for_status(lambda status: status.center_hz == 434e6).calibration
+        page.reload()
+        for button, in_use in ("apply", True), ("undo", False), ("apply", True):
+            page.click(f"#walk-{button}")
+            station.wait_for_status(
+                lambda status, in_use=in_use: bool(status.calibration) == in_use
+            )
         assert not trouble
     (calibration,) = load_config(config).load_calibrations()
     assert calibration.model.valid_hz.min() < 433.97e6 < 434.02e6 < calibration.model.valid_hz.max()
+
+
+def test_a_pinch_zooms_the_map_and_a_location_that_is_allowed_late_is_used(tmp_path):
+    config, url = write_station(tmp_path, "mobile = true", f'endpoint = "{endpoint()}"')
+    with chromium() as browser, LiveStation(config) as station:
+        page, trouble = phone(browser, url)
+        page.context.grant_permissions([])
+        page.context.clear_permissions()
+        page.click("#share")
+        expect(page.locator("#notice")).to_contain_text("Allow this page")
+        page.context.grant_permissions(["geolocation"])
+        for step in range(100):
+            move(page, (48 + 1e-5 * step, 11))
+            page.wait_for_timeout(300)
+            if page.text_content("#scale"):
+                break
+        station.wait_for_status(lambda status: status.position_source == "phone")
+        before, tools = page.text_content("#scale"), page.context.new_cdp_session(page)
+        for kind, apart in ("touchStart", 20), ("touchMove", 60), ("touchMove", 120):
+            points = [{"x": 160 + side * apart, "y": 400} for side in (-1, 1)]
+            tools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        expect(page.locator("#scale")).not_to_have_text(before)
+        assert page.evaluate("visualViewport.scale") == 1
+        assert not trouble

@@ -1,5 +1,6 @@
 """From `gonio setup` to a first bearing, and on to changing the settings, in a browser."""
 
+import re
 import subprocess
 import tomllib
 
@@ -7,14 +8,14 @@ import pytest
 from playwright.sync_api import expect
 
 from dsp.errors import InputError
-from receiver.check.radios import find_radios
 from receiver.client import Client
 from receiver.config import load_config
 from receiver.config.editing import Editor, settings_of
+from receiver.config.radios import find_radios
 from receiver.config.rewrite import with_changes
 from receiver.link.reload import ask_to_reload
 from receiver.wire.sockets import free_port
-from tests.browser import DESK, chromium, photograph
+from tests.browser import DESK, chromium, look_over, refusal
 from tests.support import GONIO, ROOT, assert_refused, endpoint, gonio
 
 expect.set_options(timeout=30_000)
@@ -33,19 +34,27 @@ def test_the_first_hour(tmp_path):
             page.on("pageerror", lambda error: trouble.append(error))
             page.goto(url)
             page.check("[value=kraken]")
-            page.fill("#frequency", "145,5")
-            page.press("#frequency", "Tab")
+            page.fill("[name=size_m]", "55 cm")
+            page.fill("[name=frequency_hz]", "145,5")
+            page.press("[name=frequency_hz]", "Tab")
             expect(page.locator("#advice")).to_contain_text("whip 49 cm")
-            photograph(page, "setup")
-            with page.expect_response("**/setup/plan*"):
-                page.check("[value=simulator]")
-            page.fill("#place", "48.137,11.575")
-            page.fill("#heading", "30")
+            page.reload()
+            expect(page.locator("#advice")).to_contain_text("whip 49 cm")
+            expect(page.locator("[value=kraken]")).to_be_checked()
+            page.check("[value=simulator]")
+            expect(page.locator("[name=size_m]")).to_have_value("55 cm")
+            page.fill("[name=place]", "48.137")
+            page.fill("[name=heading_deg]", "30°")
             page.click("#check")
-            expect(page.locator("#findings")).to_contain_text("MS/s on 5 channels", timeout=200_000)
+            expect(refusal(page, "place")).to_contain_text("such as 48.137, 11.575")
+            page.fill("[name=place]", "48.137,11.575")
+            page.dblclick("#check")
+            expect(page.locator("#result")).to_have_text("The check is passed.", timeout=200_000)
+            look_over(page, "setup")
             page.click("#start")
-            expect(page.locator("#first")).to_contain_text("MHz comes from")
+            expect(page.locator("#first")).to_contain_text(re.compile(r"145.(500|499)\d MHz comes"))
             assert config.stat().st_mode & 0o077 == 0
+            assert load_config(config).array.radius_m == 0.55
             page.click("#dashboard")
             expect(page.locator("#signals tbody tr")).to_have_count(3)
             box = page.locator("#spectrum").bounding_box()
@@ -53,30 +62,32 @@ def test_the_first_hour(tmp_path):
             page.mouse.down()
             page.mouse.move(box["x"] + 370, box["y"] + 50, steps=3)
             page.mouse.up()
-            expect(page.locator("#band-note")).to_have_text("drag the spectrum to tune")
+            expect(page.locator("#band-note")).to_contain_text("and saved")
+            assert 145.35e6 < load_config(config).source.center_hz < 145.45e6
+            page.click("#drag-back")
+            expect(page.locator("#band-note")).to_contain_text("Tuned to 145.3000 MHz")
             tuned = config.read_text()
-            assert 166.05e6 < load_config(config).source.center_hz < 166.15e6
 
-            page.click("#open-settings")
-            page.fill("[name='array.radius_m']", "600")
+            page.click("nav >> text=Settings")
+            page.fill("[name='array.radius_m']", "60000")
             page.click("#save")
-            expect(page.locator("#result")).to_contain_text("metres")
+            expect(refusal(page, "array.radius_m")).to_contain_text("metres")
             assert config.read_text() == tuned
-            page.reload()
+            page.fill("[name='array.radius_m']", "55")
             page.fill("[name='station.heading_deg']", "120")
-            page.fill("[name='detector.ignore_hz']", "166.2 to 166.3")
+            page.fill("[name='detector.ignore_hz']", "145.45 to 145.55 MHz")
             page.click("text=Add an alert")
-            page.fill("[name=name]", "any")
+            page.fill("[name='alert[0].name']", "any")
             page.click("#save")
-            expect(page.locator("#result")).to_have_text("Done.")
-            photograph(page, "settings")
+            expect(page.locator("#result")).to_have_text("Saved.")
+            look_over(page, "settings")
             assert "# Compass bearing of the array's +x axis." in config.read_text()
-            page.click("nav a")
+            page.click("nav >> text=Live")
             expect(page.locator("#signals tbody tr")).to_have_count(2)
             expect(page.locator("#signals")).to_contain_text("100.")
-            page.click("#open-settings")
+            page.click("nav >> text=Settings")
             page.click("#undo")
-            expect(page.locator("#result")).to_have_text("Done.")
+            expect(page.locator("#result")).to_have_text("The last change is undone.")
             assert config.read_text() == tuned
             assert page.request.get(f"http://127.0.0.1:{port}/api/settings").status == 401
             assert not trouble
@@ -122,6 +133,8 @@ apprise = ["json://127.0.0.1/secret"]
         {"alert": [{"name": "b", "apprise": ["json://127.0.0.1/"]}]},
         {"alert": [{"name": "b", "webhook": "file:///etc/passwd"}]},
         {"alert": 3},
+        {"radio": "../common"},
+        {"radio": None},
         {"watch": [[]]},
         {"station.name": {"a": None}},
         {"station.heading_deg": "north"},
@@ -234,3 +247,16 @@ def test_radios_are_found_by_what_the_kernel_lists(tmp_path):
     (tmp_path / "proc/net").mkdir(parents=True)
     (tmp_path / "proc/net/tcp").write_text("sl local rem st\n0: 00000000:1F9B 00000000:0000 0A")
     assert find_radios(tmp_path)[0].port == 8091
+
+
+@pytest.mark.parametrize("start", [CONFIG, COMMENTED])
+def test_each_radio_can_follow_each_other_one(tmp_path, start):
+    (path := tmp_path / "s.toml").write_text(start)
+    names = [one.preset for one in find_radios(tmp_path)]
+    for name in [*names, *names[::-1]]:
+        text, config, _ = Editor(path).propose({"radio": name})
+        path.write_text(text)
+        assert settings_of(config)["radio"] == name
+        assert name == "simulator" or config.channels == (5 if "kraken" in name else 2)
+        assert start is COMMENTED or config.centers_hz == [433.92e6]
+    assert ("For the neighbours" if start is CONFIG else "# --- Estimating") in text

@@ -1,5 +1,6 @@
 """An unattended station that listens, remembers and alerts."""
 
+import csv
 import http.client
 import json
 import socket
@@ -17,7 +18,7 @@ from playwright.sync_api import expect
 from receiver.client import Client
 from receiver.testing.station import LiveStation
 from receiver.wire.sockets import free_port
-from tests.browser import DESK, chromium, photograph
+from tests.browser import DESK, chromium, look_over
 from tests.fakes.broker import Broker
 from tests.fakes.postgres import Postgres
 from tests.receiver.test_history import wait_until
@@ -101,23 +102,37 @@ def test_a_night_at_a_station(tmp_path):
             page.goto(f"http://127.0.0.1:{port}/#token=open sesame")
             page.click("#signals td >> text=434.05")
             page.click("#listen")
-            expect(page.locator("#mode")).to_contain_text("auto: nfm")
+            expect(page.locator("#mode")).to_contain_text("Auto: NFM")
             wait_until(lambda: page.evaluate("document.getElementById('level').value") > 0.2)
             expect(page.locator("#alerts-now")).to_contain_text("west")
-            photograph(page, "listen")
-            page.click("#open-history")
+            look_over(page, "listen")
+            page.click("#listen:text('Stop')")
+            page.click("nav >> text=History")
             page.select_option("[name=on]", "10m")
-            page.once("dialog", lambda dialog: dialog.accept(NAME))
-            page.click("#transmissions tr:has-text('433.9') button")
+            page.fill("[name=frequency]", "433.95")
+            page.fill("[name=bearing]", "240 to 280°")
+            page.press("[name=bearing]", "Enter")
+            expect(page.locator("#transmissions")).not_to_contain_text("434.0")
+            page.reload()
+            expect(page.locator("[name=bearing]")).to_have_value("240 to 280")
+            page.locator("#transmissions tbody tr").last.click()
+            page.fill("#naming input", NAME)
+            page.click("#naming button")
             expect(page.locator("#transmissions")).to_contain_text(NAME)
-            assert (
-                page.evaluate(
-                    "async () => { const clip = [...document.querySelectorAll('audio')].at(-1);"
-                    "await clip.play(); return clip.duration }"
-                )
-                > 1
-            )
-            photograph(page, "history")
+            expect(page.locator("#past-note")).to_contain_text("times since")
+            play = "async (clip) => { await clip.play(); return clip.duration }"
+            assert page.locator("#clips audio").evaluate(play) > 1
+            look_over(page, "transmission")
+            page.click("#all-of-it")
+            expect(page.locator("#transmissions")).to_contain_text(NAME)
+            page.go_back()
+            expect(page.locator("[name=frequency]")).to_have_value("433.95")
+            with page.expect_download() as download:
+                page.click("#export")
+            rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+            assert {row["name"] for row in rows} == {NAME}
+            assert all(abs(deg - 260) < 3 for _, deg in json.loads(rows[0]["bearings"]))
+            look_over(page, "history")
             assert not trouble
             last = station.wait_for_bearings(1, 434.05e6, since_ns=time.time_ns())[0]
             processes = [psutil.Process(station.process.pid), *station.stages().values()]

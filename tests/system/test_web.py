@@ -22,7 +22,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from receiver.config import load_config
 from receiver.testing.station import LiveStation
 from receiver.wire.sockets import free_port
-from tests.browser import DESK, PHONE, chromium
+from tests.browser import DESK, PHONE, chromium, look_over, refusal
 from tests.support import assert_refused, endpoint, gonio, off_by
 
 NAME = '=<img src=x onerror="alert(1)">, a\nb'
@@ -299,6 +299,9 @@ def test_the_page_shows_selects_and_exports(site, size, tmp_path):
         runs = page.evaluate(
             "import('./static/trend.js').then((h) => h.pieces([[0, 358], [1, 2]]))"
         )
+        look_over(page, "live")
+        page.click("#enlarge")
+        assert page.locator("#map").bounding_box()["width"] > size["width"] - 5
         assert runs == [[[0, 358], [1, 362]], [[0, -2], [1, 2]]]
         assert not trouble
 
@@ -307,23 +310,88 @@ def test_the_page_retunes_and_switches_calibration_only_with_the_token(site):
     store = load_config(site.config).store
     with chromium() as browser:
         page, trouble = opened(browser, site.url, DESK)
-        page.click("#open-controls")
-        page.fill("#centre", "434,01")
-        page.click("#tune button")
-        expect(page.locator("#result")).to_contain_text("token")
-        page.fill("#token", TOKEN)
-        page.click("#tune button")
-        expect(page.locator("#health")).to_contain_text("434.01 MHz")
-        expect(page.locator("#result")).to_contain_text("Running")
-        page.fill("#centre", "434020000")
-        page.click("#tune button")
-        expect(page.locator("#result")).to_contain_text("Running at 434.02 MHz")
+        page.click("#open-tuning")
+        page.fill("#token", "a wrong one")
+        page.press("#token", "Enter")
+        expect(page.locator("#login")).to_contain_text("That token is wrong.")
+        look_over(page, "token")
+        page.fill("#token", f"{site.url}#token=open%20sesame")
+        page.press("#token", "Enter")
+        centre = page.locator("[name='source.center_hz']")
+        for typed, words in ("0", "above zero"), ("5k", "at least 0.01 MHz"), ("up", "such as"):
+            centre.fill(typed)
+            centre.press("Enter")
+            expect(refusal(page, "source.center_hz")).to_contain_text(words)
+        look_over(page, "tune")
+        for typed, hertz in ("434,01", 434.01e6), ("434.02 MHz", 434.02e6):
+            centre.fill(typed)
+            centre.press("Enter")
+            expect(page.locator("#health")).to_contain_text(f"{hertz / 1e6} MHz")
+            expect(page.locator("#tune-result")).to_have_text("Saved.")
+            assert load_config(site.config).source.center_hz == hertz
+        assert site.ask("/api/settings", BEARER, {"source.center_hz": "434M"})[0] == 200
+        centre.fill("434.03")
+        centre.press("Enter")
+        expect(page.locator("#tune-result")).to_contain_text("changed elsewhere")
+        expect(centre).to_have_value("434")
         (other,) = set(store.ids()) - set(store.active())
-        page.select_option("#calibrations", other)
+        page.select_option("#switch select", other)
         page.click("#switch button")
-        expect(page.locator("#health")).to_contain_text(other)
+        site.station.wait_for_status(lambda status: status.calibration == other)
         assert not trouble
     assert site.ask("/api/tune", BEARER, {"center_hz": "434M"})[0] == 200
+
+
+READINGS = {
+    "MHZ": dict.fromkeys(
+        ["433.92", "433,92", " 433.92 MHz", "433.92M", "433920k", "433920000", "433.92e6"], 433.92e6
+    )
+    | dict.fromkeys(["", "0", "-1", "4 3", "433.92 Mhzz", "1.2.3"]),
+    "KHZ": {"12.5": 12500, "1M": 1e6},
+    "SECTOR": {text: [240, 280] for text in ("240:280", "240 to 280", "240-280°", "240° – 280°")}  # noqa: RUF001
+    | {"-20 to 20": [-20, 20], "350:10": [350, 10], "240": None, "240 to": None},
+    "several(MHZ)": {
+        text: [494e6, 496e6]
+        for text in ("494,496", "494, 496", "494 496", "494;496;", "494M,496M", "494 MHz 496 MHz")
+    }
+    | {"433,92": [433.92e6], "433,5; 435,25": [433.5e6, 435.25e6], "1.5,2": [1.5e6, 2e6]},
+    "several(range(MHZ))": {"433,5 to 434; 1.2-1.3 GHz": [[433.5e6, 434e6], [1.2e9, 1.3e9]]}
+    | {"435 to 433": None},
+    "PLACE": {text: [48.1, -11.5] for text in ("48.1,-11.5", "48,1 -11,5", "48.1°, -11.5°")},
+}
+
+
+def test_numbers_are_read_as_people_type_them(site):
+    with chromium() as browser:
+        page = browser.new_page()
+        page.goto(f"{site.url}healthz")
+        for kind, expected in READINGS.items():
+            read = page.evaluate(
+                f"""async (texts) => {{
+                    const {{ MHZ, KHZ, SECTOR, PLACE, several, range }} =
+                        await import("./static/units.js");
+                    const kind = {kind};
+                    return texts.map((text) => {{
+                        try {{ return kind.read(kind.show(kind.read(text))) }}
+                        catch {{ return null }}
+                    }});
+                }}""",
+                list(expected),
+            )
+            assert dict(zip(expected, read, strict=True)) == expected
+
+
+def test_a_name_that_stays_comes_first(monkeypatch, tmp_path):
+    from receiver.config.outputs import Web
+    from receiver.outputs.web import address
+
+    monkeypatch.setattr(socket, "gethostname", lambda: "Pi.example")
+    monkeypatch.setattr(address, "_AVAHI", tmp_path / "absent")
+    spec = Web("0.0.0.0:8090", "12345678", tls=True)
+    assert ".local" not in str(address.phone_urls(spec))
+    monkeypatch.setattr(address, "_AVAHI", tmp_path)
+    assert address.phone_urls(spec, "hunt")[0] == "https://pi.local:8090/hunt#token=12345678"
+    assert address.named_url(Web()) is None
 
 
 @pytest.mark.long
@@ -335,7 +403,7 @@ def test_stale_data_looks_stale_and_the_page_comes_back(tmp_path, tile_server):
         with LiveStation(site.config) as station:
             site.wait("/healthz", lambda text: "running" in text)
             page, trouble = opened(browser, site.url, DESK)
-            expect(page.locator("#open-controls")).to_be_hidden()
+            expect(page.locator("#open-tuning")).to_be_hidden()
             station.stages()["web"].suspend()
             station.wait_for_bearings(5, since_ns=time.time_ns())
             expect(page.locator("body")).to_have_class("stale")

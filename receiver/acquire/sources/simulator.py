@@ -23,7 +23,7 @@ class Simulator(Source):
         self._simulation = (
             load_scene(spec.scene, positions_m, tunable=True)
             if spec.scene
-            else example(positions_m)
+            else example(positions_m, spec.example_hz)
         )
         self._epoch_ns, self._fix_s = spec.epoch_ns, 0
         scene = self._simulation.scene

@@ -17,6 +17,7 @@ from receiver.files.recorder import Recorder
 from receiver.files.sound import SoundFile
 from receiver.model.block import Block
 from receiver.model.messages import Bearing
+from receiver.outputs.alerts.mishaps import Mishaps
 from receiver.outputs.alerts.shelf import Shelf
 from receiver.pipeline.audio import AudioStage, Wanted
 from receiver.text.environment import one_line
@@ -45,7 +46,7 @@ class _Clip:
         self._iq_left = int((room - sound_room) // (_SAMPLE_BYTES * config.channels))
         before_s = min(rule.before_s, _SHARE * room / (sound_rate + 2 * iq_rate))
         self._start_ns = cause.time_ns - round(1e9 * before_s)
-        self.cut_short = False
+        self.alert, self.cut_short = rule.name, False
         self._files = ExitStack()
         self._sound = self._files.enter_context(
             SoundFile(stem.with_suffix(".wav"), self._audio.rate_hz)
@@ -116,8 +117,8 @@ class _Clip:
 class Clips:
     """Holds the last seconds of samples, and writes up to three clips at a time."""
 
-    def __init__(self, config: Config, spec: History) -> None:
-        self._config, self._spec = config, spec
+    def __init__(self, config: Config, spec: History, mishaps: Mishaps) -> None:
+        self._config, self._spec, self._mishaps = config, spec, mishaps
         self._held_s = (
             max(rule.before_s for rule in config.alerts if rule.keep) + _LATE_S + 1.6 * config.moves
         )
@@ -140,6 +141,7 @@ class Clips:
             self._open.append(clip)
         except (InputError, OSError) as error:
             log.warning("alert: no clip: %s", one_line(error))
+            self._mishaps.note(rule.name, "clip_skipped", error)
             return None
         clip.follow(list(self._bearings))
         self._feed(clip, list(self._blocks))
@@ -171,6 +173,7 @@ class Clips:
                 return
         except (InputError, OSError) as error:
             log.warning("alert: a clip is cut short: %s", one_line(error))
+            self._mishaps.note(clip.alert, "clip_cut_short", error)
         self._end(clip)
 
     def _end(self, clip: _Clip) -> None:
@@ -179,6 +182,7 @@ class Clips:
             clip.close()
         if clip.cut_short:
             log.warning("alert: clip %s is cut short at a quarter of max_clip_bytes", clip.name)
+            self._mishaps.note(clip.alert, "clip_cut_short", "it took a quarter of the clips' room")
         self._tidy()
 
     def _tidy(self) -> None:

@@ -16,9 +16,11 @@ import msgspec
 
 from dsp.errors import InputError
 from receiver.config.watch import Rule
+from receiver.model.messages import Alert
 from receiver.text.environment import install_hint, one_line
 
 _TIMEOUT_S, _DELAYS_S, _MOST_WAITING = 5.0, (1, 2, 4, 8, 16, 32), 100
+_FAILURES = OSError, ValueError, http.client.HTTPException
 
 Payload = dict[str, Any]
 log = logging.getLogger("gonio")
@@ -60,8 +62,10 @@ def _apprise(url: str, name: str) -> Callable[[Payload], None]:
 class Courier:
     """One receiver. Each alert is tried seven times within about a minute, and then given up."""
 
-    def __init__(self, name: str, send: Callable[[Payload], None]) -> None:
-        self._name, self._send = name, send
+    def __init__(
+        self, name: str, send: Callable[[Payload], None], failed: Callable[[str], None]
+    ) -> None:
+        self._name, self._send, self._failed = name, send, failed
         self._waiting: Queue[Payload] = Queue(_MOST_WAITING)
         Thread(target=self._work, daemon=True).start()
 
@@ -71,6 +75,7 @@ class Courier:
             self._waiting.put_nowait(payload)
         except Full:
             log.warning("%s: too many alerts are waiting; one is dropped", self._name)
+            self._failed("too many alerts are waiting")
 
     def wait(self, deadline: float) -> None:
         """Give what is waiting until then to go out."""
@@ -84,18 +89,41 @@ class Courier:
                 try:
                     self._send(payload)
                     break
-                except (OSError, ValueError, http.client.HTTPException) as error:
+                except _FAILURES as error:
                     if delay_s in (_DELAYS_S[0], None):
                         outcome = "trying again" if delay_s else "given up"
                         log.warning("%s: %s; %s", self._name, one_line(error), outcome)
+                    if not delay_s:
+                        self._failed(_cause(error))
                     time.sleep(delay_s or 0)
             self._waiting.task_done()
 
 
-def couriers(rule: Rule) -> list[Courier]:
-    """Return a rule's receivers, or raise `InputError`."""
+def _cause(error: Exception) -> str:
+    if isinstance(error, ConnectionRefusedError | TimeoutError):
+        return "nothing answers at that address"
+    return one_line(getattr(error, "strerror", None) or error)
+
+
+def _receivers(rule: Rule) -> list[tuple[str, Callable[[Payload], None]]]:
+    found = [("apprise", _apprise(url, rule.name)) for url in rule.apprise]
+    return found + ([("webhook", partial(_post, rule.webhook))] if rule.webhook else [])
+
+
+def couriers(rule: Rule, failed: Callable[[str], None] = lambda _: None) -> list[Courier]:
+    """Return a rule's receivers, or raise `InputError`. `failed` gets why an alert is given up."""
     name = one_line(f"alert {rule.name!r}")
-    found = [Courier(f"{name}: apprise", _apprise(url, rule.name)) for url in rule.apprise]
-    return found + (
-        [Courier(f"{name}: webhook", partial(_post, rule.webhook))] if rule.webhook else []
-    )
+    return [Courier(f"{name}: {kind}", send, failed) for kind, send in _receivers(rule)]
+
+
+def send_test(rule: Rule, station: str) -> list[str]:
+    """Try each of a rule's receivers once. Return why each failed, or nothing if it did not."""
+    alert = Alert(station=station, time_ns=time.time_ns(), alert=rule.name, text="This is a test.")
+    failures = []
+    for _, send in _receivers(rule):
+        try:
+            send(msgspec.structs.asdict(alert) | {"test": True})
+            failures.append("")
+        except _FAILURES as error:
+            failures.append(_cause(error))
+    return failures

@@ -73,7 +73,7 @@ class Rules:
     def __init__(
         self, rules: Sequence[Rule], station: str, highest_known: int, now_s: float
     ) -> None:
-        self._states, self._station = [_State(rule) for rule in rules], station
+        self._states, self._station = [_State(rule) for rule in rules if rule.enabled], station
         self._highest_known = highest_known
         self._starts_ns: dict[object, float] = {}
         self._ends_ns: dict[object, float] = {}

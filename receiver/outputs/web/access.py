@@ -10,6 +10,8 @@ from aiohttp.typedefs import Handler, Middleware
 
 from receiver.config.endpoint import is_loopback
 from receiver.config.outputs import Web, listen_address
+from receiver.outputs.web.address import lasting_name
+from receiver.outputs.web.replies import refusal
 
 _OPENSTREETMAP = "https://tile.openstreetmap.org"  # The page asks it only when the user says so.
 
@@ -32,7 +34,7 @@ def guard(spec: Web, listen: str, *, tokens: bool) -> Middleware:
     names = {name.lower() for name in spec.hosts}
     if not local:
         own = socket.gethostname().lower()
-        names |= {bound, own, f"{own}.local"}
+        names |= {bound, own, f"{own}.local", lasting_name()}
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -54,7 +56,8 @@ def guard(spec: Web, listen: str, *, tokens: bool) -> Middleware:
         given = given if scheme.lower() == "bearer" else ""
         if request.method not in ("GET", "HEAD") or request.match_info.route.name == "settings":
             if not spec.token:
-                raise web.HTTPForbidden(text="Changing the station needs a token in [web].\n")
+                cause = "Changing the station needs a token in [web]."
+                raise refusal(cause, "no_token_set", web.HTTPForbidden)
             allowed = _matches(given, spec.token)
         else:
             given = given or request.query.get("token", "")

@@ -28,7 +28,7 @@ class AudioRoute:
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """Send an endless WAV file."""
         if self._listeners >= _MOST_LISTENERS:
-            raise web.HTTPServiceUnavailable(text="Too many listeners.\n")
+            raise refusal("Too many listeners.", "too_many_listeners", web.HTTPServiceUnavailable)
         stage, mode = self._stage(request)
         response = web.StreamResponse(headers={"Content-Type": "audio/wav", "Gonio-Mode": mode})
         sounds, thread = live_sound(self._links, stage), ThreadPoolExecutor(1)
@@ -51,7 +51,7 @@ class AudioRoute:
         if "emitter" in query:
             tracks = (one for one in self._view.tracks if str(one.number) == query["emitter"])
             if not (track := next(tracks, None)):
-                raise refusal("emitter: it has not been heard lately")
+                raise refusal("emitter: it has not been heard lately", "not_heard")
             latest, hertz = track.latest, track.frequency_hz
         else:
             hertz = number(request, "frequency_hz")

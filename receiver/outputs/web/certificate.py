@@ -1,7 +1,6 @@
 """TLS for the page. Browsers give a phone's position only to a page that has it."""
 
 import os
-import socket
 import ssl
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -51,11 +50,11 @@ def _self_signed(spec: Web) -> bytes:
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import ec
 
-    from receiver.outputs.web.address import own_addresses
+    from receiver.outputs.web.address import lasting_name, own_addresses
 
     key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Gonio station")])
-    hosts = ["localhost", f"{socket.gethostname()}.local", *spec.hosts]
+    hosts = ["localhost", lasting_name(), *spec.hosts]
     names: list[x509.GeneralName] = [x509.DNSName(one) for one in hosts if one.isascii()]
     names += [x509.IPAddress(ip_address(one)) for one in ["127.0.0.1", *own_addresses()]]
     certificate = (

@@ -1,7 +1,7 @@
 """The routes that change a station."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
@@ -10,7 +10,8 @@ from aiohttp import web
 from dsp.errors import InputError
 from receiver.link.control import retune
 from receiver.link.links import Links
-from receiver.outputs.web.replies import as_json, body
+from receiver.outputs.web.problems import refused_setting
+from receiver.outputs.web.replies import as_json, body, refusal
 from receiver.text.units import hertz
 
 
@@ -74,20 +75,24 @@ class Controls:
             except InputError:
                 continue
             error_deg = found.held_out_deg.get("after")
-            choices.append(
-                {"id": identity, "description": found.description, "error_deg": error_deg}
-            )
+            about = {
+                "description": found.description,
+                "made_s": store.path(identity).stat().st_mtime,
+            }
+            choices.append({"id": identity, "error_deg": error_deg, **about})
         return choices
 
-    async def change(self, work: Callable[[], dict[str, Any]]) -> web.Response:
-        """Answer with what some work returns, or with the reason why it fails."""
+    async def change(
+        self, work: Callable[[], dict[str, Any]], keys: Sequence[str] = ()
+    ) -> web.Response:
+        """Answer with what some work returns, or with why it fails. It changes these settings."""
         if self._busy.locked():
-            raise web.HTTPConflict(text="Another change is under way.\n")
+            raise refusal("Another change is under way.", "busy", web.HTTPConflict)
         async with self._busy:
             try:
                 return as_json(await asyncio.to_thread(work))
             except ValueError as error:
                 cause = str(error).removeprefix(f"{self._links.path}: ")
-                raise web.HTTPBadRequest(text=f"{cause}\n") from None
+                raise refused_setting(cause, keys) from None
             except OSError as error:
-                raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+                raise refusal(error, "failed", web.HTTPServiceUnavailable) from None

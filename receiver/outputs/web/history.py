@@ -1,11 +1,13 @@
 """The routes of the history view."""
 
 import asyncio
+import csv
+import io
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -14,17 +16,19 @@ from aiohttp import web
 from dsp.errors import InputError
 from receiver.config import Config
 from receiver.history import query
-from receiver.history.asking import read_filter
+from receiver.history.asking import read_filter, search
 from receiver.history.database import Database
 from receiver.history.lock import submit
 from receiver.history.overview import overview
 from receiver.history.writer import Change
-from receiver.model.messages import Alert
-from receiver.outputs.web.replies import as_json, body, refusal
+from receiver.model.messages import Alert, Transmission
+from receiver.outputs.web.replies import as_json, body, number, refusal
 from receiver.outputs.web.view import View
+from receiver.pipeline.summary import span_ns
+from receiver.text.cells import as_cell
 
 T = TypeVar("T")
-_LISTED = 200
+_LISTED, _MOST_SKIPPED, _MOST_EXPORTED = 200, 20_000, 100_000
 
 
 class _Name(msgspec.Struct, forbid_unknown_fields=True):
@@ -37,12 +41,14 @@ class HistoryRoutes:
 
     def __init__(self, config: Config, view: View) -> None:
         self._spec, self._station, self._view = config.history, config.station.name, view
+        self._channels = [one for one in config.watches if one.name]
         self._room = asyncio.Semaphore(2)
 
     def routes(self) -> list[web.RouteDef]:
         """Return them all."""
         return [
             web.get("/api/history", self._history),
+            web.get("/api/history.csv", self._export),
             web.post("/api/history/name", self._name),
             web.get("/api/clips/{name}", self._clip),
         ]
@@ -55,7 +61,9 @@ class HistoryRoutes:
 
     async def _ask(self, question: Callable[[Database], T]) -> T:
         if not (spec := self._spec):
-            raise refusal("This station keeps no history. Add [history] to its config.")
+            raise refusal(
+                "This station keeps no history. Add [history] to its config.", "no_history"
+            )
 
         def work() -> T:
             with Database(spec.file) as database:
@@ -67,29 +75,61 @@ class HistoryRoutes:
         except InputError as error:
             raise refusal(error) from None
 
-    async def _history(self, request: web.Request) -> web.Response:
+    def _filter(self, database: Database, request: web.Request) -> query.Filter:
         typed, now = {"on": "24h"} | dict(request.query), datetime.now()
+        wanted = read_filter(database, typed, now)
+        until_ns = max(min(wanted.until_ns, round(now.timestamp() * 1e9)), wanted.since_ns + 10**9)
+        text = typed.get("search")
+        found = search(text, self._view.names, self._channels) if text else None
+        return replace(wanted, until_ns=until_ns, found=found)
+
+    def _row(self, one: Transmission, names: dict[tuple[str, int], str]) -> dict[str, Any]:
+        """Return a transmission with its names. Its channel may have been named since."""
+        hertz = one.frequency_hz
+        on = (c.name for c in self._channels if 2 * abs(hertz - c.frequency_hz) <= c.bandwidth_hz)
+        return msgspec.structs.asdict(one) | {
+            "channel": next(on, one.channel),
+            "name": names.get((one.station, one.emitter or 0), ""),
+        }
+
+    async def _history(self, request: web.Request) -> web.Response:
+        rows, skipped = (
+            int(min(max(number(request, key), 0), most)) if key in request.query else usual
+            for key, usual, most in (("rows", _LISTED, _LISTED), ("skip", 0, _MOST_SKIPPED))
+        )
 
         def answer(database: Database) -> dict[str, Any]:
-            wanted = read_filter(database, typed, now)
-            until_ns = max(
-                min(wanted.until_ns, round(now.timestamp() * 1e9)), wanted.since_ns + 10**9
-            )
-            wanted, names = replace(wanted, until_ns=until_ns), query.names(database)
+            wanted, names = self._filter(database, request), query.names(database)
+            latest = list(query.transmissions(database, wanted, skipped + rows + 1))
+            latest.sort(key=lambda one: -span_ns(one)[1])
+            page = latest[skipped : skipped + rows][::-1]
             return overview(database, wanted) | {
                 "since_s": wanted.since_ns / 1e9,
-                "until_s": until_ns / 1e9,
-                "transmissions": [
-                    msgspec.structs.asdict(one)
-                    | {"name": names.get((one.station, one.emitter or 0), "")}
-                    for one in query.transmissions(database, wanted, _LISTED)
-                ],
+                "until_s": wanted.until_ns / 1e9,
+                "transmissions": [self._row(one, names) for one in page],
+                "more": len(latest) > skipped + rows and skipped + rows <= _MOST_SKIPPED,
                 "alerts": query.messages(database, "alerts", Alert, wanted, _LISTED),
                 "outages": query.outages(database, wanted)[-1000:],
             }
 
         await self.read_names()
         return as_json(await self._ask(answer))
+
+    async def _export(self, request: web.Request) -> web.Response:
+        def table(database: Database) -> bytes:
+            wanted, names = self._filter(database, request), query.names(database)
+            writer = csv.writer(text := io.StringIO())
+            writer.writerow(["began", *Transmission.__struct_fields__, "name"])
+            for count, one in enumerate(query.transmissions(database, wanted)):
+                if count == _MOST_EXPORTED:
+                    cause = f"over {count} transmissions; narrow the filter, or use gonio history"
+                    raise refusal(cause, "too_many_rows", limit=count)
+                began = datetime.fromtimestamp(span_ns(one)[0] / 1e9, UTC).isoformat()
+                writer.writerow([began, *map(as_cell, self._row(one, names).values())])
+            return text.getvalue().encode("utf-8-sig")
+
+        await self.read_names()
+        return web.Response(body=await self._ask(table), content_type="text/csv")
 
     async def _name(self, request: web.Request) -> web.Response:
         asked = await body(request, _Name)

@@ -1,6 +1,8 @@
 """The routes of a hunt: its trail and probability map, and the phone's position."""
 
+import time
 from contextlib import suppress
+from math import inf
 from typing import Annotated, Any
 
 import msgspec
@@ -15,6 +17,7 @@ from receiver.config.source import Frequency
 from receiver.link.links import Links
 from receiver.locate.locator import Locator, Signal
 from receiver.locate.windows import BEARING, LATITUDE, LONGITUDE, SIGMA, SNR
+from receiver.model.pose import STALE_S
 from receiver.outputs.maps import geojson, kml
 from receiver.outputs.web.fleet import MapFeed
 from receiver.outputs.web.replies import as_json, body, number, refusal
@@ -30,6 +33,7 @@ class _Position(msgspec.Struct):
     speed_m_s: Annotated[float, msgspec.Meta(ge=0)] | None = None
     course_deg: Compass | None = None
     accuracy_m: float = 0.0
+    device: Annotated[str, msgspec.Meta(max_length=100)] = ""
 
 
 class _Reset(msgspec.Struct, forbid_unknown_fields=True):
@@ -47,12 +51,14 @@ class HuntRoutes:
 
     def __init__(self, links: Links, feed: MapFeed) -> None:
         self._feed, moves = feed, links.config.moves
+        self._device, self._device_s = "", -inf
         self._socket = links.connect("position", zmq.PUSH, sndhwm=4, immediate=1) if moves else None
 
     def routes(self) -> list[web.RouteDef]:
         """Return them all."""
         return [
             web.get("/api/hunt", self._state),
+            web.get("/api/hunts", self._kept),
             web.get("/api/hunt/map", self._map),
             web.get("/api/hunt.{form:geojson|kml}", self._export),
             web.post("/api/hunt/reset", self._reset),
@@ -67,6 +73,10 @@ class HuntRoutes:
             return {"fix": signal.fixes[0] if signal else None, "trail": _trail(signal)}
 
         return as_json(await self._feed.ask(state))
+
+    async def _kept(self, _: web.Request) -> web.Response:
+        hunts = await self._feed.ask(Locator.hunts)
+        return as_json(sorted({one.frequency_hz for one in hunts}))
 
     async def _map(self, request: web.Request) -> web.Response:
         """Answer with rows from north to south, each cell's log density below the highest."""
@@ -115,7 +125,11 @@ class HuntRoutes:
         if not self._socket:
             raise refusal("this station does not move; set mobile = true in [station]")
         if fix.accuracy_m > _WORST_M:
-            raise refusal(f"the position is only good to {fix.accuracy_m:.0f} m; wait for GPS")
+            cause = f"the position is only good to {fix.accuracy_m:.0f} m; wait for GPS"
+            raise refusal(cause, "coarse_position")
+        if fix.device != self._device and time.monotonic() - self._device_s < STALE_S:
+            raise refusal("another device gives the position", "other_phone", web.HTTPConflict)
+        self._device, self._device_s = fix.device, time.monotonic()
         place = fix.latitude_deg, fix.longitude_deg
         with suppress(zmq.Again):  # The estimator is starting again, and the next one will do.
             self._socket.send(

@@ -1,6 +1,5 @@
 """The pages' own files, and what they need to know of the station."""
 
-import os
 import re
 from html import unescape
 from importlib.resources import files
@@ -8,9 +7,11 @@ from importlib.resources import files
 from aiohttp import web
 
 from receiver.config.outputs import Web
+from receiver.config.radios import preset_of
 from receiver.config.source import Tunable
 from receiver.files.tiles import TileFile, picture_kind
 from receiver.link.links import Links
+from receiver.outputs.web.address import named_url
 from receiver.outputs.web.replies import as_json
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -18,7 +19,8 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg"
 
 def static_routes(front: str = "index") -> list[web.RouteDef]:
     """Return the routes that hold no data, and so need no token."""
-    content = {one.name: one.read_bytes() for one in (files(__package__) / "static").iterdir()}
+    own = (files(__package__) / "static").iterdir()
+    content = {one.name: one.read_bytes() for one in own if one.name.rpartition(".")[2] in _TYPES}
     leaflet = files("xstatic.pkg.leaflet") / "data"
     content |= {name: (leaflet / name).read_bytes() for name in ("leaflet.js", "leaflet.css")}
     pages = "|".join(name.removesuffix(".html") for name in content if name.endswith(".html"))
@@ -37,13 +39,15 @@ def static_routes(front: str = "index") -> list[web.RouteDef]:
     ]
 
 
-def page_routes(links: Links, spec: Web) -> list[web.RouteDef]:
+def page_routes(links: Links, spec: Web, run: str) -> list[web.RouteDef]:
     """Return the routes of the pages and of their street map."""
     config, tiles = links.config, TileFile(spec.tiles_file) if spec.tiles_file else None
     credit = unescape(re.sub("<[^>]*>", "", tiles.credit[:1000])) if tiles else ""
     description = {
         "station": config.station.name,
-        "run": os.urandom(4).hex(),  # Tells the page that emitters' numbers have started again.
+        "run": run,
+        "radio": preset_of(config.source),
+        "named_url": named_url(spec),
         "controls": bool(spec.token),
         "tunable": isinstance(config.source, Tunable),
         "history": bool(config.history),

@@ -1,5 +1,6 @@
 """Small helpers for routes."""
 
+import json
 from math import isfinite
 from typing import TypeVar
 
@@ -18,9 +19,15 @@ def as_json(value: object, status: int = 200) -> web.Response:
     )
 
 
-def refusal(cause: object) -> web.HTTPBadRequest:
-    """Return the answer to a request that makes no sense."""
-    return web.HTTPBadRequest(text=f"{cause}\n")
+def refusal(
+    cause: object,
+    code: str = "refused",
+    kind: type[web.HTTPError] = web.HTTPBadRequest,
+    **facts: object,
+) -> web.HTTPError:
+    """Return a refusal. Its body is a sentence, and its header has a code for a page to act on."""
+    problem = json.dumps({"code": code, **facts})
+    return kind(text=f"{cause}\n", headers={"Gonio-Problem": problem})
 
 
 async def body(request: web.Request, kind: type[T]) -> T:
@@ -39,4 +46,4 @@ def number(request: web.Request, name: str) -> float:
             return value
     except (KeyError, ValueError):
         pass
-    raise refusal(f"{name}: give a number")
+    raise refusal(f"{name}: give a number", "not_a_number", field=name)

@@ -12,6 +12,7 @@ from dsp.errors import InputError
 from receiver.config.outputs import Web
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
+from receiver.outputs.alerts.mishaps import Mishaps
 from receiver.outputs.web.audio import AudioRoute
 from receiver.outputs.web.controls import Controls
 from receiver.outputs.web.documents import Documents
@@ -20,6 +21,7 @@ from receiver.outputs.web.history import HistoryRoutes
 from receiver.outputs.web.hunt import HuntRoutes
 from receiver.outputs.web.listener import listen_for
 from receiver.outputs.web.pages import page_routes
+from receiver.outputs.web.picture import Pictures
 from receiver.outputs.web.settings import SettingsRoutes
 from receiver.outputs.web.streams import TOPICS, Streams
 from receiver.outputs.web.view import View
@@ -40,11 +42,12 @@ def serve(links: Links, stop: Stop) -> None:
 async def _serve(links: Links, spec: Web, stop: Stop) -> None:
     config, view, feed = links.config, View(), MapFeed(links)
     wanted_hz = spec.signal_hz if isinstance(spec.signal_hz, list) else [spec.signal_hz]
-    documents, streams = Documents(config, wanted_hz, view, feed), Streams(view, feed)
+    documents, streams = Documents(config, wanted_hz, view, feed), Streams()
+    pictures = Pictures(view, feed, Mishaps(links.state("mishaps.json")))
     controls, walk = Controls(links), WalkRoutes(links, view)
     history = HistoryRoutes(config, view)
     routes = [
-        *page_routes(links, spec),
+        *page_routes(links, spec, view.run),
         *HuntRoutes(links, feed).routes(),
         *walk.routes(),
         *history.routes(),
@@ -52,7 +55,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         web.get("/api/audio", AudioRoute(links, view).stream),
         *documents.routes(),
         web.get("/api/stream", streams.output),
-        web.get("/page/view", streams.page),
+        web.get("/page/view", pictures.update),
         web.get("/api/calibrations", controls.calibrations),
         web.post("/api/calibration", controls.use),
         web.post("/api/tune", controls.tune),
@@ -72,6 +75,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
             messages = client.waiting()
             view.take(messages, time.monotonic())
             streams.offer(messages)
+            walk.attend()
             notify("WATCHDOG=1")
             await asyncio.sleep(_TICK_S)
         notify("STOPPING=1")

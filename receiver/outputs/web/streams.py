@@ -1,22 +1,16 @@
-"""The routes that keep sending. A slow client misses messages, and holds up no other."""
+"""The output stream over HTTP. A slow client misses messages, and holds up no other."""
 
 import asyncio
-import time
 from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any
 
 import msgspec
 from aiohttp import WSMsgType, web
 
 from receiver.model.messages import Message
-from receiver.outputs.web.fleet import MapFeed
-from receiver.outputs.web.view import View
 
-_PAGE_S = 0.25
 _QUEUE_MESSAGES, _QUEUE_BYTES = 4000, 4 << 20
 _MOST_CLIENTS = 200
 TOPICS = ("bearing", "transmission", "withheld", "status", "spectrum", "alert")
@@ -36,13 +30,10 @@ class _Listener:
 
 
 class Streams:
-    """Encodes each message, and each picture for the page, once for all clients."""
+    """Encodes each message once for all clients."""
 
-    def __init__(self, view: View, feed: MapFeed) -> None:
-        self._view, self._feed = view, feed
+    def __init__(self) -> None:
         self._listeners: set[_Listener] = set()
-        self._pages = 0
-        self._picture, self._picture_s = msgspec.Raw(b"{}"), 0.0
 
     def offer(self, messages: list[Message]) -> None:
         """Queue messages for the clients of the output stream."""
@@ -68,7 +59,7 @@ class Streams:
         if not listener.topics <= set(TOPICS):
             raise web.HTTPBadRequest(text=f"topics: give some of {', '.join(TOPICS)}\n")
         self._require_room()
-        socket = _socket()
+        socket = web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=1024)
         lines = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         upgraded = socket.can_prepare(request).ok
 
@@ -84,7 +75,7 @@ class Streams:
         self._listeners.add(listener)
         try:
             if upgraded:
-                return await _converse(request, socket, send, lambda _: None)
+                return await _converse(request, socket, send)
             with suppress(ConnectionError):
                 await lines.prepare(request)
                 await send()
@@ -92,72 +83,17 @@ class Streams:
         finally:
             self._listeners.discard(listener)
 
-    async def page(self, request: web.Request) -> web.StreamResponse:
-        """Send the dashboard its picture. It answers with the number of the selected source."""
-        self._require_room()
-        socket, view = _socket(), self._view
-        selected, answered = "", asyncio.Event()
-
-        def hear(text: str) -> None:
-            nonlocal selected
-            selected = text
-            answered.set()
-
-        async def send() -> None:
-            brief = "brief" in request.query  # The hunt view has no waterfall or history.
-            update: dict[str, Any] = {} if brief else {"history": view.history(time.monotonic())}
-            sent = 0
-            while True:
-                fresh = islice(view.rows, max(len(view.rows) - (view.row_count - sent), 0), None)
-                update |= {
-                    "now": self._current(),
-                    "rows": [msgspec.Raw(row) for row in fresh if not brief],
-                    "music": next(
-                        (t.music for t in view.tracks if str(t.number) == selected), None
-                    ),
-                    "selected": selected,
-                }
-                sent = view.row_count
-                await socket.send_frame(msgspec.json.encode(update), WSMsgType.TEXT)
-                await asyncio.sleep(_PAGE_S)
-                await answered.wait()  # So no old picture waits in a slow link's buffers.
-                answered.clear()
-                update = {}
-
-        self._pages += 1
-        try:
-            return await _converse(request, socket, send, hear)
-        finally:
-            self._pages -= 1
-
     def _require_room(self) -> None:
         # A client of a quiet topic is never written to, so nothing else notices that it has gone.
         for listener in [one for one in self._listeners if one.gone]:
             self._listeners.remove(listener)
             listener.wake.set()
-        if self._pages + len(self._listeners) >= _MOST_CLIENTS:
+        if len(self._listeners) >= _MOST_CLIENTS:
             raise web.HTTPServiceUnavailable(text="Too many clients.\n")
-
-    def _current(self) -> msgspec.Raw:
-        now_s, view = time.monotonic(), self._view
-        if now_s - self._picture_s > 0.8 * _PAGE_S:
-            state, reason = view.health(now_s)
-            picture: dict[str, Any] = {"state": state, "reason": reason, "status": view.status}
-            picture |= {"signals": view.signals(now_s), "map": self._feed.snapshot(now_s)}
-            picture["alerts"] = list(view.alerts)
-            self._picture, self._picture_s = msgspec.Raw(msgspec.json.encode(picture)), now_s
-        return self._picture
-
-
-def _socket() -> web.WebSocketResponse:
-    return web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=1024)
 
 
 async def _converse(
-    request: web.Request,
-    socket: web.WebSocketResponse,
-    send: Callable[[], Awaitable[None]],
-    hear: Callable[[str], None],
+    request: web.Request, socket: web.WebSocketResponse, send: Callable[[], Awaitable[None]]
 ) -> web.WebSocketResponse:
     async def quietly() -> None:
         with suppress(ConnectionError):
@@ -166,8 +102,8 @@ async def _converse(
     await socket.prepare(request)
     sender = asyncio.create_task(quietly())
     try:
-        async for message in socket:
-            hear(str(message.data))
+        async for _ in socket:  # This ends when the client has gone.
+            pass
     finally:
         sender.cancel()
     return socket

@@ -1,5 +1,6 @@
 """What the web process knows of its station."""
 
+import os
 from collections import deque
 from typing import Any
 
@@ -22,6 +23,8 @@ class View:
     """Times here are those of arrival, so that a wrong clock cannot make old data look fresh."""
 
     def __init__(self) -> None:
+        self.run = os.urandom(4).hex()
+        """Tells a page that the station has started again."""
         self.tracks = Tracks()
         self.status: Status | None = None
         self.spectrum: Spectrum | None = None

@@ -1,69 +1,115 @@
-// The settings page's fields: how each value is shown, and read back from what is typed.
+// The settings that the pages show, in the owner's words and units.
 
-function number(text) {
-  const value = Number(text.trim().replace(",", ".") || NaN);
-  if (!Number.isFinite(value)) throw new Error(`"${text.trim()}" is not a number`);
-  return value;
-}
+import {
+  CENTIMETRES,
+  choice,
+  DECIBELS,
+  DEGREES,
+  KHZ,
+  MHZ,
+  PLACES,
+  POSITIONS,
+  quantity,
+  range,
+  SECONDS,
+  SECTOR,
+  several,
+  TEXT,
+  tick,
+} from "./units.js";
 
-const scaled = (unit) => ({ show: (value) => String(+(value / unit).toPrecision(12)), read: (text) => +(number(text) * unit).toPrecision(14) });
-const listOf = (kind, shown, parted) => ({ show: (values) => [values].flat().map(kind.show).join(shown), read: (text) => text.split(parted).filter((part) => part.trim()).map(kind.read) });
-const several = (kind) => listOf(kind, "; ", /;|, /);
-const range = (kind) => listOf(kind, " to ", /to|(?<=\d) *- */);
-const [NUMBER, MHZ, KHZ] = [1, 1e6, 1e3].map(scaled), TEXT = { show: String, read: String }, TICK = { tick: true };
-const POINTS = listOf(listOf(NUMBER, ", ", /,| +/), "; ", ";");
-const choice = (...options) => ({ ...TEXT, options });
-const SOURCES = { ...choice("auto", "1", "2", "3", "4"), read: (text) => Number(text) || text };
+/** @param {string} key @param {string} title @param {Kind} kind @param {string} [hint] @returns {FieldSpec} */
+export const optional = (key, title, kind, hint) => ({ key, title, kind, hint });
+/** @param {string} key @param {string} title @param {Kind} kind @param {string} [hint] @returns {FieldSpec} */
+export const required = (key, title, kind, hint) => ({ key, title, kind, hint, required: true });
 
-export const GROUPS = {
-  Tuning: [
-    ["source.center_hz", "Centre, MHz", MHZ],
-    ["source.gain_db", "Gain, dB", NUMBER],
-    ["source.scan_hz", "Or scan these centres, MHz", several(MHZ), "433; 435"],
-    ["source.dwell_s", "Seconds on each", NUMBER],
-  ],
-  Station: [
-    ["station.name", "Name", TEXT],
-    ["station.heading_deg", "Heading of antenna 0, degrees", NUMBER],
-    ["station.mobile", "It is on a vehicle", TICK],
-    ["station.latitude_deg", "Latitude", NUMBER],
-    ["station.longitude_deg", "Longitude", NUMBER],
-    ["station.deemphasis_us", "FM broadcasts' de-emphasis, µs", NUMBER, "75 in the Americas, else 50"],
-  ],
-  Array: [
-    ["array.shape", "Shape", choice("", "ring", "line")],
-    ["array.elements", "Antennas", NUMBER],
-    ["array.radius_m", "A ring's radius, m", NUMBER],
-    ["array.clockwise", "Numbered clockwise", TICK],
-    ["array.spacing_m", "A line's spacing, m", NUMBER],
-    ["array.offset_deg", "Turned clockwise by, degrees", NUMBER],
-    ["array.positions_m", "Or, with no shape, each x, y in m", POINTS, "0.2, 0; -0.1, 0.17"],
-  ],
-  Signals: [
-    ["detector.ignore_hz", "Ignore these ranges, MHz", several(range(MHZ)), "433.5 to 433.52"],
-    ["detector.watched_only", "Only the watched channels", TICK],
-    ["web.signal_hz", "For KrakenSDR's app, MHz", several(MHZ), "The strongest"],
-    ["estimator.integration_s", "Seconds for each bearing", NUMBER],
-    ["estimator.method", "Estimator", choice("music", "bartlett", "capon", "root-music")],
-    ["estimator.sources", "Sources in each signal", SOURCES],
-    ["estimator.azimuth_range_deg", "Azimuths to search", range(NUMBER)],
-    ["estimator.coherent", "Fit more than one echo", TICK],
-  ],
+/** @type {Kind} */
+const SOURCES = {
+  ...choice({ auto: "As many as are found", 1: "1", 2: "2", 3: "3", 4: "4" }),
+  read: (text) => Number(text) || text,
 };
 
+export const TUNING = [
+  optional("source.center_hz", "Centre, MHz", MHZ),
+  optional("source.gain_db", "Gain, dB", DECIBELS),
+  optional("source.scan_hz", "Or scan these centres, MHz", several(MHZ), "433; 435"),
+  optional("source.dwell_s", "Seconds on each", SECONDS),
+];
+
+/** @param {Radio[]} radios @returns {Record<string, FieldSpec[]>} */
+export const groups = (radios) => ({
+  "Radio and tuning": [
+    optional(
+      "radio",
+      "Radio",
+      choice({
+        "": "Another, as it was set up",
+        ...Object.fromEntries(radios.map((one) => [one.preset, one.name + (one.evidence && " (found)")])),
+      }),
+    ),
+    ...TUNING,
+  ],
+  Station: [
+    required("station.name", "Name", TEXT),
+    optional("station.heading_deg", "Heading of antenna 0, degrees", DEGREES),
+    optional("station.mobile", "It is on a vehicle", tick()),
+    optional("station.latitude_deg", "Latitude, degrees north", DEGREES),
+    optional("station.longitude_deg", "Longitude, degrees east", DEGREES),
+    optional("station.deemphasis_us", "FM broadcasts' de-emphasis, µs", quantity("µs"), "75 in the Americas, else 50"),
+  ],
+  Antennas: [
+    optional("array.shape", "Shape", choice({ "": "Each has its own place", ring: "A ring", line: "A line" })),
+    optional("array.elements", "How many", quantity()),
+    optional("array.radius_m", "A ring's radius, cm", CENTIMETRES),
+    optional("array.clockwise", "Numbered clockwise", tick()),
+    optional("array.spacing_m", "A line's spacing, cm", CENTIMETRES),
+    optional("array.offset_deg", "Turned clockwise by, degrees", DEGREES),
+    optional("array.positions_m", "Or each one's x, y in metres", POSITIONS, "0.2, 0; -0.1, 0.17"),
+  ],
+  Signals: [
+    optional("detector.ignore_hz", "Ignore these ranges, MHz", several(range(MHZ)), "433.5 to 433.52"),
+    optional("detector.watched_only", "Only the named channels", tick()),
+    optional("web.signal_hz", "For KrakenSDR's app, MHz", several(MHZ), "The strongest"),
+    optional("estimator.integration_s", "Seconds for each bearing", SECONDS),
+    optional(
+      "estimator.method",
+      "Method",
+      choice({ music: "MUSIC", bartlett: "Bartlett", capon: "Capon", "root-music": "Root-MUSIC" }),
+    ),
+    optional("estimator.sources", "Transmitters in each signal", SOURCES),
+    optional("estimator.azimuth_range_deg", "Search these azimuths, degrees", SECTOR),
+    optional("estimator.coherent", "Fit more than one echo", tick()),
+  ],
+});
+
+/** @type {Record<string, {title: string, more: string, fields: FieldSpec[]}>} */
 export const LISTS = {
-  watch: ["Watched channels", "Add a channel", [["name", "Name", TEXT], ["frequency_hz", "MHz", MHZ], ["bandwidth_hz", "Width, kHz", KHZ, "12.5"], ["pulse_s", "A tag's pulses, ms", scaled(1e-3), "None"]]],
-  alert: ["Alerts", "Add an alert", [
-    ["name", "Name", TEXT],
-    ["frequency_hz", "Frequencies, MHz", range(MHZ), "433 to 435"],
-    ["bearing_deg", "Bearings, clockwise", range(NUMBER), "240 to 280"],
-    ["min_snr_db", "At least this SNR, dB", NUMBER],
-    ["min_duration_s", "For at least, seconds", NUMBER],
-    ["hold_off_s", "Then keep quiet for, seconds", NUMBER, "60"],
-    ["new_emitter", "Only new emitters", TICK],
-    ["health", "The station's own health", TICK],
-    ["area", "A fix inside these corners", POINTS, "48.1, 11.5; 48.2, 11.5; …"],
-    ["keep", "Keep", choice("", "audio", "iq")],
-    ["webhook", "Webhook", TEXT, "https://…"],
-  ]],
+  watch: {
+    title: "Named channels",
+    more: "Add a channel",
+    fields: [
+      optional("name", "Name", TEXT),
+      required("frequency_hz", "Frequency, MHz", MHZ),
+      optional("bandwidth_hz", "Width, kHz", KHZ, "12.5"),
+      optional("pulse_s", "A tag's pulses, ms", quantity("ms", 1e-3), "None"),
+    ],
+  },
+  alert: {
+    title: "Alerts",
+    more: "Add an alert",
+    fields: [
+      required("name", "Name", TEXT),
+      optional("enabled", "Switched on", tick(true)),
+      optional("frequency_hz", "Frequencies, MHz", range(MHZ), "433 to 435"),
+      optional("bearing_deg", "Bearings, degrees clockwise", SECTOR, "240 to 280"),
+      optional("min_snr_db", "At least this far above the noise, dB", DECIBELS),
+      optional("min_duration_s", "For at least, seconds", SECONDS),
+      optional("hold_off_s", "Then keep quiet for, seconds", SECONDS, "60"),
+      optional("new_emitter", "Only new transmitters", tick()),
+      optional("health", "The station's own health", tick()),
+      optional("area", "Located inside these corners", PLACES, "48.1, 11.5; 48.2, 11.5; …"),
+      optional("keep", "Keep a clip", choice({ "": "No", audio: "Of the sound", iq: "Of the sound and samples" })),
+      optional("webhook", "Send it to this web address", TEXT, "https://…"),
+    ],
+  },
 };

@@ -1,48 +1,48 @@
-// The line of facts at the top. A count is a warning only while it is rising.
+// The line of facts above the live panels. A count is a warning only while it is rising.
 
-import { $ } from "./draw.js";
+import { $, make, write } from "./dom.js";
 
 const RECENT_S = 10;
+/** @type {Map<string, number[]>} */
 const counts = new Map();
 
+/** @param {string} name @param {number} count @param {number} now */
 function rising(name, count, now) {
   const [before, at] = counts.get(name) ?? [count, -Infinity];
   counts.set(name, [count, count > before ? now : at]);
   return now - counts.get(name)[1] < RECENT_S ? "bad" : count ? "" : "good";
 }
 
+/** @param {Status} status @param {number} now */
 function facts(status, now) {
   const { alignment, center_hz: centre, sample_rate_hz: rate } = status;
   const lost = status.lost_blocks + status.bad_blocks + status.lost_integrations + status.bad_integrations;
-  const [stage, load] = Object.entries(status.load).sort((a, b) => b[1] - a[1])[0] ?? ["", 0];
+  const load = Math.max(0, ...Object.values(status.load));
   const error = alignment?.error_deg == null ? "" : ` within ${alignment.error_deg.toFixed(2)}°`;
   const beacons = status.drift ? [status.drift.replace("_", " "), "bad"] : ["steady", "good"];
   return [
-    ["Tuning", centre ? `${+(centre / 1e6).toFixed(6)} MHz, ${+(rate / 1e6).toFixed(6)} MS/s` : "–", ""],
-    ["Calibration", status.calibration ?? "none", status.calibration ? "good" : "warn"],
-    ["Alignment", ...(!alignment ? ["by the source", ""] : alignment.aligned ? [`aligned${error}`, "good"] : ["not aligned", "bad"])],
-    ["Losses", lost || "none", rising("lost", lost, now)],
-    ["Clipping", status.clipped_blocks ? `${status.clipped_blocks} blocks` : "none", rising("clipped", status.clipped_blocks, now)],
-    ["Load", `${Math.round(100 * load)} % ${stage}`, load > 0.9 ? "bad" : load > 0.7 ? "warn" : "good"],
+    ["Tuning", centre ? `${+(centre / 1e6).toFixed(6)} MHz, ${+(rate / 1e6).toFixed(3)} wide` : "–", ""],
+    ["Calibration", status.calibration ? "in use" : "none", status.calibration ? "good" : "warn"],
+    ...(alignment ? [["Channels", ...(alignment.aligned ? [`matched${error}`, "good"] : ["not matched", "bad"])]] : []),
+    ["Losses", String(lost || "none"), rising("lost", lost, now)],
+    [
+      "Overload",
+      status.clipped_blocks ? `${status.clipped_blocks} times` : "none",
+      rising("clipped", status.clipped_blocks, now),
+    ],
+    ["Load", `${Math.round(100 * load)} %`, load > 0.9 ? "bad" : load > 0.7 ? "warn" : "good"],
     ...(status.beacons.some((beacon) => beacon.error_deg != null) ? [["Beacons", ...beacons]] : []),
   ];
 }
 
-export function drawHealth({ state, reason, status }, now) {
-  const stale = state === "silent" || state === "disconnected";
-  document.body.classList.toggle("stale", stale);
-  $("state").textContent = state.replaceAll("_", " ");
-  $("state").className = `pill ${state === "running" ? "good" : stale ? "bad" : "warn"}`;
-  const text = [reason, !stale && status?.drift_reason].filter(Boolean).join("; ");
-  Object.assign($("banner"), { textContent: text && text[0].toUpperCase() + text.slice(1), hidden: !text });
-  if (!status) return;
-  const list = facts(status, now), health = $("health");
+/** @param {Status | null} status @param {number} now */
+export function drawHealth(status, now) {
+  const list = status ? facts(status, now) : [];
+  const health = $("health");
   while (health.children.length > list.length) health.lastChild.remove();
-  list.forEach(([name, value, kind], index) => {
-    const item = health.children[index] ?? health.appendChild(document.createElement("div"));
-    if (!item.firstChild) item.append(document.createElement("dt"), document.createElement("dd"));
-    item.firstChild.textContent = name;
-    if (item.lastChild.textContent !== String(value)) item.lastChild.textContent = value;
-    item.lastChild.className = kind;
+  list.forEach(([name, value, tone], index) => {
+    const item = health.children[index] ?? health.appendChild(make("div", {}, make("dt"), make("dd")));
+    write(item.firstElementChild, name);
+    write(item.lastElementChild, value, /** @type {Tone} */ (tone));
   });
 }

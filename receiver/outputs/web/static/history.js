@@ -1,107 +1,185 @@
-// The history view.
+// The history view. Its filters and its page are in the address, so that it can be kept and gone back to.
 
-import { $, DIM, LINE, TEXT, angle, begin, colour, fill, label, make, megahertz, roundStep, stroke, ticks } from "./draw.js";
-import { adoptToken, askForToken, post, request, token } from "./link.js";
+import { download, get } from "./api.js";
+import { $, $input, make, write } from "./dom.js";
+import { colour, DIM } from "./draw.js";
+import { optional } from "./fields.js";
+import { Form } from "./form.js";
+import { drawMarks, drawOccupancy, drawRose, ROW } from "./historyplots.js";
+import { startShell } from "./shell.js";
+import { connect } from "./store.js";
+import { began, openTransmission, player, setUpNaming } from "./transmission.js";
+import { choice, isRange, MHZ, range, SECTOR, TEXT } from "./units.js";
+import { angle, called, duration, megahertz, moment } from "./words.js";
 
-const LEFT = 70, ROW = 22, TIME_STEPS_S = [60, 300, 900, 3600, 10800, 21600, 86400, 604800];
+const ROWS = 25;
+const TIMES = {
+  "10m": "Last 10 minutes",
+  "1h": "Last hour",
+  "8h": "Last 8 hours",
+  "24h": "Last 24 hours",
+  today: "Today",
+  yesterday: "Yesterday",
+  day: "On a day…",
+  "7d": "Last 7 days",
+  "30d": "Last 30 days",
+  all: "All that is kept",
+};
+/** One frequency, or a band. @type {Kind} */
+const BAND = {
+  show: (values) => values.map(MHZ.show).join(" to "),
+  read(text) {
+    const values = isRange(text) ? range(MHZ).read(text) : [MHZ.read(text)];
+    if (values[0] < 1e4 || values.at(-1) > 1e12) throw new Error("That is no radio frequency. Write megahertz.");
+    return values;
+  },
+};
+const form = new Form($("filter"), $("result"));
+/** @type {Past | null} */
 let past = null;
+let asked = 0;
 
-const when = (seconds) => new Date(1000 * seconds).toLocaleString([], { dateStyle: "short", timeStyle: "medium" });
-
-function drawMarks() {
-  const [pen, width, height] = begin($("marks")), { marks, since_s: since, until_s: until } = past, bottom = height - 22;
-  const [lowest, highest] = [Math.min, Math.max].map((pick) => marks.reduce((end, mark) => pick(end, mark[2]), marks[0]?.[2] ?? 0));
-  const margin = Math.max((highest - lowest) * 0.05, 10e3), [low, high] = [lowest - margin, highest + margin];
-  const x = (time) => LEFT + ((width - LEFT - 10) * (Math.min(Math.max(time, since), until) - since)) / (until - since);
-  const y = (hertz) => bottom * (1 - (hertz - low) / (high - low));
-  const step = TIME_STEPS_S.find((one) => ((until - since) / one) * 70 < width) ?? 604800, zone = 60 * new Date().getTimezoneOffset();
-  for (const time of ticks(since - zone, until - zone, step).map((local) => local + zone)) {
-    const format = step < 86400 ? { hour: "2-digit", minute: "2-digit" } : { month: "short", day: "numeric" };
-    stroke(pen, [[x(time), 0], [x(time), bottom]], LINE);
-    label(pen, new Date(1000 * time).toLocaleString([], format), x(time), bottom + 11);
-  }
-  for (const hertz of marks.length ? ticks(low, high, roundStep((high - low) / 7)) : []) {
-    stroke(pen, [[LEFT, y(hertz)], [width - 10, y(hertz)]], LINE);
-    label(pen, (hertz / 1e6).toFixed(3), LEFT - 6, y(hertz), DIM, "right");
-  }
-  pen.fillStyle = "#ff6b6b30";
-  for (const outage of past.outages) pen.fillRect(x(outage.start_ns / 1e9), 0, Math.max(x(outage.end_ns / 1e9) - x(outage.start_ns / 1e9), 1), bottom);
-  for (const [start, end, hertz, bearing] of marks) {
-    pen.fillStyle = colour(bearing);
-    pen.fillRect(x(start), y(hertz) - 2, Math.max(x(end) - x(start), 2), 4);
-  }
+/** The station's filters. A day is the browser's own, from midnight to midnight. @returns {Values} */
+function filters() {
+  const { on, day, search, frequency, bearing } = form.read();
+  const query = {
+    on: on === "all" ? "" : on,
+    search: search ?? "",
+    frequency: frequency?.join(":") ?? "",
+    bearing: "",
+  };
+  if (bearing)
+    query.bearing = bearing.map((/** @type {number} */ edge) => (((edge % 360) + 360) % 360).toFixed(2)).join(":");
+  if (bearing && (bearing[1] - bearing[0]) % 360 === 0) query.bearing = "";
+  if (!["today", "yesterday", "day"].includes(on)) return query;
+  const date = day ? new Date(`${day}T12:00`) : new Date();
+  /** @param {number} days */
+  const midnight = (days) =>
+    new Date(date.getFullYear(), date.getMonth(), date.getDate() + days - Number(on === "yesterday")).toISOString();
+  return { ...query, on: "", since: midnight(0), until: midnight(1) };
 }
 
-function drawRose() {
-  const [pen, width, height] = begin($("rose")), radius = Math.min(width, height) / 2 - 22, most = Math.max(...past.rose_s) || 1;
-  const at = (bearing, reach) => [width / 2 + reach * Math.sin((bearing * Math.PI) / 180), height / 2 - reach * Math.cos((bearing * Math.PI) / 180)];
-  past.rose_s.forEach((seconds, sector) => {
-    const reach = radius * Math.sqrt(seconds / most), [first, last] = [10 * sector, 10 * sector + 10];
-    fill(pen, [at(0, 0), at(first, reach), at(last, reach)], colour(first + 5));
-    stroke(pen, [at(first, radius), at(last, radius)], colour(first + 5), 2);
-  });
-  [..."NESW"].forEach((letter, index) => label(pen, letter, ...at(90 * index, radius + 11), TEXT));
-}
-
-function drawOccupancy() {
-  const [pen, width, height] = begin($("occupancy")), most = past.occupancy[0]?.[1] || 1;
-  past.occupancy.slice(0, Math.floor(height / ROW)).forEach(([hertz, share], row) => {
-    const length = Math.max(((width - LEFT - 70) * share) / most, 1), middle = (row + 0.5) * ROW;
-    label(pen, megahertz(hertz), LEFT - 6, middle, TEXT, "right");
-    label(pen, `${+(100 * share).toPrecision(2)} %`, LEFT + length + 6, middle, DIM, "left");
-    pen.fillStyle = "#7fb7ff";
-    pen.fillRect(LEFT, middle - 6, length, 12);
-  });
-}
-
+/** @param {(Node | string)[]} cells @param {number | null} bearing */
 function row(cells, bearing) {
-  const line = make("tr");
-  for (const cell of cells) line.insertCell().append(cell);
+  const line = make("tr", {}, ...cells.map((cell) => make("td", {}, cell)));
   line.style.setProperty("--colour", bearing == null ? DIM : colour(bearing));
   return line;
 }
 
-async function rename({ emitter, name: old }) {
-  const name = prompt(`A name for emitter ${emitter}`, old);
-  if (name !== null) await post("api/history/name", { emitter, name: name.trim() }).then(load, (error) => say(error.message));
+/** @param {Transmission} one */
+function transmissionRow(one) {
+  const cells = [
+    called(one),
+    moment(began(one)),
+    duration(one.duration_s) + (one.ended ? "" : "+"),
+    megahertz(one.frequency_hz),
+    angle(one.bearing_deg),
+    one.snr_db.toFixed(0),
+  ];
+  const line = row(cells, one.bearing_deg);
+  for (const [index, kind] of ["name", "when", "wide", "hertz", "bearing", "wide"].entries())
+    line.cells[index].className = kind;
+  line.tabIndex = 0;
+  line.onclick = () => openTransmission(one);
+  line.onkeyup = (event) => event.key === "Enter" && openTransmission(one);
+  return line;
 }
 
-function fillTables() {
-  $("transmissions").tBodies[0].replaceChildren(...past.transmissions.toReversed().map((one) => {
-    const name = make("button", { textContent: `${one.emitter} ${one.name}`.trim(), onclick: () => rename(one) });
-    const seconds = `${one.duration_s.toFixed(1)}${one.ended ? "" : "+"}`;
-    const line = row([name, when(one.time_ns / 1e9 - one.duration_s / 2), seconds, megahertz(one.frequency_hz), `${angle(one.bearing_deg)}°`, one.snr_db.toFixed(1)], one.bearing_deg);
-    line.lastChild.className = "wide";
-    return line;
-  }));
-  $("alerts").tBodies[0].replaceChildren(...past.alerts.toReversed().map((one) => {
-    const line = row([`${when(one.time_ns / 1e9)} · ${one.alert}: ${one.text}`], one.bearing_deg);
-    if (one.clip) line.firstChild.append(make("audio", { controls: true, preload: "none", src: `api/clips/${one.clip}.wav?token=${encodeURIComponent(token())}` }));
-    return line;
-  }));
+/** @param {Alert} one */
+function alertRow(one) {
+  const line = row([`${moment(one.time_ns / 1e9)}, ${one.alert}: ${one.text}`], one.bearing_deg);
+  if (one.clip) line.cells[0].append(player(one.clip));
+  return line;
 }
 
-const say = (text) => Object.assign($("banner"), { textContent: text, hidden: !text });
-const draw = () => past && [drawMarks, drawRose, drawOccupancy].forEach((one) => one());
+function draw() {
+  for (const plot of past ? [drawMarks, drawRose, drawOccupancy] : []) plot(past);
+}
+
+const address = () => new URLSearchParams(location.search);
 
 async function load() {
-  const typed = [...new FormData($("filter"))].filter(([, value]) => value);
-  const reply = await request(`api/history?${new URLSearchParams(typed)}`, null, token(), 60e3).catch(() => null);
-  if (reply?.status === 401) return askForToken().then(load);
-  if (!reply?.ok) return say(reply ? await reply.text() : "The station does not answer.");
-  past = await reply.json();
-  say("");
-  $("count").textContent = `${past.count} transmissions${past.summed ? ", summed" : ""}; coloured by bearing, and outages are red`;
-  fillTables();
+  const own = ++asked;
+  const page = Math.max(Number(address().get("page")) || 1, 1);
+  // Later pages end where the first one did, or what comes in meanwhile would shift them.
+  const until = address().get("until");
+  document.body.classList.add("outdated");
+  const answer = await get("api/history", {
+    ...filters(),
+    ...(until && { until }),
+    rows: ROWS,
+    skip: (page - 1) * ROWS,
+  });
+  if (own !== asked) return;
+  past = answer;
+  document.body.classList.remove("outdated");
+  write($("count"), `${past.count} in all`);
+  write($("page"), `Page ${page}`);
+  $("transmissions")
+    .querySelector("tbody")
+    .replaceChildren(...past.transmissions.toReversed().map(transmissionRow));
+  $("alerts")
+    .querySelector("tbody")
+    .replaceChildren(...past.alerts.toReversed().map(alertRow));
+  $("nothing").hidden = past.transmissions.length > 0;
+  $("no-alerts").hidden = past.alerts.length > 0;
+  $("paging").hidden = page === 1 && !past.more;
+  $input("newer").disabled = page === 1;
+  $input("older").disabled = !past.more;
   draw();
 }
 
-$("filter").onchange = load;
-$("filter").onsubmit = (event) => load(event.preventDefault());
+/** A newer question does not wait for an older one. */
+function reload() {
+  form.busy = false;
+  form.run(load);
+}
+
+function showDay() {
+  form.field("day").element.hidden = form.field("on").input.value !== "day";
+}
+
+function readAddress() {
+  for (const { input } of form.fields) input.value = address().get(input.name) ?? "";
+  form.field("on").input.value ||= "24h";
+  showDay();
+  reload();
+}
+
+/** @param {number} page */
+function go(page) {
+  showDay();
+  const typed = form.fields.filter(({ input, element }) => input.value && !element.hidden);
+  const query = new URLSearchParams(typed.map(({ input }) => [input.name, input.value]));
+  if (page > 1) query.set("page", String(page));
+  if (page > 1) query.set("until", address().get("until") ?? new Date(1000 * past.until_s).toISOString());
+  if (String(query) !== String(address())) history.pushState(null, "", `?${query}`);
+  reload();
+}
+
+form.add($("filter-fields"), optional("on", "When", choice(TIMES)), "24h");
+form.add($("filter-fields"), optional("day", "Day", TEXT)).input.type = "date";
+form.add($("filter-fields"), optional("search", "Name or number", TEXT));
+form.add($("filter-fields"), optional("frequency", "Frequency, MHz", BAND, "433.92"));
+form.add($("filter-fields"), optional("bearing", "Bearings, degrees", SECTOR, "240 to 280"));
+$("filter").onsubmit = (event) => {
+  event.preventDefault();
+  go(1);
+};
+for (const key of ["on", "day"]) form.field(key).input.onchange = () => go(1);
+$("newer").onclick = () => go(Number(address().get("page")) - 1);
+$("older").onclick = () => go(Number(address().get("page") ?? 1) + 1);
+$("export").onclick = () =>
+  form.run(() => download(`api/history.csv?${new URLSearchParams(filters())}`, "transmissions.csv"));
 $("occupancy").onclick = (event) => {
   const hertz = past?.occupancy[Math.floor(event.offsetY / ROW)]?.[0];
-  if (hertz) load(($("filter").elements.frequency.value = `${megahertz(hertz)}M`));
+  if (!hertz) return;
+  form.field("frequency").set([hertz]);
+  go(1);
 };
 addEventListener("resize", draw);
-adoptToken();
-load();
+addEventListener("popstate", readAddress);
+setUpNaming(reload);
+startShell("History");
+connect(2);
+readAddress();

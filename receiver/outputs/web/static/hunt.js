@@ -1,139 +1,183 @@
 // The hunt view, for a phone in a cradle.
 
-import { $, isOld, least, megahertz, turn } from "./draw.js";
+import { download, get, post, token } from "./api.js";
+import { $, $dialog, confirmed, pause, write } from "./dom.js";
+import { isOld, least, turn } from "./draw.js";
+import { Form } from "./form.js";
 import { describeMap, drawCar, drawHeat, drawHunt, setUpMap } from "./huntmap.js";
-import { download, post, request, stayConnected } from "./link.js";
-import { followPosition, keepAwake } from "./phone.js";
-import { distance, toward, where } from "./streets.js";
-import { isWalking, setUpWalk } from "./walk.js";
+import { keepAwake } from "./phone.js";
+import { isInBand, onChannel, setUpPicker, side } from "./picker.js";
+import { isSharing, sharingNotice } from "./sharing.js";
+import { navigation } from "./shell.js";
+import { connect, currentSignals, isStale, now, store, subscribe } from "./store.js";
+import { toward, where } from "./streets.js";
+import { setUpWalk } from "./walk.js";
+import { distance, duration, megahertz, stateWords } from "./words.js";
 
+/** @type {Hunt} */
 const NOTHING = { fix: null, trail: [] };
-let about = {}, picture = { state: "connecting", reason: "", signals: [], status: null }, hunt = NOTHING;
-let frequency = Number(localStorage.huntedHz) || null, stopSharing = null, phoneTrouble = "", lastPlace = null;
+const menu = new Form($("menu"), $("menu-result"));
+let hunt = NOTHING;
+let frequency = Number(localStorage.huntedHz) || null;
+/** The car's last known place, and when that was. @type {{place: Place | null, at: number}} */
+let car = { place: null, at: 0 };
 
-const onChannel = (signal, hertz) => Math.abs(signal.frequency_hz - hertz) < signal.bandwidth_hz / 2 + 1500;
-const side = (degrees) => `${Math.abs(Math.round(turn(degrees)))}° ${turn(degrees) < 0 ? "left" : "right"}`;
-const direction = (signal) => (signal.withheld ? `${side(signal.smoothed_deg)} of the nose` : `${Math.round(signal.smoothed_deg)}°`);
-
-function navigation(fix) {
-  const place = where(fix).map((degrees) => degrees.toFixed(6)).join(",");
+/** @param {Fix} fix */
+function navigationAddress(fix) {
+  const place = where(fix)
+    .map((degrees) => degrees.toFixed(6))
+    .join(",");
   if (/Android/.test(navigator.userAgent)) return `geo:${place}?q=${place}`;
   if (/iPhone|iPad|Macintosh/.test(navigator.userAgent)) return `https://maps.apple.com/?daddr=${place}`;
   return `https://www.openstreetmap.org/directions?to=${place}`;
 }
 
-function draw() {
-  const { status } = picture, fix = hunt.fix?.latitude_deg == null ? null : hunt.fix;
-  const signal = frequency && least(picture.signals.filter((one) => !isOld(one) && onChannel(one, frequency)), (one) => one.age_s);
+/** Which way to go, as a passenger would say it. @param {number} bearing @param {number | null} nose */
+function way(bearing, nose) {
+  if (nose == null)
+    return `to the ${["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"][Math.round(bearing / 45) % 8]}`;
+  const off = turn(bearing - nose);
+  const hand = off < 0 ? "left" : "right";
+  return ["straight ahead", `ahead ${hand}`, `to the ${hand}`, `behind, ${hand}`, "behind you"][
+    Math.round(Math.abs(off) / 45)
+  ];
+}
+
+/** Notes where the car is, and returns the bearing of its nose. @param {Signal[]} signals */
+function followCar(signals) {
+  const status = isStale() ? null : store.picture.status;
   // A bearing's own pose is newer than the status, which comes once a second.
-  const newest = least(picture.signals.filter((one) => one.age_s < 1 && !one.withheld && one.latitude_deg != null), (one) => one.age_s);
+  const newest = least(
+    signals.filter((one) => one.age_s < 1 && !one.withheld && one.latitude_deg != null),
+    (one) => one.age_s,
+  );
+  const placed = newest ?? (status?.latitude_deg == null ? null : status);
+  if (placed) car = { place: where(placed), at: now() };
   const heading = newest ? newest.bearing_deg + newest.azimuth_deg : status?.heading_deg;
-  const nose = heading == null || !about.moves ? null : heading - about.mounting_deg;
-  lastPlace = newest ? where(newest) : status?.latitude_deg != null ? where(status) : lastPlace;
-  const up = drawCar(lastPlace, nose, signal, fix);
-  const [bearing, range] = fix && lastPlace ? toward(lastPlace, where(fix)) : [signal?.smoothed_deg, null];
-  const arrow = signal?.withheld ? signal.smoothed_deg : bearing - (nose ?? up);
-  $("arrow").style.visibility = Number.isFinite(arrow) ? "visible" : "hidden";
+  return heading == null || !store.about.moves ? null : heading - store.about.mounting_deg;
+}
+
+/** @param {Signal | null} signal @param {Fix | null} fix @param {number | null} nose @param {number} up */
+function drawReadout(signal, fix, nose, up) {
+  const [bearing, range] = fix && car.place ? toward(car.place, where(fix)) : [signal?.smoothed_deg, null];
+  const arrow = range == null && signal?.withheld ? signal.smoothed_deg : bearing - (nose ?? up);
+  const lost = range != null && now() > car.at + 3;
+  const dead = isStale() || lost;
+  $("bottom").classList.toggle("dead", dead);
+  $("arrow").style.visibility = Number.isFinite(arrow) && !dead ? "visible" : "hidden";
   $("arrow").style.transform = `rotate(${arrow || 0}deg)`;
-  $("range").textContent = range != null ? distance(range) : signal ? (signal.withheld ? side(signal.smoothed_deg) : direction(signal)) : "–";
-  $("detail").textContent = [
-    fix ? `within ${distance(fix.semi_major_m)}` : frequency && (hunt.fix?.reason.replace("only one station hears it", "drive on to find its distance") ?? "no bearing yet"),
-    fix?.second && `${Math.round(100 * fix.second.probability)} % that it is at the dashed ring`,
-    signal?.withheld && "the arrow is from the nose",
-  ].filter(Boolean).join(" · ");
+  const direction = signal && (signal.withheld ? side(signal.smoothed_deg) : `${Math.round(signal.smoothed_deg)}°`);
+  write($("range"), range != null ? distance(range) : (direction ?? "–"));
+  const unplaced = hunt.fix
+    ? store.about.moves
+      ? "drive across its bearing to find the distance"
+      : "one station gives no distance"
+    : "no bearing yet";
+  const parts =
+    dead && store.heard
+      ? [
+          `Not live: ${isStale() ? "no word from the station" : "no position"} for ${duration(Math.max(now() - (isStale() ? store.heard : car.at), 1))}`,
+        ]
+      : [
+          range != null && (range < fix.semi_major_m ? "you are inside the ring" : way(bearing, nose)),
+          fix ? `± ${distance(fix.semi_major_m)}` : frequency && unplaced,
+          fix?.second && `${Math.round(100 * fix.second.probability)} % that it is at the dashed ring`,
+          range == null && signal?.withheld && "the arrow is from the nose",
+        ];
+  write($("detail"), parts.filter(Boolean).join(" · "));
   $("navigate").hidden = !fix;
-  if (fix) $("navigate").href = navigation(fix);
-  $("pick").textContent = !frequency ? "Pick a signal" : `${megahertz(frequency)} MHz · ${signal ? `${Math.round(signal.snr_db)} dB` : "silent"}`;
-  const overload = signal?.flags.includes("clipped") && "The signal overloads the receiver. Lower the gain.";
-  $("notice").textContent = phoneTrouble || (picture.state === "running" ? overload || "" : picture.reason || picture.state);
+  if (fix) $("navigate").setAttribute("href", navigationAddress(fix));
+}
+
+function draw() {
+  const signals = currentSignals();
+  const fix = hunt.fix?.latitude_deg == null ? null : hunt.fix;
+  const signal = frequency
+    ? least(
+        signals.filter((one) => !isOld(one) && onChannel(one, frequency)),
+        (one) => one.age_s,
+      )
+    : null;
+  const nose = followCar(signals);
+  drawReadout(signal, fix, nose, drawCar(car.place, nose, signal, fix));
+  const level = signal
+    ? [`${Math.round(signal.snr_db)} dB`, signal.name || signal.channel]
+    : [isStale() ? "" : "silent"];
+  write($("pick"), frequency ? [`${megahertz(frequency)} MHz`, ...level].filter(Boolean).join(" · ") : "Pick a signal");
+  const waiting = store.picture.state === "no_heading" && isSharing();
+  const notices = [
+    !isStale() && sharingNotice(),
+    waiting ? "Drive a little, so that the station learns where north is." : stateWords(store.picture, store.about)[1],
+    signal?.flags.includes("clipped") && "The signal overloads the radio. Lower the gain, under Settings.",
+    frequency && !isInBand(frequency) && "The radio is not tuned to this frequency now. Tune it under Settings.",
+  ];
+  write($("notice"), notices.find(Boolean) || "");
   $("notice").hidden = !$("notice").textContent;
-  if ($("signals").open) drawChoices();
 }
 
-/** Buttons are kept and changed in place, so a tap never misses. */
-function drawChoices() {
-  const buttons = [...$("choices").children];
-  for (const button of buttons) button.lastChild.textContent = "silent";
-  for (const signal of picture.signals.toSorted((a, b) => b.age_s - a.age_s)) {
-    let button = buttons.find((one) => onChannel(signal, one.value));
-    if (!button) {
-      buttons.push((button = Object.assign(document.createElement("button"), { value: signal.frequency_hz })));
-      button.append(`${megahertz(signal.frequency_hz)} MHz`, document.createElement("span"));
-      button.onclick = () => choose(Number(button.value));
-      $("choices").append(button);
-    }
-    button.lastChild.textContent = isOld(signal) ? `${Math.round(signal.age_s)} s ago` : `${Math.round(signal.snr_db)} dB · ${direction(signal)}`;
-  }
-  $("no-signal").hidden = buttons.length > 0;
-}
-
+/** @param {number} hertz */
 function choose(hertz) {
-  localStorage.huntedHz = frequency = hertz;
-  $("signals").close();
-  drawHunt((hunt = NOTHING));
+  [localStorage.huntedHz, frequency, hunt] = [hertz, hertz, NOTHING];
+  drawHunt(hunt);
+  drawHeat(null);
   draw();
 }
 
 async function follow() {
-  for (let round = 0; ; round++) {
+  for (let round = 0; ; round++, await pause(1)) {
     const asked = frequency;
+    if (!asked || isStale() || document.hidden) continue;
     try {
-      const reply = asked && about.run && !document.hidden && (await request(`api/hunt?frequency_hz=${asked}`));
-      if (reply?.ok && asked === frequency) {
-        drawHunt((hunt = await reply.json()));
-        if (round % 2) await drawHeat(frequency);
-      }
+      const answer = await get("api/hunt", { frequency_hz: asked }, 10);
+      if (asked !== frequency) continue;
+      hunt = answer;
+      drawHunt(hunt);
+      if (round % 2) await drawHeat(frequency);
     } catch {
       // The notice already says that the station does not answer.
     }
-    await new Promise((resolve) => setTimeout(resolve, 1000));
   }
 }
 
-function share(on) {
-  localStorage.sharePosition = on ? "on" : "off";
-  $("share").setAttribute("aria-pressed", on);
-  stopSharing?.();
-  [stopSharing, phoneTrouble] = [null, ""];
-  const say = (text) => (phoneTrouble = text);
-  // On a walk the phone leaves the car.
-  if (on) stopSharing = followPosition((fix) => isWalking() || post("api/position", fix).then(() => say(""), (error) => say(error.message)), say);
-}
+/** @param {() => Promise<unknown>} work */
+const withHunt = (work) => menu.run(async () => (frequency ? work() : menu.say("Pick a signal first.", "warn")));
 
-function opened(description) {
-  describeMap((about = description));
-  $("share").hidden = !about.moves || !about.controls;
-  $("reset").hidden = $("open-walk").hidden = !about.controls;
-  share(!$("share").hidden && localStorage.sharePosition === "on");
+for (const form of ["geojson", "kml"]) {
+  $(`export-${form}`).onclick = () =>
+    withHunt(() => download(`api/hunt.${form}?frequency_hz=${frequency}`, `hunt.${form}`));
 }
-
-function take(update) {
-  picture = update.now;
-  draw();
-  return "";
-}
-
-function lost() {
-  picture = { ...picture, signals: [], state: "disconnected", reason: "No word from the station. Trying again." };
-  draw();
-}
-
-for (const button of document.querySelectorAll("[data-close]")) button.onclick = () => button.closest("dialog").close();
-for (const form of ["geojson", "kml"]) $(`export-${form}`).onclick = () => frequency && download(`api/hunt.${form}?frequency_hz=${frequency}`, `hunt.${form}`);
-$("pick").onclick = () => {
-  $("choices").replaceChildren();
-  $("signals").showModal();
-  drawChoices();
+$("open-menu").onclick = () => {
+  menu.say("");
+  $dialog("menu").showModal();
 };
-$("open-menu").onclick = () => $("menu").showModal();
-$("share").onclick = () => share(!stopSharing);
-$("reset").onclick = async () => {
-  if (!frequency || !confirm("Forget the trail and the best place?")) return;
-  $("menu").close();
-  await post("api/hunt/reset", { frequency_hz: frequency }).then(() => choose(frequency), (error) => alert(error.message));
+$("reset").onclick = () =>
+  withHunt(async () => {
+    if (!(await confirmed("This forgets the trail and the best place.", "Forget them"))) return;
+    await post("api/hunt/reset", { frequency_hz: frequency });
+    $dialog("menu").close();
+    choose(frequency);
+  });
+$("navigate").onclick = async (event) => {
+  if (!isSharing()) return;
+  event.preventDefault();
+  const question =
+    "While another app is in front, this phone stops giving the station its position, and the hunt stands still. The arrow here leads to the same place.";
+  if (await confirmed(question, "Open it anyway")) open($("navigate").getAttribute("href"));
 };
+subscribe((_, restarted) => {
+  if (restarted) {
+    const { controls, named_url: lasting } = store.about;
+    describeMap(store.about);
+    $("reset").hidden = $("open-walk").hidden = !controls;
+    $("lasting").hidden = !lasting || location.href.startsWith(lasting);
+    $("lasting").setAttribute("href", `${lasting}hunt#${new URLSearchParams({ token: token() })}`);
+  }
+  draw();
+});
+$("menu-pages").append(navigation("Hunt"));
 setUpMap(draw);
+setUpPicker(choose);
 setUpWalk(() => frequency);
 keepAwake();
 follow();
-stayConnected(opened, take, lost, "page/view?brief=1");
+connect(0.25);

@@ -1,67 +1,95 @@
-// Holds the latest picture from the station, and draws every panel from it.
+// The live page. It draws every panel from the store.
 
 import { addRow, clearBand, drawBand, setUpDragging, signalInBand } from "./band.js";
 import { drawCompass, signalOnCompass } from "./compass.js";
-import { setUpControls } from "./controls.js";
-import { $, angle, colour, isOld, least, megahertz } from "./draw.js";
-import { setUpExports } from "./export.js";
+import { $, write } from "./dom.js";
+import { colour, isOld, least } from "./draw.js";
+import "./export.js";
 import { drawHealth } from "./health.js";
-import { drawHistory, extendHistory, resetHistory } from "./trend.js";
-import { post, stayConnected } from "./link.js";
 import { describeMap, drawMap, setUpMap } from "./map.js";
-import { listenTo, setUpSound } from "./sound.js";
-import { drawTable, notes } from "./table.js";
+import { startShell } from "./shell.js";
+import { listenTo } from "./sound.js";
+import { connect, currentSignals, now, store, subscribe } from "./store.js";
+import { drawTable } from "./table.js";
+import { drawHistory, extendHistory, resetHistory } from "./trend.js";
+import { showDrag, tuneByDrag } from "./tuning.js";
+import { angle, called, margin, megahertz, mishapWords, moment, notes, sentence } from "./words.js";
 
-let about = {}, chosen = null, music = null, received = 0, pending = false, dismissed = 0;
-let picture = { state: "connecting", reason: "", status: null, signals: [], map: { stations: [], fixes: [] } };
+/** @type {number | null} */
+let chosen = null;
+/** @type {Music | null} */
+let music = null;
+/** @type {number | null} */
+let asked = null;
+let row = -1;
+let pending = false;
 
-const now = () => performance.now() / 1000;
-
-const noteOnBand = (text) => ($("band-note").textContent = text);
-
+/** @param {number | undefined} id */
 function select(id) {
-  if (id != null && id !== chosen) [chosen, music] = [id, null];
-  listenTo(chosen, id != null);
+  if (id == null || id === chosen) return;
+  [chosen, music] = [id, null];
+  listenTo(chosen, true);
   drawSoon();
 }
 
+/** @param {Signal | undefined} signal */
 function drawReadout(signal) {
-  $("readout-bearing").textContent = signal ? `${angle(signal.smoothed_deg)}° ± ${signal.sigma_deg.toFixed(2)}°` : "–";
+  write($("readout-bearing"), signal ? `${angle(signal.smoothed_deg)} ${margin(signal.sigma_deg)}` : "–");
   $("readout-bearing").style.color = signal && !isOld(signal) ? colour(signal.smoothed_deg) : "var(--dim)";
-  const parts = !signal ? [] : [
-    signal.name || `#${signal.id}`,
+  const parts = signal && [
+    called(signal),
     `${megahertz(signal.frequency_hz)} MHz`,
-    signal.sector != null && `sector ${signal.sector}`,
-    signal.sigma_scope === "noise" && "uncalibrated",
+    !signal.calibration && "not calibrated",
     isOld(signal) && `${Math.round(signal.age_s)} s ago`,
     ...notes(signal),
   ];
-  $("readout-detail").textContent = parts.filter(Boolean).join(" · ");
+  write($("readout-detail"), (parts ?? []).filter(Boolean).join(" · "));
 }
 
-function drawAlerts() {
-  const fresh = (picture.alerts ?? []).filter((alert) => alert.time_ns > dismissed).slice(-3);
-  const lines = fresh.map((alert) => `${new Date(alert.time_ns / 1e6).toLocaleTimeString()} ${alert.alert}: ${alert.text}`);
-  if (picture.status?.shedding) lines.push("The machine is short of time, so echoes are not fitted and pictures are few.");
-  if (picture.status?.history_fault) lines.push(`The history is not being stored: ${picture.status.history_fault}`);
-  if ($("alerts-now").textContent !== lines.join("\n")) $("alerts-now").textContent = lines.join("\n");
-  $("alerts-now").hidden = !lines.length;
+/** The alerts and mishaps, each by a key that stays the same until there is news. @returns {[string, string][]} */
+const news = () => [
+  ...store.picture.alerts.map(
+    (one) =>
+      /** @type {[string, string]} */ ([
+        `${one.time_ns}${one.alert}`,
+        `${moment(one.time_ns / 1e9)}, ${one.alert}: ${one.text}`,
+      ]),
+  ),
+  ...store.picture.mishaps.map(
+    (one) => /** @type {[string, string]} */ ([`${one.time_s}${one.code}`, mishapWords(one)]),
+  ),
+];
+
+function drawNotices() {
+  const { status } = store.picture;
+  const dismissed = JSON.parse(localStorage.dismissed ?? "[]");
+  const fresh = news()
+    .filter(([key]) => !dismissed.includes(key))
+    .slice(-4);
+  const lines = [
+    ...fresh.map(([, text]) => text),
+    status?.shedding && "The computer is short of time, so echoes are not fitted and pictures are few.",
+    status?.history_fault && `The history is not being stored: ${status.history_fault}`,
+    sentence(status?.drift_reason),
+    sentence(status?.advice),
+  ];
+  write($("alerts-now"), lines.filter(Boolean).join("\n"));
+  $("notices").hidden = !$("alerts-now").textContent;
+  $("dismiss").hidden = !fresh.length;
 }
 
 function draw() {
   pending = false;
-  // While the link is down, what is on the page goes on growing older.
-  const waited = picture.state === "disconnected" ? now() - received : 0;
-  const signals = picture.signals.map((signal) => ({ ...signal, age_s: signal.age_s + waited }));
+  const { status, map } = store.picture;
+  const signals = currentSignals();
   const selected = signals.find((signal) => signal.id === chosen);
-  drawHealth(picture, now());
+  drawHealth(status, now());
   drawTable(signals, selected, select);
   drawReadout(selected);
-  drawAlerts();
-  listenTo(chosen, false);
-  drawMap(picture.map, signals, selected);
+  drawNotices();
+  drawMap(map, signals, selected);
   drawBand(signals, selected);
-  drawCompass(signals, selected, music, picture.status?.heading_deg);
+  drawCompass(signals, selected, music, status?.heading_deg);
   drawHistory(signals, selected, now());
 }
 
@@ -70,47 +98,45 @@ function drawSoon() {
   pending = true;
 }
 
-function opened(description) {
-  if (description.run !== about.run) chosen = null;
-  describeMap((about = description));
-  $("station").textContent = about.station;
-  document.title = `${about.station} · Gonio`;
-  $("open-controls").hidden = $("open-settings").hidden = !about.controls;
-  if (about.controls && about.tunable) noteOnBand("drag the spectrum to tune");
-  $("open-history").hidden = !about.history;
-  clearBand();
-}
+const canDrag = () => store.about.controls && store.about.tunable;
 
-function take(update) {
-  [picture, received] = [update.now, now()];
-  if (update.history) resetHistory(update.history, received);
-  extendHistory(picture.signals, received);
-  update.rows.forEach(addRow);
-  if (!picture.signals.some((signal) => signal.id === chosen)) {
-    chosen = least(picture.signals, (signal) => 100 * isOld(signal) - signal.snr_db)?.id;
+subscribe((update, restarted) => {
+  if (restarted) {
+    // Emitters' numbers start again, and so do the waterfall's rows.
+    chosen = null;
+    listenTo(null, false);
+    clearBand();
+    describeMap(store.about);
+    $("open-tuning").hidden = !store.about.controls;
+    if (canDrag() && !$("band-note").className) write($("band-note"), "Drag the spectrum to tune.");
   }
-  music = update.selected === String(chosen) ? update.music : null;
+  if (update) {
+    const { signals } = update.picture;
+    if (update.history) resetHistory(update.history, store.heard);
+    extendHistory(signals, store.heard);
+    row = restarted && !update.history ? -1 : update.row;
+    if (row >= 0) update.rows.forEach(addRow);
+    if (!signals.some((signal) => signal.id === chosen)) {
+      chosen = least(signals, (signal) => (isOld(signal) ? 100 : 0) - signal.snr_db)?.id ?? null;
+      listenTo(chosen, false);
+    }
+    music = asked === chosen ? update.music : null;
+  }
   drawSoon();
-  return String(chosen);
-}
+});
 
-function lost() {
-  const since = received ? `for ${Math.round(now() - received)} s` : "yet";
-  picture = { ...picture, state: "disconnected", reason: `No word from the station ${since}. Trying again.` };
+for (const id of ["spectrum", "waterfall"])
+  $(id).onclick = (event) => select(signalInBand(event, store.picture.signals)?.id);
+$("compass").onclick = (event) => select(signalOnCompass(event, store.picture.signals)?.id);
+$("dismiss").onclick = () => {
+  localStorage.dismissed = JSON.stringify(news().map(([key]) => key));
   drawSoon();
-}
-
-$("spectrum").onclick = $("waterfall").onclick = (event) => select(signalInBand(event, picture.signals)?.id);
-$("compass").onclick = (event) => select(signalOnCompass(event, picture.signals)?.id);
+};
 addEventListener("resize", drawSoon);
-$("alerts-now").onclick = () => drawSoon((dismissed = Math.max(dismissed, ...picture.alerts.map((alert) => alert.time_ns))));
-setUpSound();
-setUpDragging(
-  () => about.controls && about.tunable,
-  (hertz) => noteOnBand(`tune to ${megahertz(hertz)} MHz`),
-  (hertz) => post("api/settings", { "source.center_hz": hertz }).then(() => "drag the spectrum to tune", (error) => error.message).then(noteOnBand),
-);
+setUpDragging(canDrag, showDrag, tuneByDrag);
 setUpMap(drawSoon);
-setUpControls(() => [about, picture.status]);
-setUpExports(() => [picture.signals, received]);
-stayConnected(opened, take, lost);
+startShell("Live");
+connect(0.25, () => {
+  asked = chosen;
+  return { row, selected: chosen };
+});

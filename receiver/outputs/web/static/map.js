@@ -1,40 +1,61 @@
 // The dashboard's map: stations, lines of bearing and fixes.
 
-import { $, DIM, TEXT, colour, isOld, megahertz } from "./draw.js";
-import { FIX, createMap, distance, ellipse, labelled, ray, setUpStreets, wedge, where } from "./streets.js";
+import { $, write } from "./dom.js";
+import { colour, DIM, isOld, TEXT } from "./draw.js";
+import { createMap, ellipse, FIX, labelled, ray, setUpStreets, wedge, where } from "./streets.js";
+import { distance, megahertz, sentence } from "./words.js";
 
 const OLD_S = 10;
-const map = createMap($("map")), shapes = L.layerGroup().addTo(map);
-let following = true, fitted = null;
+const map = createMap($("map"));
+const shapes = L.layerGroup().addTo(map);
+let following = true;
+/** @type {L.LatLngBounds | null} */
+let fitted = null;
 
 export const describeMap = setUpStreets(map, $("streets"), $("map-credit"));
 
-/** Follows only what has really moved, so that the map does not tremble. */
+/** Follows only what has really moved, so that the map does not tremble. @param {Place[]} places */
 function fit(places) {
-  const near = places[0][1], bounds = L.latLngBounds(places.map(([y, x]) => [y, x - 360 * Math.round((x - near) / 360)]));
+  const near = places[0][1];
+  const bounds = L.latLngBounds(places.map(([y, x]) => [y, x - 360 * Math.round((x - near) / 360)]));
   const size = bounds.getNorthEast().distanceTo(bounds.getSouthWest());
-  if (fitted?.pad(0.05).contains(bounds) && size >= 0.8 * fitted.getNorthEast().distanceTo(fitted.getSouthWest())) return;
-  map.fitBounds((fitted = bounds), { padding: [60, 40], maxZoom: places.length > 1 ? 17 : 12, animate: false });
+  if (fitted?.pad(0.05).contains(bounds) && size >= 0.8 * fitted.getNorthEast().distanceTo(fitted.getSouthWest()))
+    return;
+  fitted = bounds;
+  map.fitBounds(bounds, { padding: [60, 40], maxZoom: places.length > 1 ? 17 : 12, animate: false });
 }
 
+/** @param {Picture["map"]} shown @param {Signal[]} signals @param {Signal | undefined} selected */
 export function drawMap({ stations, fixes }, signals, selected) {
   $("map-panel").hidden = !stations.length;
   if (!stations.length) return;
   map.invalidateSize();
-  const placed = fixes.filter((fix) => fix.latitude_deg != null), add = (layer) => layer.addTo(shapes);
+  const placed = fixes.filter((fix) => fix.latitude_deg != null);
+  /** @param {L.Layer} layer */
+  const add = (layer) => layer.addTo(shapes);
   if (following) fit([...stations.map(([, place]) => place), ...placed.map(where)]);
   shapes.clearLayers();
   const reach = Math.min(Math.max(3 * map.getCenter().distanceTo(map.getBounds().getNorthEast()), 30e3), 500e3);
   for (const signal of signals.filter((one) => !isOld(one) && !one.withheld && one.latitude_deg != null)) {
-    const bearing = signal.smoothed_deg, chosen = signal === selected;
+    const bearing = signal.smoothed_deg;
+    const chosen = signal === selected;
     if (chosen) add(L.polygon(wedge(signal, reach), { stroke: false, color: colour(bearing) }));
-    add(L.polyline(ray(where(signal), bearing, reach), { color: colour(bearing, chosen ? 1 : 0.35), weight: chosen ? 1.6 : 1 }));
+    add(
+      L.polyline(ray(where(signal), bearing, reach), {
+        color: colour(bearing, chosen ? 1 : 0.35),
+        weight: chosen ? 1.6 : 1,
+      }),
+    );
   }
-  const ofSelected = (fix) => selected && Math.abs(fix.frequency_hz - selected.frequency_hz) < fix.bandwidth_hz / 2 + 1500;
+  /** @param {Fix} fix */
+  const ofSelected = (fix) =>
+    selected && Math.abs(fix.frequency_hz - selected.frequency_hz) < fix.bandwidth_hz / 2 + 1500;
   for (const fix of placed) {
-    const color = fix.age_s > OLD_S ? DIM : FIX, mark = L.circleMarker(where(fix), { radius: 3, color, fillOpacity: 1 });
+    const color = fix.age_s > OLD_S ? DIM : FIX;
+    const mark = L.circleMarker(where(fix), { radius: 3, color, fillOpacity: 1 });
     for (const [name, place] of ofSelected(fix) ? stations : []) {
-      if (fix.stations.includes(name)) add(L.polyline([place, where(fix)], { color: "#e6edf377", weight: 1, dashArray: "3 4" }));
+      if (fix.stations.includes(name))
+        add(L.polyline([place, where(fix)], { color: "#e6edf377", weight: 1, dashArray: "3 4" }));
     }
     add(L.polygon(ellipse(fix), { color, weight: 1.2 }));
     add(placed.length < 15 || ofSelected(fix) ? labelled(mark, megahertz(fix.frequency_hz)) : mark);
@@ -45,17 +66,28 @@ export function drawMap({ stations, fixes }, signals, selected) {
     add(stations.length < 25 ? labelled(mark, name.slice(0, 30)) : mark);
   }
   const own = fixes.find(ofSelected);
-  $("map-note").textContent = !own ? "" : own.reason ? `no fix: ${own.reason}`
-    : `${own.latitude_deg.toFixed(5)}, ${own.longitude_deg.toFixed(5)} ± ${distance(own.semi_major_m)}`;
+  $("map-note").textContent = !own
+    ? ""
+    : own.reason
+      ? `No place yet. ${sentence(own.reason)}`
+      : `${own.latitude_deg.toFixed(5)}, ${own.longitude_deg.toFixed(5)} ± ${distance(own.semi_major_m)}`;
 }
 
+/** @param {() => void} redraw */
 export function setUpMap(redraw) {
-  const leave = () => (following = false);
+  const leave = () => {
+    following = false;
+  };
   L.control.scale({ imperial: false }).addTo(map);
   map.on("dragstart dblclick", leave);
   $("map").addEventListener("wheel", leave, { passive: true });
   $("zoom-in").onclick = () => map.zoomIn(1) && leave();
   $("zoom-out").onclick = () => map.zoomOut(1) && leave();
+  $("enlarge").onclick = () => {
+    write($("enlarge"), $("map-panel").classList.toggle("enlarged") ? "Shrink" : "Enlarge");
+    fitted = null;
+    redraw();
+  };
   $("zoom-fit").onclick = () => {
     [fitted, following] = [null, true];
     redraw();

@@ -1,100 +1,127 @@
 // The settings page. Only what has been changed is sent, so the rest of the config stays as it is.
 
-import { $, make } from "./draw.js";
-import { GROUPS, LISTS } from "./fields.js";
-import { adoptToken, askForToken, post, request } from "./link.js";
+import { post } from "./api.js";
+import { $, $input, button, confirmed, make, write } from "./dom.js";
+import { groups, LISTS } from "./fields.js";
+import { Form, same } from "./form.js";
+import { readSettings, saveSettings, undoSettings } from "./saving.js";
+import { startShell } from "./shell.js";
+import { connect, store, subscribe } from "./store.js";
+import { mishapWords, sentence } from "./words.js";
 
-let readers = [], run = null;
+/** @typedef {{given: Values, fields: import("./form.js").Field[], box: HTMLElement}} Entry */
 
-const say = (text, kind = "") => Object.assign($("result"), { textContent: text, className: kind });
+const form = new Form($("settings"), $("result"));
+/** @type {Stored} */
+let stored = null;
+/** @type {import("./form.js").Field[]} */
+let singles = [];
+/** @type {Record<string, Entry[]>} */
+let lists = {};
+let edited = false;
 
-/** Adds a field, and returns a function that gives its key and value if they have changed. */
-function addField(parent, [key, title, kind, placeholder = ""], value) {
-  const input = make(kind.options ? "select" : "input", { name: key }), row = make("label", { className: kind.tick ? "tick" : "" });
-  const shown = kind.tick ? Boolean(value) : value == null ? "" : kind.show(value), property = kind.tick ? "checked" : "value";
-  if (kind.options) input.append(...[...new Set([...kind.options, shown])].map((option) => new Option(option)));
-  else Object.assign(input, kind.tick ? { type: "checkbox" } : { placeholder });
-  input[property] = shown;
-  row.append(...(kind.tick ? [input, title] : [title, input]));
-  parent.append(row);
-  return () => {
-    try {
-      return input[property] === shown ? [] : [[key, kind.tick ? input.checked || null : input.value.trim() ? kind.read(input.value) : null]];
-    } catch (error) {
-      throw new Error(`${title}: ${error.message}`);
-    }
-  };
+/** @param {HTMLElement} parent @param {string} title */
+const addGroup = (parent, title) => parent.appendChild(make("fieldset", {}, make("legend", {}, title)));
+
+/** @param {Entry} entry */
+const readEntry = ({ given, fields }) => ({ ...given, ...form.read(fields) });
+
+/** Names the fields as the station does in a refusal. @param {string} key */
+function renumber(key) {
+  lists[key].forEach(({ fields }, index) => {
+    for (const field of fields) field.input.name = `${key}[${index}].${field.spec.key}`;
+  });
 }
 
-function addGroup(parent, title) {
-  const group = parent.appendChild(make("fieldset"));
-  if (title) group.append(make("legend", { textContent: title }));
-  return group;
+/** @param {Entry} entry @param {HTMLElement} result */
+async function testRule(entry, result) {
+  const index = stored.settings.alert.indexOf(entry.given);
+  if (index < 0 || !same(readEntry(entry), entry.given)) return write(result, "Save this alert first.", "warn");
+  write(result, "Sending…", "");
+  try {
+    /** @type {{failures: string[]}} */
+    const { failures } = await post("api/alerts/test", { index, name: entry.given.name });
+    const failure = failures.find(Boolean);
+    if (failure) write(result, `The test was not delivered. ${sentence(failure)}`, "bad");
+    else if (failures.length) write(result, "The test was delivered.", "good");
+    else write(result, "This alert has no address to send to. It shows on the Live page and in the history.", "");
+  } catch (problem) {
+    write(result, problem.message, "bad");
+  }
 }
 
-function addList(key, [title, action, fields], entries) {
-  const group = addGroup($("groups"), title), rows = new Set(), more = make("button", { type: "button", textContent: action });
-  const add = (entry) => {
-    const box = addGroup(group), own = fields.map((field) => addField(box, field, entry[field[0]]));
-    const read = () => ({ ...entry, ...Object.fromEntries(own.flatMap((one) => one())) });
-    box.append(make("button", { type: "button", textContent: "Remove", onclick: () => rows.delete(read) && box.remove() }));
-    group.append(more);
-    rows.add(read);
+/** @param {string} key */
+function addList(key) {
+  const { title, more, fields } = LISTS[key];
+  const group = addGroup($("groups"), title);
+  const last = make(
+    "div",
+    { className: "whole buttons" },
+    button(more, () => add({}).fields[0].input.focus()),
+  );
+  /** @param {Values} given */
+  const add = (given) => {
+    const box = make("fieldset");
+    const entry = { given, box, fields: fields.map((spec) => form.add(box, spec, given[spec.key])) };
+    const result = make("span", { role: "status" });
+    const remove = button("Remove", () => {
+      lists[key] = lists[key].filter((other) => other !== entry);
+      box.remove();
+      renumber(key);
+      edited = true;
+      form.say("It is removed when you save.");
+    });
+    const test = key === "alert" ? [button("Send a test", () => form.run(() => testRule(entry, result))), result] : [];
+    box.append(make("div", { className: "whole buttons" }, remove, ...test));
+    last.before(box);
+    lists[key].push(entry);
+    renumber(key);
+    return entry;
   };
-  more.onclick = () => add({});
-  group.append(more);
-  entries.forEach(add);
-  return () => {
-    const now = [...rows].map((read) => read());
-    return JSON.stringify(now) === JSON.stringify(entries) ? [] : [[key, now]];
-  };
+  lists[key] = [];
+  group.append(last);
+  if (key === "alert") group.append(make("p", { id: "mishaps", className: "whole warn lines" }));
+  stored.settings[key].forEach(add);
 }
 
 async function load() {
-  const reply = await request("api/settings");
-  if (reply.status === 401) return askForToken().then(load);
-  if (!reply.ok) return say(await reply.text(), "bad");
-  const { settings, can_undo: canUndo } = await reply.json();
-  run = (await (await request("page/about")).json()).run;
+  stored = await readSettings();
   $("groups").replaceChildren();
-  readers = Object.entries(GROUPS).flatMap(([title, fields]) => {
-    const present = fields.filter(([key]) => key in settings), group = present.length && addGroup($("groups"), title);
-    return present.map((field) => addField(group, field, settings[field[0]]));
+  [form.fields, lists, edited] = [[], {}, false];
+  singles = Object.entries(groups(stored.radios)).flatMap(([title, specs]) => {
+    const group = addGroup($("groups"), title);
+    return specs
+      .filter(({ key }) => key in stored.settings)
+      .map((spec) => form.add(group, spec, stored.settings[spec.key]));
   });
-  readers.push(...Object.entries(LISTS).map(([key, list]) => addList(key, list, settings[key])));
-  $("undo").disabled = !canUndo;
+  form.field("radio").input.querySelector("option").hidden = true;
+  Object.keys(LISTS).forEach(addList);
+  $input("undo").disabled = !stored.can_undo;
 }
 
-async function restarted() {
-  for (let tries = 0; tries < 240; tries++) {
-    await new Promise((resolve) => setTimeout(resolve, 500));
-    const [about, health] = await Promise.all(["page/about", "healthz"].map((path) => request(path).then((reply) => reply.json()).catch(() => null)));
-    if (about && health && about.run !== run && health.state !== "starting" && (health.state !== "waiting" || tries > 20)) return health;
-  }
-  throw new Error("The station has not come back. Look at its log.");
+/** @param {Promise<import("./saving.js").Outcome>} change */
+async function report(change) {
+  form.say("Applying…");
+  const { text, tone, kept } = await change;
+  // What was refused stays on the page, to be mended.
+  if (kept) await load().catch(() => {});
+  form.say(text, tone);
 }
 
-async function apply(path, changes) {
-  $("save").disabled = true;
-  try {
-    say("Applying…");
-    const { restarting, remark } = await post(path, changes()), health = restarting ? await restarted() : { state: "running" };
-    await load();
-    say(`Done. ${remark} ${health.state === "running" ? "" : `The station says: ${health.reason}`}`.trim(), health.state === "running" ? "good" : "warn");
-  } catch (error) {
-    say(error.message, "bad");
-  }
-  $("save").disabled = false;
-}
+const mayDiscard = async () => !edited || confirmed("This page has changes that are not saved.", "Discard them");
 
-$("settings").onsubmit = (event) => {
-  event.preventDefault();
-  apply("api/settings", () => {
-    const changes = readers.flatMap((read) => read());
-    if (!changes.length) throw new Error("Nothing has been changed.");
-    return Object.fromEntries(changes);
-  });
+form.onSubmit(async () => {
+  form.read();
+  const entries = Object.entries(lists).map(([key, list]) => [key, list.map(readEntry)]);
+  await report(saveSettings(stored, { ...form.read(singles), ...Object.fromEntries(entries) }));
+});
+$("undo").onclick = () => form.run(async () => (await mayDiscard()) && report(undoSettings(stored)));
+$("reload").onclick = () => form.run(async () => (await mayDiscard()) && load());
+$("settings").oninput = () => {
+  edited = true;
 };
-$("undo").onclick = () => apply("api/settings/undo", () => ({}));
-adoptToken();
-load();
+addEventListener("beforeunload", (event) => edited && !form.busy && event.preventDefault());
+subscribe(() => $("mishaps") && write($("mishaps"), store.picture.mishaps.map(mishapWords).join("\n")));
+startShell("Settings");
+connect(1);
+form.run(load);

@@ -1,134 +1,210 @@
-// The set-up page.
+// The set-up page. What is typed is kept over a reload, and never overwritten.
 
-import { $, DIM, LINE, TEXT, begin, isOld, label, least, make, megahertz, stroke } from "./draw.js";
-import { adoptToken, askForToken, post, request } from "./link.js";
+import { get, post, request } from "./api.js";
+import { $, $input, make, pause, write } from "./dom.js";
+import { isOld, least } from "./draw.js";
+import { optional, required } from "./fields.js";
+import { Form } from "./form.js";
 import { followPosition } from "./phone.js";
+import { drawArray } from "./setuparray.js";
+import { heading } from "./shell.js";
+import { connect, isStale, store, subscribe } from "./store.js";
+import { CENTIMETRES, DEGREES, MHZ, PLACE, TEXT, tick } from "./units.js";
+import { angle, margin, megahertz, radioAdvice, sentence, stateWords } from "./words.js";
 
+/** @type {Record<string, string>} */
+const SUBJECTS = {
+  config: "Settings",
+  devices: "Radio",
+  source: "Radio",
+  rate: "Samples",
+  channels: "Antennas",
+  alignment: "Matching",
+};
+/** @type {Record<string, Tone>} */
+const TONES = { ok: "good", warn: "warn", FAIL: "bad" };
+/** The fields, by the settings that the station makes of them. @type {Record<string, string>} */
+const SETTINGS = {
+  array: "size_m",
+  source: "frequency_hz",
+  "station.name": "name",
+  "station.heading_deg": "heading_deg",
+  station: "place",
+};
+
+const form = new Form($("answers"), $("result"));
+const frequency = form.add($("band"), required("frequency_hz", "Frequency of interest, MHz", MHZ), 433.92e6);
+const size = form.add($("band"), required("size_m", "Radius as built, cm", CENTIMETRES));
+const name = form.add($("site"), required("name", "The station's name", TEXT), "roof");
+const mobile = form.add($("site"), optional("mobile", "It is on a car", tick()), false);
+const turned = form.add($("site"), required("heading_deg", "", DEGREES), 0);
+const place = form.add($("site"), optional("place", "Latitude, longitude", PLACE, "48.137, 11.575"));
+const handheld = form.add($("handheld"), optional("handheld", "Its frequency, MHz", MHZ, "As above"));
+const bearing = form.add($("handheld"), optional("bearing", "Its compass bearing from here, degrees", DEGREES));
+/** @type {Values} */
+const typed = JSON.parse(sessionStorage.setup ?? "{}");
+/** @type {import("./setuparray.js").Plan | null} */
 let plan = null;
+let asked = 0;
 
-const typed = (id) => Number($(id).value.replace(",", ".") || NaN);
-const preset = () => document.querySelector("[name=radio]:checked").value;
-const centimetres = (metres) => `${+(100 * metres).toFixed(1)} cm`;
-const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+const preset = () => /** @type {HTMLInputElement} */ (document.querySelector("[name=radio]:checked"))?.value;
 
-async function findRadios() {
-  const reply = await request("setup/radios");
-  if (reply.status === 401) return askForToken().then(findRadios);
-  if (!reply.ok) return location.assign("./"); // The station is set up, and has taken this port over.
-  $("radios").replaceChildren(...(await reply.json()).map((radio, index) => {
-    const input = make("input", { type: "radio", name: "radio", value: radio.preset, checked: !index, onchange: planArray });
-    const row = make("label", { className: "tick" });
-    row.append(input, radio.name, make("small", { className: "good", textContent: radio.evidence }));
-    return row;
-  }));
-  await planArray();
+function draw() {
+  const car = mobile.input.checked;
+  write(turned.title, car ? "Degrees from the nose to the arrow" : "Compass bearing of the arrow, from true north");
+  place.element.hidden = $("here").hidden = car;
+  if (!plan) return;
+  write(size.title, `${plan.ring ? "Radius" : "Spacing"} as built, cm`);
+  try {
+    drawArray(plan, size.read(), car);
+  } catch {
+    drawArray(plan, plan.size_m, car);
+  }
 }
 
 async function planArray() {
-  const reply = await request(`setup/plan?${new URLSearchParams({ preset: preset(), frequency_hz: typed("frequency") * 1e6 })}`);
-  if (!reply.ok) return Object.assign($("advice"), { textContent: await reply.text(), className: "whole bad" });
-  plan = await reply.json();
-  $("size-name").textContent = `${plan.ring ? "Radius" : "Spacing"} as built, cm`;
-  $("size").value = +(100 * plan.size_m).toFixed(1);
-  drawArray();
-}
-
-function drawArray() {
-  const [pen, width, height] = begin($("drawing")), radius = height / 2 - 48, middle = [width / 2, height / 2 + 18], size = typed("size") / 100;
-  const at = (n) => {
-    const angle = (2 * Math.PI * n) / plan.elements * (plan.clockwise ? 1 : -1);
-    return plan.ring ? [middle[0] + radius * Math.sin(angle), middle[1] - radius * Math.cos(angle)] : [middle[0], middle[1] + radius * (n ? -1 : 1)];
-  };
-  pen.font = "14px system-ui, sans-serif";
-  if (plan.ring) stroke(pen, Array.from({ length: 61 }, (_, n) => at((n * plan.elements) / 60)), LINE, 2);
-  stroke(pen, [plan.ring ? middle : at(0), [middle[0], 24]], DIM, 1, [4, 4]);
-  label(pen, $("mobile").checked ? "▲ the car's nose" : "▲ the heading", middle[0], 12, TEXT);
-  label(pen, centimetres(size), middle[0] + 8, middle[1] - radius / 2, "#ffb454", "left");
-  for (let n = 0; n < plan.elements; n++) {
-    pen.beginPath();
-    pen.arc(...at(n), 15, 0, 2 * Math.PI);
-    pen.fillStyle = "#7fb7ff";
-    pen.fill();
-    label(pen, n, ...at(n), "#000");
+  const own = ++asked;
+  try {
+    const answer = await get("setup/plan", { preset: preset(), frequency_hz: frequency.read() });
+    if (own !== asked) return;
+    plan = answer;
+    if (!size.touched) size.set(plan.size_m);
+    draw();
+  } catch (error) {
+    frequency.refuse(error.message);
   }
-  const [low, high] = plan.sizes_m, apart = plan.ring ? 2 * size * Math.sin(Math.PI / plan.elements) : size;
-  $("advice").className = `whole ${size > high || size < low ? "warn" : ""}`;
-  $("advice").textContent = [
-    `Seen from above. Make each whip ${centimetres(plan.whip_m)} long, and stand them on metal, ${centimetres(apart)} from their neighbours.`,
-    "Cable each to the radio's input of the same number, with cables of one length.",
-    size > high ? `Over ${centimetres(high)}, two directions can look alike.` : size < low ? `Under ${centimetres(low)}, bearings get coarse.` : `A ${plan.ring ? "radius" : "spacing"} of ${centimetres(low)} to ${centimetres(high)} works.`,
-  ].join(" ");
 }
 
-function describePlace() {
-  const car = $("mobile").checked;
-  $("heading-name").textContent = car ? "Degrees from the nose to the arrow" : "Compass bearing of the arrow, from true north";
-  $("place-label").hidden = $("here").hidden = car;
-  if (plan) drawArray();
-}
-
-function report(text, kind) {
-  $("findings").append(make("p", { textContent: text, className: kind }));
+async function findRadios() {
+  /** @type {Radio[]} */
+  const radios = await get("setup/radios").catch((problem) => {
+    if (problem.facts.code === "http_404") location.assign("./"); // The station is set up, and has taken this port over.
+    throw problem;
+  });
+  const rows = radios.map(({ preset: value, name: words, evidence }) => {
+    const input = make("input", {
+      type: "radio",
+      name: "radio",
+      value,
+      checked: value === (typed.radio ?? radios[0].preset),
+      onchange: planArray,
+    });
+    return make(
+      "label",
+      { className: "field tick" },
+      input,
+      make("span", {}, `${words} `, make("small", { className: "good" }, evidence)),
+    );
+  });
+  $("radios").replaceChildren(...rows);
+  $("no-radio").hidden = radios.some((radio) => radio.evidence);
+  await planArray();
 }
 
 async function save() {
-  const text = $("mobile").checked ? "" : $("place").value.trim(), place = text ? text.split(/\s*[,;]\s+|\s+|;|,(?=-?\d+\.)/).map((part) => Number(part.replace(",", "."))) : [null, null];
-  const numbers = { frequency_hz: typed("frequency") * 1e6, size_m: typed("size") / 100, heading_deg: typed("heading") };
-  if (place.length !== 2 || place.some(Number.isNaN)) throw new Error("Write the place as two numbers, such as 48.137, 11.575.");
-  if (Object.values(numbers).some(Number.isNaN)) throw new Error("The frequency, the size and the heading must be numbers.");
-  return post("setup/config", { preset: preset(), name: $("name").value, mobile: $("mobile").checked, latitude_deg: place[0], longitude_deg: place[1], ...numbers });
+  const { place: position, ...answers } = form.read([frequency, size, name, mobile, turned, place]);
+  if (position && !(Math.abs(position[0]) <= 90 && Math.abs(position[1]) <= 180))
+    form.refuse("place", "A latitude is at most 90°, and a longitude 180°.");
+  await post("setup/config", {
+    ...answers,
+    preset: preset(),
+    latitude_deg: position?.[0],
+    longitude_deg: position?.[1],
+  }).catch((problem) => {
+    const key = problem.facts.field ?? "";
+    problem.facts.field = SETTINGS[key] ?? SETTINGS[key.split(".")[0]] ?? key;
+    throw problem;
+  });
+}
+
+/** @param {string[]} finding */
+function report([verdict, subject, text]) {
+  const line = make("div", { className: TONES[verdict] ?? "" });
+  if (verdict === "FAIL" && ["devices", "source", "driver"].includes(subject)) {
+    line.append(radioAdvice(preset()), make("details", {}, make("summary", {}, "Details"), text));
+  } else {
+    line.append(subject ? `${SUBJECTS[subject] ?? sentence(subject).slice(0, -1)}: ${text}` : text);
+  }
+  $("findings").append(line);
 }
 
 async function check() {
+  const heard = form.read([handheld, bearing]);
+  await save();
   $("findings").replaceChildren();
-  $("check").disabled = $("start").disabled = true;
-  try {
-    if ($("bearing").value && Number.isNaN(typed("bearing"))) throw new Error("The bearing is not a number.");
-    report(`Saved ${(await save()).file}. Checking; a radio can take a minute.`, "");
-    const reply = await request("setup/check", { frequency_hz: (typed("handheld") || typed("frequency")) * 1e6, bearing_deg: typed("bearing") });
-    const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let rest = "", piece; !(piece = await reader.read()).done; ) {
-      const lines = (rest + piece.value).split("\n");
-      rest = lines.pop();
-      for (const line of lines) report(line.replace(/^(\S+) +(\S+) {2,}/, "$1 · $2: "), line.startsWith("ok") ? "good" : /^(warn|Compiling)/.test(line) ? "warn" : "bad");
-    }
-    $("start").disabled = false;
-  } catch (error) {
-    report(error.message, "bad");
+  $input("start").disabled = true;
+  form.say("Saved. Checking; a radio can take a minute.");
+  const body = JSON.stringify({ frequency_hz: heard.handheld ?? frequency.read(), bearing_deg: heard.bearing });
+  const reply = await request("setup/check", { method: "POST", body });
+  const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = "", piece = await reader.read(); !piece.done; piece = await reader.read()) {
+    const lines = (rest + piece.value).split("\n");
+    rest = lines.pop();
+    for (const line of lines) report(JSON.parse(line));
   }
-  $("check").disabled = false;
+  const failed = $("findings").querySelector(".bad");
+  form.say(
+    failed ? "The check found a fault. Mend it and check again, or start anyway." : "The check is passed.",
+    failed ? "bad" : "good",
+  );
+  $input("start").disabled = false;
+}
+
+function showFirstBearing() {
+  const { state, signals } = store.picture;
+  if (isStale()) return;
+  const wanted = frequency.read();
+  const signal = least(
+    signals.filter((one) => !isOld(one) && !one.withheld),
+    (one) => Math.abs(one.frequency_hz - wanted),
+  );
+  $("dashboard").hidden = false;
+  if (state === "no_heading") Object.assign($("dashboard"), { href: "hunt", textContent: "Open the hunt view" });
+  const waiting = state === "running" ? "Listening. Key the handheld." : stateWords(store.picture, store.about)[1];
+  write(
+    $("first"),
+    signal
+      ? `${megahertz(signal.frequency_hz)} MHz comes from ${angle(signal.smoothed_deg)} ${margin(signal.sigma_deg)}.`
+      : waiting,
+  );
 }
 
 async function start() {
-  try {
-    await save();
-    await post("setup/finish", {});
-  } catch (error) {
-    return report(error.message, "bad");
-  }
-  for (const control of $("answers").elements) control.disabled = true;
-  for ($("first").textContent = "Starting…"; ; await pause(0.7)) {
-    const [signals, health] = await Promise.all(["api/bearings", "healthz"].map((path) => request(path).then((reply) => reply.json()).catch(() => null)));
-    if (!signals || !health) continue;
-    const signal = least(signals.filter((one) => !isOld(one)), (one) => -one.snr_db);
-    $("dashboard").hidden = false;
-    if (health.state === "no_heading") Object.assign($("dashboard"), { href: "hunt", textContent: "Open the hunt view" });
-    $("first").textContent = signal
-      ? `${megahertz(signal.frequency_hz)} MHz comes from ${Math.round(signal.smoothed_deg)}°, give or take ${(2 * signal.sigma_deg).toFixed(1)}°.`
-      : health.state === "running" ? "Listening. Key the handheld." : health.reason;
-  }
+  await save();
+  await post("setup/finish");
+  sessionStorage.removeItem("setup");
+  for (const group of $("answers").querySelectorAll("fieldset")) group.disabled = true;
+  write($("first"), "Starting…");
+  subscribe(showFirstBearing);
+  await pause(1);
+  connect(0.7);
 }
 
-$("look").onclick = findRadios;
-$("frequency").onchange = planArray;
-$("size").oninput = drawArray;
-$("mobile").onchange = describePlace;
-$("here").onclick = () => {
-  const stop = followPosition((fix) => stop(($("place").value = `${fix.latitude_deg.toFixed(6)}, ${fix.longitude_deg.toFixed(6)}`)), (text) => report(text, "warn"));
+for (const field of form.fields.filter(({ spec }) => spec.key in typed)) {
+  Object.assign(field.input, { [field.ticks ? "checked" : "value"]: typed[field.spec.key] });
+  field.touched = true;
+}
+$("answers").oninput = (event) => {
+  const input = /** @type {HTMLInputElement} */ (event.target);
+  typed[input.name] = input.type === "checkbox" ? input.checked : input.value;
+  sessionStorage.setup = JSON.stringify(typed);
+  draw();
 };
-$("answers").onsubmit = (event) => check(event.preventDefault());
-$("start").onclick = start;
-addEventListener("resize", () => plan && drawArray());
-adoptToken();
-describePlace();
-findRadios();
+frequency.input.onchange = planArray;
+form.onSubmit(check);
+$("look").onclick = () => form.run(findRadios);
+$("start").onclick = () => form.run(start);
+$("here").onclick = () => {
+  const stop = followPosition(
+    (fix) => {
+      place.set([fix.latitude_deg, fix.longitude_deg].map((degrees) => +degrees.toFixed(6)));
+      place.input.dispatchEvent(new Event("input", { bubbles: true }));
+      stop();
+    },
+    (text) => place.refuse(text),
+  );
+};
+addEventListener("resize", draw);
+document.body.prepend(make("header", {}, heading("Set-up")));
+draw();
+form.run(findRadios);

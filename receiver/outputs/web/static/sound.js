@@ -1,18 +1,31 @@
-// Listening to the selected emitter.
+// Listening to the selected emitter. The sound is always that of the signal which the page shows.
 
-import { $ } from "./draw.js";
-import { token } from "./link.js";
+import { request } from "./api.js";
+import { $, $input, write } from "./dom.js";
 
-const HEADER_BYTES = 44, AHEAD_S = 0.15, LATE_S = 1;
-let context = null, playing = null, emitter = null;
+const HEADER_BYTES = 44;
+const AHEAD_S = 0.15;
+const LATE_S = 1;
+/** @type {AudioContext} */
+let context = null;
+/** @type {GainNode} */
+let volume = null;
+/** @type {AbortController | null} */
+let playing = null;
+/** @type {number | null} */
+let emitter = null;
 
-/** Plays the endless WAV file piece by piece, because an audio element would buffer for seconds. */
+/**
+ * Plays the endless WAV file piece by piece, because an audio element would buffer for seconds.
+ * @param {Response} reply @param {AbortSignal} signal
+ */
 async function play(reply, signal) {
-  const reader = reply.body.getReader(), volume = new GainNode(context);
-  let rest = new Uint8Array(), rate = 0, at = 0;
-  volume.connect(context.destination);
-  signal.onabort = () => volume.disconnect();
-  for (let piece; !(piece = await reader.read()).done; ) {
+  const reader = reply.body.getReader();
+  const gate = new GainNode(context);
+  let [rest, rate, at] = [new Uint8Array(), 0, 0];
+  gate.connect(volume);
+  signal.onabort = () => gate.disconnect();
+  for (let piece = await reader.read(); !piece.done; piece = await reader.read()) {
     rest = Uint8Array.from([...rest, ...piece.value]);
     if (!rate && rest.length < HEADER_BYTES) continue;
     if (!rate) [rate, rest] = [new DataView(rest.buffer).getUint32(24, true), rest.slice(HEADER_BYTES)];
@@ -20,54 +33,78 @@ async function play(reply, signal) {
     rest = rest.slice(2 * sound.length);
     if (!sound.length || at > context.currentTime + LATE_S) continue;
     if (at < context.currentTime) at = context.currentTime + AHEAD_S;
-    const buffer = new AudioBuffer({ length: sound.length, sampleRate: rate }), source = new AudioBufferSourceNode(context);
+    const buffer = new AudioBuffer({ length: sound.length, sampleRate: rate });
     buffer.copyToChannel(sound, 0);
-    source.buffer = buffer;
-    source.connect(volume);
+    const source = new AudioBufferSourceNode(context, { buffer });
+    source.connect(gate);
     source.start(at);
     at += buffer.duration;
-    $("level").value = sound.reduce((peak, value) => Math.max(peak, value), 0);
+    $("level").setAttribute("value", String(sound.reduce((peak, value) => Math.max(peak, value), 0)));
   }
 }
 
 function stop(why = "") {
   playing?.abort();
   playing = null;
-  $("listen").setAttribute("aria-pressed", false);
-  $("tuning").hidden = true;
-  $("listen-result").textContent = why;
+  write($("listen"), "Listen");
+  write($("listen-result"), why);
+  $("player").hidden = true;
+}
+
+function setVolume() {
+  localStorage.volume = $input("volume").value;
+  if (volume) volume.gain.value = $input("volume").valueAsNumber ** 2;
 }
 
 async function start() {
   stop();
-  const own = (playing = new AbortController()), mode = $("mode").value;
-  const query = new URLSearchParams({ emitter, mode, shift_hz: Number($("shift").value), squelch: $("squelch").checked ? "on" : "off", token: token() });
-  $("listen").setAttribute("aria-pressed", true);
-  $("tuning").hidden = false;
-  context ??= new AudioContext({ sampleRate: 48000 });
-  context.resume();
-  try {
-    const reply = await fetch(`api/audio?${query}`, { signal: own.signal });
-    if (!reply.ok) return stop(await reply.text());
-    const used = reply.headers.get("Gonio-Mode");
-    $("mode").options[0].text = mode ? "auto" : `auto: ${used}`;
-    $("shift").hidden = !["usb", "lsb", "cw"].includes(used);
-    await play(reply, own.signal);
-  } catch {
-    // It was stopped here, or the station has gone.
+  const own = new AbortController();
+  const mode = $input("mode").value;
+  const shift_hz = String($input("shift").valueAsNumber || 0);
+  const query = new URLSearchParams({
+    emitter: String(emitter),
+    mode,
+    shift_hz,
+    squelch: $input("squelch").checked ? "on" : "off",
+  });
+  playing = own;
+  write($("listen"), "Stop");
+  $("player").hidden = false;
+  // Otherwise an iPhone's silent switch mutes the sound.
+  if (navigator.audioSession) navigator.audioSession.type = "playback";
+  if (!context) {
+    context = new AudioContext({ sampleRate: 48000 });
+    volume = new GainNode(context);
+    volume.connect(context.destination);
   }
-  if (playing === own) stop("The sound has stopped.");
+  setVolume();
+  context.resume();
+  let why = "The sound has stopped.";
+  try {
+    const reply = await request(`api/audio?${query}`, { signal: own.signal });
+    const used = reply.headers.get("Gonio-Mode");
+    write($("mode").firstElementChild, mode ? "Auto" : `Auto: ${used.toUpperCase()}`);
+    $("shift").parentElement.hidden = !["usb", "lsb", "cw"].includes(used);
+    await play(reply, own.signal);
+  } catch (error) {
+    why = error.facts ? error.message : why;
+  }
+  if (playing === own) stop(why);
 }
 
-/** While listening, a tap on another emitter moves the sound there. */
+/**
+ * Takes the selected emitter. A tap moves the sound there, and any other change ends it.
+ * @param {number | null} id @param {boolean} tapped
+ */
 export function listenTo(id, tapped) {
   const changed = id !== emitter;
-  if (!playing || tapped) emitter = id;
-  $("listen").hidden = emitter == null;
-  if (playing && tapped && changed) start();
+  emitter = id;
+  $("listen").hidden = id == null;
+  if (playing && changed && tapped) start();
+  else if (playing && changed) stop("That signal has gone, so the sound has stopped.");
 }
 
-export function setUpSound() {
-  $("listen").onclick = () => (playing ? stop() : start());
-  $("mode").onchange = $("shift").onchange = $("squelch").onchange = start;
-}
+$input("volume").value = localStorage.volume ?? "1";
+$("volume").oninput = setVolume;
+$("listen").onclick = () => (playing ? stop() : start());
+for (const id of ["mode", "shift", "squelch"]) $(id).onchange = start;

@@ -1,42 +1,67 @@
 // Calibrating by walking. The track stays on the phone until the end, so it may go out of range.
 
-import { $, DIM, LINE, TEXT, begin, label, megahertz } from "./draw.js";
-import { post, request } from "./link.js";
+import { get, post } from "./api.js";
+import { $, $dialog, button, confirmed, make, write } from "./dom.js";
+import { begin, DIM, LINE, label, TEXT } from "./draw.js";
+import { required } from "./fields.js";
+import { Form } from "./form.js";
 import { followPosition } from "./phone.js";
-import { distance, toward, where } from "./streets.js";
+import { toward, where } from "./streets.js";
+import { MHZ } from "./units.js";
+import { distance, megahertz } from "./words.js";
 
-const ARC_DEG = 10, NEAREST_M = 30, WORST_M = 20;
-let walk = JSON.parse(localStorage.walk ?? "null"), track = JSON.parse(localStorage.walkTrack ?? "[]");
-let here = null, stopFollowing = null, inRange = true, phoneTrouble = "";
+const ARC_DEG = 10;
+const NEAREST_M = 30;
+const WORST_M = 20;
+const form = new Form($("walk-form"), $("walk-result"));
+const field = form.add($("walk-fields"), required("frequency_hz", "The handheld's frequency, MHz", MHZ));
+/** What outlasts a reload. Each row of the track is a time and a place. @type {{walk: Walk | null, track: number[][], roundStart: number}} */
+const kept = JSON.parse(localStorage.walkState ?? '{"walk": null, "track": [], "roundStart": 0}');
+let { walk } = kept;
+/** @type {Place | null} */
+let here = null;
+/** @type {(() => void) | null} */
+let stopFollowing = null;
+let inRange = true;
+let phoneTrouble = "";
+let asked = 0;
 
-export const isWalking = () => walk !== null;
+export const isWalking = () => walk !== null && !walk.result;
 
-const say = (text, kind = "") => Object.assign($("walk-result"), { textContent: text, className: kind });
-
+/** @param {Walk | null} state */
 function keep(state) {
-  if (!state) track = [];
-  localStorage.walk = JSON.stringify((walk = state));
-  localStorage.walkTrack = JSON.stringify(track);
+  if (state?.id !== walk?.id) Object.assign(kept, { track: [], roundStart: 0 });
+  kept.walk = walk = state;
+  localStorage.walkState = JSON.stringify(kept);
 }
 
+/** @param {PhoneFix} fix */
 function takeFix(fix) {
   phoneTrouble = fix.accuracy_m > WORST_M ? `The phone's position is only good to ${distance(fix.accuracy_m)}.` : "";
   if (!phoneTrouble) here = where(fix);
-  if (walk && !phoneTrouble) keep(track.push([fix.time_s, ...here]) && walk);
+  if (isWalking() && !phoneTrouble) {
+    kept.track.push([fix.time_s, ...here]);
+    keep(walk);
+  }
   draw();
 }
 
 function drawArcs() {
-  const [pen, width, height] = begin($("arcs")), radius = height / 2 - 26;
+  const [pen, width, height] = begin("arcs");
+  const radius = height / 2 - 26;
+  /** @param {number} bearing @param {number} size @param {string} style */
   const arc = (bearing, size, style) => {
+    const [from, to] = [-0.45, 0.45].map((edge) => ((bearing - 90 + edge * ARC_DEG) * Math.PI) / 180);
     pen.beginPath();
-    pen.arc(width / 2, height / 2, size, ...[-0.45, 0.45].map((edge) => ((bearing - 90 + edge * ARC_DEG) * Math.PI) / 180));
+    pen.arc(width / 2, height / 2, size, from, to);
     Object.assign(pen, { strokeStyle: style, lineWidth: 14 });
     pen.stroke();
   };
-  const round = track.filter(([time]) => time >= walk.since_s).map(([, ...place]) => toward(walk.antenna, place));
-  const walked = new Set(round.filter(([, range]) => range >= NEAREST_M).map(([bearing]) => Math.floor(bearing / ARC_DEG)));
-  const heard = new Set((walk.heard_deg ?? []).map((bearing) => Math.floor(bearing / ARC_DEG)));
+  const round = kept.track.slice(kept.roundStart).map(([, north, east]) => toward(walk.antenna, [north, east]));
+  const walked = new Set(
+    round.filter(([, range]) => range >= NEAREST_M).map(([bearing]) => Math.floor(bearing / ARC_DEG)),
+  );
+  const heard = new Set(walk.heard_deg.map((bearing) => Math.floor(bearing / ARC_DEG)));
   for (let index = 0; index < 360 / ARC_DEG; index++) {
     arc((index + 0.5) * ARC_DEG, radius, walked.has(index) ? "#7fb7ff" : LINE);
     arc((index + 0.5) * ARC_DEG, radius - 18, heard.has(index) ? "#4cd38a" : LINE);
@@ -50,22 +75,61 @@ function drawArcs() {
   arc(bearing, radius + 16, TEXT);
 }
 
+function advice() {
+  if (!walk)
+    return (
+      phoneTrouble ||
+      "Stand at the antenna, and press Start. Then walk once round it with the handheld on, 50 m or more away and in sight of it."
+    );
+  if (walk.result?.applied) return "This calibration is in use.";
+  if (walk.result) {
+    const { before_deg: before, after_deg: after } = walk.result;
+    return `${before != null && after >= before ? "This walk did not help. " : ""}Nothing changes until you use it.`;
+  }
+  if (walk.fitting) return "Working the calibration out. That can take a few minutes.";
+  if (!inRange) return "Out of the station's range. Walk on: the track is kept on this phone.";
+  if (phoneTrouble || walk.trouble) return phoneTrouble || walk.trouble;
+  if (!walk.listening) return "The station is not listening. Finish, or press Next round to go on.";
+  return `${megahertz(walk.frequencies_hz.at(-1))} MHz: ${walk.signal ? "the station hears you" : "no signal now"}. For another frequency, walk another round.`;
+}
+
+function drawRounds() {
+  const rounds = isWalking() ? walk.frequencies_hz : [];
+  if ($("rounds").dataset.shown === String(rounds)) return;
+  $("rounds").dataset.shown = String(rounds);
+  const rows = rounds.map((hertz) => {
+    const drop = () =>
+      act("drop", () => ({ frequency_hz: hertz }), `This forgets the round on ${megahertz(hertz)} MHz.`);
+    return make("div", {}, `${megahertz(hertz)} MHz`, button("Drop this round", drop));
+  });
+  $("rounds").replaceChildren(...rows);
+}
+
 function draw() {
-  $("arcs").hidden = $("walk-finish").hidden = $("walk-cancel").hidden = !walk;
-  $("walk-start").textContent = walk ? "Next round" : "Start";
-  $("walk-advice").textContent = phoneTrouble || (
-    !walk ? "Stand at the antenna, and press Start. Then walk once round it with the transmitter on, 50 m or more away and in sight of it."
-    : !inRange ? "Out of the station's range. Walk on: the track is kept on this phone."
-    : walk.trouble || (!walk.listening ? "The station is not listening. Press Next round to go on."
-    : `${walk.frequencies_hz.map(megahertz).join(", ")} MHz: ${walk.signal ? "the station hears you" : "no signal now"}. For another frequency, walk another round.`));
-  if (walk && $("walk").open) drawArcs();
+  const result = walk?.result;
+  $("arcs").hidden = $("walk-finish").hidden = $("walk-cancel").hidden = !isWalking();
+  $("walk-form").hidden = Boolean(result);
+  $("walk-errors").hidden = $("walk-report").parentElement.hidden = !result;
+  $("walk-apply").hidden = $("walk-discard").hidden = !result || Boolean(result.applied);
+  $("walk-undo").hidden = $("walk-done").hidden = $("walk-again").hidden = !result?.applied;
+  write($("walk-start"), walk ? "Next round" : "Start");
+  write($("walk-advice"), advice());
+  /** @param {number | null} degrees */
+  const error = (degrees) => (degrees == null ? "–" : `${degrees.toFixed(1)}°`);
+  write($("walk-before"), error(result?.before_deg));
+  write($("walk-after"), error(result?.after_deg), result?.after_deg < result?.before_deg ? "good" : "warn");
+  write($("walk-report"), result?.report ?? "");
+  drawRounds();
+  if (isWalking() && $dialog("walk").open) drawArcs();
 }
 
 async function refresh() {
+  const own = ++asked;
   try {
-    const state = await (await request("api/walk")).json();
-    if (walk && !state) say("The station has no walk under way.", "warn");
-    keep(state && { since_s: 0, ...walk, ...state });
+    const state = await get("api/walk", {}, 10);
+    if (own !== asked) return; // A later answer knows better.
+    if (isWalking() && !state && !form.busy) form.say("The walk was ended elsewhere.", "warn");
+    keep(state);
     inRange = true;
   } catch {
     inRange = false;
@@ -73,33 +137,47 @@ async function refresh() {
   draw();
 }
 
+/** @param {number | null} frequency */
 function open(frequency) {
-  $("menu").close();
-  $("walk-frequency").value ||= frequency ? megahertz(frequency) : "";
-  $("walk").showModal();
-  stopFollowing ??= followPosition(takeFix, (text) => draw((phoneTrouble = text)));
+  $dialog("menu").close();
+  if (!field.touched) field.set(walk?.frequencies_hz.at(-1) ?? (frequency && Math.round(frequency / 100) * 100));
+  $dialog("walk").showModal();
+  stopFollowing?.();
+  stopFollowing = followPosition(takeFix, (text) => {
+    phoneTrouble = text;
+    draw();
+  });
+  draw();
   refresh();
 }
 
-async function act(action, body, done) {
-  say("Working…");
-  await post(`api/walk/${action}`, body).then(done, (error) => say(error.message, "bad"));
-  await refresh();
+/** @param {string} action @param {() => object} body @param {string} question To be asked first. */
+function act(action, body = () => ({}), question = "") {
+  return form.run(async () => {
+    if (question && !(await confirmed(question, "Go on"))) return;
+    const [round, content] = [walk?.frequencies_hz.at(-1), body()];
+    form.say("Working…");
+    await post(`api/walk/${action}`, content, action === "finish" ? 0 : 60).finally(refresh);
+    if (walk?.frequencies_hz.at(-1) !== round) kept.roundStart = kept.track.length;
+    form.say(action === "undo" ? "What was in use before is back." : "");
+  });
 }
 
+/** @param {() => number | null} huntedHz */
 export function setUpWalk(huntedHz) {
   $("open-walk").onclick = () => open(huntedHz());
   $("walk-form").onsubmit = (event) => {
     event.preventDefault();
-    const hertz = Math.round(Number($("walk-frequency").value.replace(",", ".")) * 1e6);
-    if (!(hertz > 0)) return say("The frequency is not a number.", "bad");
-    act("start", { frequency_hz: hertz, antenna: here }, () => {
-      walk = { antenna: here, frequencies_hz: [hertz], listening: true, ...walk, since_s: Date.now() / 1000 };
-      say("");
-    });
+    act("start", () => ({ ...form.read(), antenna: here }));
   };
-  $("walk-finish").onclick = () => act("finish", { now_s: Date.now() / 1000, track }, ({ report }) => keep(say(report, "good") && null));
-  $("walk-cancel").onclick = () => act("cancel", {}, () => keep(say("") && null));
-  setInterval(() => walk && refresh(), 3000);
-  if (walk) open(null);
+  $("walk-finish").onclick = () => act("finish", () => ({ now_s: Date.now() / 1000, track: kept.track, apply: false }));
+  $("walk-cancel").onclick = () => act("cancel", undefined, "This ends the walk, and makes no calibration.");
+  $("walk-discard").onclick = () => act("cancel", undefined, "This discards the walk's calibration.");
+  $("walk-apply").onclick = () => act("apply");
+  $("walk-undo").onclick = () => act("undo");
+  $("walk-done").onclick = () => $dialog("walk").close();
+  $("walk-again").onclick = () => act("cancel");
+  $dialog("walk").onclose = () => isWalking() || stopFollowing?.();
+  setInterval(() => (isWalking() || $dialog("walk").open) && refresh(), 3000);
+  if (walk && !walk.result?.applied) open(null);
 }

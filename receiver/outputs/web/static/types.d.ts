@@ -1,0 +1,227 @@
+// The shapes that the station sends, and that the pages' modules share.
+
+type Place = [latitude: number, longitude: number];
+type Point = [x: number, y: number];
+type Pen = CanvasRenderingContext2D;
+type Tone = "" | "good" | "warn" | "bad";
+/** A setting's value: a number, text, a flag, or lists and tables of those. */
+// biome-ignore lint/suspicious/noExplicitAny: The station checks these.
+type Value = any;
+type Values = Record<string, Value>;
+
+interface Placed {
+  latitude_deg: number | null;
+  longitude_deg: number | null;
+}
+
+interface Bearing extends Placed {
+  station: string;
+  time_ns: number;
+  duration_s: number;
+  frequency_hz: number;
+  bandwidth_hz: number;
+  azimuth_deg: number;
+  mirror_azimuth_deg: number | null;
+  bearing_deg: number;
+  sigma_deg: number;
+  snr_db: number;
+  calibration: string | null;
+  sector: number | null;
+  flags: string[];
+  emitter: number;
+  name: string;
+  channel: string | null;
+  withheld: string | null;
+}
+
+interface Signal extends Bearing {
+  id: number;
+  age_s: number;
+  smoothed_deg: number;
+}
+
+interface Transmission extends Bearing {
+  ended: boolean;
+  bearings: Point[] | null;
+  hops_hz: number[] | null;
+  period_s: number | null;
+  pulse_s: number | null;
+}
+
+interface Alert {
+  time_ns: number;
+  alert: string;
+  text: string;
+  clip: string | null;
+  emitter: number | null;
+  bearing_deg: number | null;
+}
+
+interface Mishap {
+  time_s: number;
+  alert: string;
+  code: "not_delivered" | "clip_skipped" | "clip_cut_short";
+  detail: string;
+  count: number;
+}
+
+interface Status extends Placed {
+  time_ns: number;
+  center_hz: number | null;
+  sample_rate_hz: number | null;
+  calibration: string | null;
+  heading_deg: number | null;
+  position_source: string | null;
+  alignment: { aligned: boolean; error_deg: number | null } | null;
+  lost_blocks: number;
+  bad_blocks: number;
+  clipped_blocks: number;
+  lost_integrations: number;
+  bad_integrations: number;
+  load: Record<string, number>;
+  beacons: { error_deg: number | null }[];
+  drift: string | null;
+  drift_reason: string;
+  advice: string;
+  history_fault: string;
+  shedding: boolean;
+}
+
+interface Fix extends Placed {
+  frequency_hz: number;
+  bandwidth_hz: number;
+  semi_major_m: number;
+  semi_minor_m: number;
+  major_bearing_deg: number;
+  stations: string[];
+  second: (Placed & { probability: number }) | null;
+  reason: string;
+  age_s: number;
+}
+
+interface Hunt {
+  fix: Fix | null;
+  /** Each row has a latitude, a longitude, a bearing, its sigma and its SNR. */
+  trail: number[][];
+}
+
+interface Picture {
+  state: string;
+  reason: string;
+  status: Status | null;
+  signals: Signal[];
+  map: { stations: [name: string, place: Place][]; fixes: Fix[] };
+  alerts: Alert[];
+  mishaps: Mishap[];
+}
+
+interface Row {
+  start_hz: number;
+  step_hz: number;
+  power_db: number[];
+  floor_db: number[];
+  marks: [hertz: number, width: number, bearing: number][];
+}
+
+interface Music {
+  tenths_db: number[];
+  sectors: [number: number, start: number, width: number][];
+}
+
+interface Update {
+  run: string;
+  picture: Picture;
+  row?: number;
+  rows?: Row[];
+  music?: Music | null;
+  history?: Record<string, Point[]> | null;
+}
+
+interface About {
+  station: string;
+  run: string;
+  radio: string;
+  named_url: string | null;
+  controls: boolean;
+  tunable: boolean;
+  history: boolean;
+  moves: boolean;
+  mounting_deg: number;
+  tiles: string | null;
+  tiles_credit: string;
+  tiles_zooms: [lowest: number, highest: number] | null;
+}
+
+interface Past {
+  since_s: number;
+  until_s: number;
+  count: number;
+  summed: boolean;
+  more: boolean;
+  /** Each has a start, an end, a frequency and a bearing. */
+  marks: number[][];
+  rose_s: number[];
+  occupancy: [hertz: number, share: number][];
+  transmissions: Transmission[];
+  alerts: Alert[];
+  outages: { start_ns: number; end_ns: number }[];
+}
+
+interface Radio {
+  preset: string;
+  name: string;
+  evidence: string;
+}
+
+interface Stored {
+  revision: string;
+  settings: Values;
+  can_undo: boolean;
+  undone: string;
+  radios: Radio[];
+}
+
+interface PhoneFix {
+  time_s: number;
+  latitude_deg: number;
+  longitude_deg: number;
+  speed_m_s: number | null;
+  course_deg: number | null;
+  accuracy_m: number;
+}
+
+interface Walk {
+  id: string;
+  antenna: Place;
+  frequencies_hz: number[];
+  heard_deg: number[];
+  signal: boolean;
+  listening: boolean;
+  fitting: boolean;
+  trouble: string;
+  result: { before_deg: number | null; after_deg: number | null; report: string; applied: string | null } | null;
+}
+
+/** How a value is shown, and read back from what is typed. `read` throws a sentence for the owner. */
+interface Kind {
+  show(value: Value): string;
+  read(text: string): Value;
+  /** Says one number in the owner's unit. */
+  limit?(value: number): string;
+  /** The value and the words of each choice. */
+  options?: [string, string][];
+  /** It is a tick box, and this is how the station takes it when it is not given. */
+  tick?: boolean;
+}
+
+interface FieldSpec {
+  key: string;
+  title: string;
+  kind: Kind;
+  hint?: string;
+  required?: boolean;
+}
+
+interface Navigator {
+  audioSession?: { type: string };
+}
