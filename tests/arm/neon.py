@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 failed = False
-for name in "fold", "correlate", "butterflies", "drain", "combine":
+for name in "fold", "correlate", "butterflies", "weigh", "drain", "combine":
     command = ["aarch64-linux-gnu-objdump", f"--disassemble=gonio_{name}", sys.argv[1]]
     assembly = subprocess.check_output(command, text=True)
     wide, scalar = (

@@ -115,7 +115,7 @@ def test_a_night_at_a_station(tmp_path):
             expect(page.locator("#transmissions")).not_to_contain_text("434.0")
             page.reload()
             expect(page.locator("[name=bearing]")).to_have_value("240 to 280")
-            page.locator("#transmissions tbody tr").last.click()
+            page.locator("#transmissions tbody tr").nth(2).click()
             page.fill("#naming input", NAME)
             page.click("#naming button")
             expect(page.locator("#transmissions")).to_contain_text(NAME)

@@ -80,7 +80,7 @@ function drawReadout(signal, fix, nose, up) {
         ]
       : [
           range != null && (range < fix.semi_major_m ? "you are inside the ring" : way(bearing, nose)),
-          fix ? `± ${distance(fix.semi_major_m)}` : frequency && unplaced,
+          fix ? `± ${distance(fix.semi_major_m)}`.replaceAll(" ", "\u00a0") : frequency && unplaced,
           fix?.second && `${Math.round(100 * fix.second.probability)} % that it is at the dashed ring`,
           range == null && signal?.withheld && "the arrow is from the nose",
         ];

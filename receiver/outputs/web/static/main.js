@@ -65,7 +65,7 @@ function drawNotices() {
   const dismissed = JSON.parse(localStorage.dismissed ?? "[]");
   const fresh = news()
     .filter(([key]) => !dismissed.includes(key))
-    .slice(-4);
+    .slice(-2);
   const lines = [
     ...fresh.map(([, text]) => text),
     status?.shedding && "The computer is short of time, so echoes are not fitted and pictures are few.",
