@@ -60,7 +60,7 @@ def phone(browser, url):
 def look_over(page, name):
     """Check that a screen fits every size, and can be tapped. GONIO_PICTURES names a folder."""
     folder, before = os.environ.get("GONIO_PICTURES"), page.viewport_size
-    sizes = {"narrow": NARROW, "landscape": LANDSCAPE, "desk": DESK, "phone": PHONE}
+    sizes = {"phone": PHONE, "narrow": NARROW, "landscape": LANDSCAPE, "desk": DESK}
     for title, size in sizes.items() if folder else [("narrow", NARROW)]:
         page.set_viewport_size(size)
         if folder:

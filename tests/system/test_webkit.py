@@ -13,8 +13,11 @@ import pytest
 from receiver.config import load_config
 from receiver.testing.station import LiveStation
 from receiver.wire.sockets import free_port
-from tests.support import wait_until
+from tests.receiver.test_history import wait_until
 from tests.system.test_web import TOKEN, Site
+
+
+ENTER = "\ue007"
 
 
 class WebKit:
@@ -75,7 +78,7 @@ def test_each_page_works_in_webkit(tmp_path):
         page.shows("#mode", "Auto: NFM")
         page.use("#open-tuning")
         page.shows("#tune-fields", "Centre")
-        page.use("[name='source.center_hz']", "434.01 MHz\n")
+        page.use("[name='source.center_hz']", "434.01 MHz" + ENTER)
         page.shows("#tune-result", "Saved.")
         page.ask("/url", {"url": f"{url}history?bearing=300:320"})
         page.shows("#transmissions", "434.0")
@@ -88,7 +91,7 @@ def test_each_page_works_in_webkit(tmp_path):
         page.shows("#range", "°")
         page.ask("/url", {"url": f"{url}settings"})
         page.shows("#groups", "Heading")
-        page.use("[name='detector.ignore_hz']", "433.9-434\n")
+        page.use("[name='detector.ignore_hz']", "433.9-434" + ENTER)
         page.shows("#result", "Saved.")
     config = load_config(site.config)
     assert (config.source.center_hz, config.detector.ignore_hz) == (434.01e6, [(433.9e6, 434e6)])

@@ -14,6 +14,18 @@ const name = form.add($("naming-fields"), optional("name", "Its transmitter's na
 /** @type {Transmission} */
 let shown = null;
 
+/** What each plot shows, to be drawn again when the phone is turned. @type {Map<string, Point[]>} */
+const plots = new Map();
+
+/** @param {string} id @param {Point[]} points */
+function plot(id, points) {
+  plots.set(id, points);
+  drawBearings(id, points);
+}
+addEventListener("resize", () => {
+  for (const [id, points] of plots) drawBearings(id, points);
+});
+
 /** @param {Transmission} one */
 export const began = (one) => one.time_ns / 1e9 - one.duration_s / 2;
 
@@ -64,7 +76,7 @@ async function showMore(one) {
     $("past-note"),
     ever.count ? `Heard ${ever.count === 1 ? "once," : `${ever.count} times since`} ${moment(first)}.` : "",
   );
-  drawBearings(
+  plot(
     "past",
     ever.marks.map(([start, end, , bearing]) => [(start + end) / 2, bearing]),
   );
@@ -83,11 +95,11 @@ export function openTransmission(one) {
   $("all-of-it").setAttribute("href", `history?${new URLSearchParams({ on: "all", search: `#${one.emitter}` })}`);
   $dialog("opened").showModal();
   $("opened").scrollTop = 0;
-  drawBearings(
+  plot(
     "own",
     (one.bearings ?? [[one.duration_s / 2, one.bearing_deg]]).map(([after, bearing]) => [began(one) + after, bearing]),
   );
-  drawBearings("past", []);
+  plot("past", []);
   showMore(one).catch((problem) => write($("past-note"), problem.message));
 }
 

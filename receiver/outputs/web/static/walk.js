@@ -178,6 +178,7 @@ export function setUpWalk(huntedHz) {
   $("walk-done").onclick = () => $dialog("walk").close();
   $("walk-again").onclick = () => act("cancel");
   $dialog("walk").onclose = () => isWalking() || stopFollowing?.();
+  addEventListener("resize", draw);
   setInterval(() => (isWalking() || $dialog("walk").open) && refresh(), 3000);
   if (walk && !walk.result?.applied) open(null);
 }
