@@ -12,7 +12,7 @@ from gonio._plots import plot_calibration, plot_music, plot_spectrum
 from gonio._results import connect, locate, to_dataframe
 from gonio._scenes import Simulated, simulate
 from receiver.client import Alert, Bearing, Client, Status, Transmission
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 
 __all__ = [
     "Alert",

@@ -10,7 +10,7 @@ from dsp.errors import InputError
 from gonio._station import Name, checked
 from receiver.client import Client
 from receiver.config.outputs import Locate
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.messages import Bearing
 
 if TYPE_CHECKING:

@@ -17,6 +17,7 @@ import msgspec
 import zmq
 
 from dsp.errors import InputError
+from receiver.model.fix import Fix
 from receiver.model.messages import (
     Alert,
     Alignment,
@@ -38,6 +39,7 @@ __all__ = [
     "BeaconState",
     "Bearing",
     "Client",
+    "Fix",
     "Music",
     "Spectrum",
     "Status",
@@ -47,7 +49,7 @@ __all__ = [
 
 _DECODERS: dict[bytes, msgspec.msgpack.Decoder[Any]] = {
     kind.topic: msgspec.msgpack.Decoder(kind)
-    for kind in (Bearing, Transmission, Withheld, Status, Spectrum, Alert)
+    for kind in (Bearing, Transmission, Withheld, Status, Spectrum, Alert, Fix)
 }
 _MAX_MESSAGE_BYTES = 16 << 20
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL

@@ -13,8 +13,8 @@ import gonio as api
 from receiver.check.setup import plan
 from receiver.config import Config, load_config
 from receiver.config.rewrite import with_changes
-from receiver.locate.fix import Fix
 from receiver.model import messages
+from receiver.model.fix import Fix
 from receiver.testing.station import LiveStation
 from receiver.wire.sockets import free_port
 from tests import manual

@@ -11,8 +11,8 @@ from typing import Self
 from rich.live import Live
 
 from calib_store.atomic import write_atomically
-from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
+from receiver.model.fix import Fix
 from receiver.outputs import maps
 from receiver.text.environment import one_line
 from tools.lines import TIME, Column, LinePrinter
@@ -26,6 +26,10 @@ def _number(value: float | None, places: int) -> str:
 
 def _notes(fix: Fix) -> str:
     left_out = [f"without {name}" for name in fix.rejected]
+    if fix.moving:
+        left_out.insert(0, fix.motion)
+    if fix.height_m is not None:
+        left_out.append(f"{fix.height_m:.0f} m up")
     if second := fix.second:
         place = f"{second.latitude_deg:.5f}, {second.longitude_deg:.5f}"
         left_out.append(f"or at {place} ({second.probability:.0%})")
@@ -90,13 +94,12 @@ class FixPrinter:
 class MapFiles:
     """Replaces each file whole, so that a viewer never reads half of one."""
 
-    def __init__(self, locator: Locator, geojson: Path | None, kml: Path | None) -> None:
-        self._locator, self._paths, self._written_s = locator, {"geojson": geojson, "kml": kml}, 0.0
+    def __init__(self, locator: Locator, **paths: Path | None) -> None:
+        self._locator, self._paths, self._written_s = locator, paths, 0.0
 
     def content(self, form: str) -> bytes:
-        """Return the latest fixes as `geojson` or `kml`."""
-        write = maps.geojson if form == "geojson" else maps.kml
-        return write(self._locator.fixes, self._locator.stations)
+        """Return the latest fixes and the tracks as `geojson`, `kml` or `gpx`."""
+        return maps.WRITERS[form](self._locator.targets, self._locator.stations, ())
 
     def write(self, at_most_each_s: float = 0.0) -> None:
         """Write the files that were asked for."""

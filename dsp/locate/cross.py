@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri
 
 from dsp.locate.lines import MAX_RANGE_M, MIN_CROSSING_DEG, Lines, Point, fit
+from dsp.quantiles import gamma_exceeded
 from dsp.types import Integers, Reals
 
-ELLIPSE_95 = float(chdtri(2, 0.05))
+ELLIPSE_95 = -2 * float(np.log(0.05))
 """The 95 % ellipse's semi-axes are the root of this, times the standard deviations."""
 
 _FALSE_ALARM = 1e-3
@@ -87,7 +87,9 @@ def _agrees(lines: Lines, point: Point) -> bool:
     if not spare:
         return True
     worst = np.abs(lines.misses(point.frame[0])).max()
-    return bool(point.chi_squared < chdtri(spare, _FALSE_ALARM) and worst < _OUTLIER + 1)
+    return bool(
+        point.chi_squared < 2 * gamma_exceeded(spare / 2, _FALSE_ALARM) and worst < _OUTLIER + 1
+    )
 
 
 def _without_outliers(
@@ -99,7 +101,9 @@ def _without_outliers(
     while point:
         slopes = every.slopes(point.frame)
         spread = 1 + np.sum(slopes @ point.covariance_m2 * slopes, axis=1)
-        spread *= max(1.0, point.chi_squared / chdtri(len(kept) - 2, 0.05))
+        spread *= max(
+            1.0, point.chi_squared / (2 * gamma_exceeded(max(len(kept) - 2, 1) / 2, 0.05))
+        )
         near = every.misses(point.frame[0]) ** 2 < _OUTLIER**2 * spread
         wider = np.union1d(kept, rows[near])
         if len(wider) == len(kept):

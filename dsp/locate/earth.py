@@ -33,3 +33,12 @@ def offset(latitude_deg: float, longitude_deg: float, east_north_m: Reals) -> tu
     """Return the places at these small offsets from one."""
     frame = frames(latitude_deg, longitude_deg)
     return place(frame[0] + east_north_m @ frame[1:])
+
+
+def east_north(origin: ArrayLike, places: ArrayLike) -> Reals:
+    """Undo `offset`. The last axis of each has a latitude and a longitude."""
+    frame, (latitude, longitude) = (
+        frames(*np.asarray(origin)),
+        np.moveaxis(np.asarray(places), -1, 0),
+    )
+    return (frames(latitude, longitude)[..., 0, :] - frame[0]) @ frame[1:].T

@@ -12,6 +12,7 @@ _HEADING_ERROR = np.radians(2.0)
 _ANTENNA_SHARE, _ANTENNA_ORDERS = 0.7, 5  # Of sigma, and the harmonics that it is spread over.
 _SAMPLES, _PEAKS, _ROUNDS = 1500, 3, 9
 _SCALES = np.array([0.3, 1.0, 3.0, 10.0])
+_MASTS_HOLD = 0.97  # Of the map. A few masts cannot outvote a town that is unlike the model.
 _LEAST_SECOND = 0.05
 _VALLEY = 0.1  # In the logarithm of the density.
 _COMPASS = np.array([(np.sin(turn), np.cos(turn)) for turn in np.arange(8) * np.pi / 4])
@@ -131,7 +132,9 @@ def posterior(plane: Plane, crossings_m: Reals) -> Posterior:
     nearest = np.linalg.norm(points_m[:, None] - peaks_m, axis=2).argmin(axis=1)
     shares = np.bincount(nearest, mass, len(peaks_m))
     best, *others = np.argsort(-shares * np.where(np.arange(len(shares)), 1, 3)).tolist()
-    ellipse_m2 = _ellipse(points_m - peaks_m[best], mass)
+    ellipse_m2 = _ellipse(
+        points_m - peaks_m[best], mass, 0.95 if plane.moving.any() else _MASTS_HOLD
+    )
     if plane.moving.any():
         ellipse_m2 = ellipse_m2 + ELLIPSE_95 * _lasting_m2(plane, peaks_m[best])
     second = others[0] if others and shares[others[0]] > _LEAST_SECOND else None
@@ -145,13 +148,13 @@ def posterior(plane: Plane, crossings_m: Reals) -> Posterior:
     )
 
 
-def _ellipse(offsets_m: Reals, mass: Reals) -> Reals:
-    """Return an ellipse round zero that holds 95 % of the mass, shaped like what it holds."""
+def _ellipse(offsets_m: Reals, mass: Reals, share: float) -> Reals:
+    """Return an ellipse round zero that holds this share of the mass, shaped like what it holds."""
     shape = np.eye(2)
     for _ in range(4):
         sizes = np.sum(offsets_m @ np.linalg.inv(shape) * offsets_m, axis=1)
         order = np.argsort(sizes)
-        size = sizes[order][min(np.searchsorted(np.cumsum(mass[order]), 0.95), len(order) - 1)]
+        size = sizes[order][min(np.searchsorted(np.cumsum(mass[order]), share), len(order) - 1)]
         ellipse, inside = shape * size, mass * (sizes <= size)
         shape = offsets_m.T * inside @ offsets_m + 1e-6 * np.eye(2)
         shape += 1e-3 * shape.trace() * np.eye(2)

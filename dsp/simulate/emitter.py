@@ -68,8 +68,12 @@ class Emitter(Struct, frozen=True):
     spreading_factor: Annotated[int, Meta(ge=5, le=12)] = 7
     hop_hz: Annotated[list[Positive], Meta(max_length=200)] = []
     dwell_s: Annotated[float, Meta(ge=1e-4)] = 0.02
+    route_m: Annotated[list[tuple[float, float]], Meta(max_length=10_000)] = []
+    speed_m_s: Annotated[float, Meta(ge=0, le=400)] = 5.0
 
     def __post_init__(self) -> None:
+        if self.route_m and not self.position_m:
+            raise ValueError("route_m needs the position_m from which it starts")
         if self.kind == "recording" and not self.file:
             raise ValueError('kind = "recording" needs a file')
         if self.file and self.kind not in ("recording", "noise"):

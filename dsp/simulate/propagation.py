@@ -45,6 +45,14 @@ class Route(Struct, frozen=True):
         return near.mean(axis=0), degrees(atan2(*(near[-1] - near[0]))) % 360
 
 
+def position_m(emitter: Emitter, time_s: float) -> Point | None:
+    """Return where an emitter is. It goes round its route from its own place, and back to it."""
+    if not (emitter.position_m and emitter.route_m):
+        return emitter.position_m
+    east, north = Route([emitter.position_m, *emitter.route_m], emitter.speed_m_s).at(time_s)[0]
+    return float(east), float(north)
+
+
 def scattered(emitter: Emitter, rng: np.random.Generator) -> list[Echo]:
     """Return an emitter's diffuse echoes."""
     if not (spec := emitter.scatter):
@@ -71,14 +79,14 @@ class Landscape:
 
     def paths(self, emitter: Emitter, time_s: float) -> list[Echo]:
         """Return every path of an emitter, at a moment. The first is the direct one."""
-        if emitter.position_m is None:
+        if (there := position_m(emitter, time_s)) is None:
             direct = Echo(emitter.azimuth_at(time_s), emitter.elevation_deg, gain_db=0.0)
             return [direct, *emitter.echoes]
         here, heading_deg = self.route.at(time_s)
-        paths, straight_m = [], hypot(*(emitter.position_m - here))
-        for via in Reflector(emitter.position_m, 0.0), *self.reflectors:
+        paths, straight_m = [], hypot(*(there - here))
+        for via in Reflector(there, 0.0), *self.reflectors:
             last = via.position_m - here
-            length_m = hypot(*last) + hypot(*np.subtract(via.position_m, emitter.position_m))
+            length_m = hypot(*last) + hypot(*np.subtract(via.position_m, there))
             paths.append(
                 Echo(
                     heading_deg - degrees(atan2(*last)),

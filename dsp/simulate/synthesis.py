@@ -46,7 +46,7 @@ class _Transmitter:
         """A hopper is made of one of these for each `hop`."""
         self._emitter, self._antenna, self._rng, self._hop = emitter, antenna, rng, hop
         self._landscape = landscape
-        drives = emitter.position_m and len(landscape.route.points_m) > 1
+        drives = emitter.route_m or (emitter.position_m and len(landscape.route.points_m) > 1)
         self._moves = (
             drives or emitter.turn_deg_per_s or any(one.doppler_hz for one in emitter.echoes)
         )

@@ -3,14 +3,16 @@
 import secrets
 import time
 from importlib.resources import files
+from math import atan2, cos, degrees, hypot, radians, sin
 from pathlib import Path
 
 from dsp.geometry import difference
+from dsp.simulate.propagation import Route
 from receiver.acquire.scene import load_scene
 from receiver.calibrate.sweep import calibrate_sweep
 from receiver.config import Config, load_config
 from receiver.files.sweep import write_sweep
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.geodesy import Place, bearing_and_range, destination
 from receiver.model.messages import Bearing
 from receiver.wire.sockets import free_port
@@ -58,6 +60,18 @@ _EMITTERS = [
     ((434.02e6, "noise", 50e3, 3), (200, 1100)),
     ((434.13e6, "noise", 12.5e3, -2), (290, 5600)),
 ]
+_DRONE_HZ = 433.98e6
+_DRONE = Route([(-900, -600), (900, -600), (900, 900), (-900, 900)], 18.0)
+"""From the middle of town."""
+_FLIGHT = """\
+[[emitter]]
+frequency_hz = {}
+kind = "fm"
+snr_db = 24
+position_m = {}
+route_m = {}
+speed_m_s = {}
+"""
 
 
 class Demo:
@@ -106,10 +120,12 @@ class Demo:
             azimuths, key=lambda azimuth: abs(float(difference(azimuth, bearing.azimuth_deg)))
         )
 
-    @staticmethod
-    def miss_m(fix: Fix) -> float | None:
+    def miss_m(self, fix: Fix) -> float | None:
         """Return how far a fix is from its emitter."""
-        _, where = min(_EMITTERS, key=lambda one: abs(one[0][0] - fix.frequency_hz))
+        east, north = _DRONE.at((fix.time_ns - self._epoch_ns) / 1e9)[0]
+        places = {signal[0]: where for signal, where in _EMITTERS}
+        flown = {_DRONE_HZ: (degrees(atan2(east, north)), hypot(east, north))}
+        _, where = min((places | flown).items(), key=lambda one: abs(one[0] - fix.frequency_hz))
         return bearing_and_range(fix.place, destination(_TOWN, *where))[1] if fix.place else None
 
 
@@ -149,4 +165,11 @@ def _town(roof: str, place: Place, heading_deg: float) -> str:
     for signal, where in _EMITTERS:
         bearing, _ = bearing_and_range(place, destination(_TOWN, *where))
         text += _EMITTER.format(*signal, (heading_deg - bearing) % 360)
-    return text
+    corners = []
+    for east, north in _DRONE.points_m:
+        corner = destination(_TOWN, degrees(atan2(east, north)), hypot(east, north))
+        bearing, range_m = bearing_and_range(place, corner)
+        # A scene's north is the array's +x.
+        turn = radians(bearing - heading_deg)
+        corners.append([range_m * sin(turn), range_m * cos(turn)])
+    return text + _FLIGHT.format(_DRONE_HZ, corners[0], corners[1:], _DRONE.speed_m_s)

@@ -110,10 +110,11 @@ class Stages(Struct, frozen=True):
     iq: Endpoint | None = None
     position: Endpoint | None = None
     insecure: bool = False
+    locate: Endpoint | None = None
 
     def __post_init__(self) -> None:
         for endpoint in filter(
-            None, [self.dsp, self.estimate, self.control, self.iq, self.position]
+            None, [self.dsp, self.estimate, self.control, self.iq, self.position, self.locate]
         ):
             check_endpoint(endpoint)
 

@@ -21,7 +21,7 @@ from receiver.history.database import Database, HistoryError
 from receiver.history.lock import Lock, TakenError, exchange, submit
 from receiver.history.query import known_emitters, own_name
 from receiver.history.writer import Change, Entry, Writer
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Transmission
 from receiver.text.environment import one_line
 

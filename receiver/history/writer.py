@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from receiver.history import ages, schema
 from receiver.history.database import Database, HistoryError, RefusedError
 from receiver.history.query import ongoing, own_name
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Status, Transmission
 from receiver.pipeline.summary import span_ns
 from receiver.text.environment import one_line

@@ -13,15 +13,17 @@ from dsp.locate.likelihood import Plane
 from dsp.types import Mask, Reals
 from receiver.config.outputs import Locate
 from receiver.files.bearing_tables import BY_HAND
-from receiver.locate.fix import Fix
 from receiver.locate.hunts import Hunt
+from receiver.locate.pursuit import carried_on, pursued
 from receiver.locate.solve import ECHOES, PASSED_ON, Evidence, solve
+from receiver.locate.targets import Target, Targets
 from receiver.locate.trail import Trail, apart_m
 from receiver.locate.wild import FAR_M, wild
 from receiver.locate.windows import (
     BANDWIDTH,
     BEARING,
-    FLAGS,
+    COLUMNS,
+    ELEVATION,
     FREQUENCY,
     LATITUDE,
     OBSERVER,
@@ -29,6 +31,7 @@ from receiver.locate.windows import (
     Windows,
     averaged,
 )
+from receiver.model.fix import Fix
 from receiver.model.geodesy import Place
 from receiver.model.messages import Bearing, Status
 
@@ -36,6 +39,7 @@ _LEAST_SIGMA_DEG = 1e-3
 _ECHO_MISFIT = 3e-4
 _MOST_SIGNALS, _MOST_TRAILED, _MOST_HUNTED = 5000, 300, 8
 _MOST_ROWS, _MOST_WARNINGS = 10_000, 20
+_APART_S = 60.0
 _NEWS = 0.05  # A trail is solved again when it has grown by this share.
 
 
@@ -46,18 +50,23 @@ class Signal:
     frequency_hz: float
     bandwidth_hz: float
     time_s: float
-    fixes: list[Fix] = field(default_factory=list)
+    targets: Targets
     trails: dict[int, Trail] = field(default_factory=dict)
     """For each station."""
     plane: Plane | None = None
     """The probability map of its first emitter."""
-    standing: Reals = field(default_factory=lambda: np.empty((0, FLAGS + 1)))
+    standing: Reals = field(default_factory=lambda: np.empty((0, COLUMNS)))
     """Each station's last rows. They start its trail when it turns out to move."""
     latest: list[Fix] = field(default_factory=list)
     solved_at: int = 0
     """How many places the trails had been given by then."""
     hunted: bool = False
     """Its trails do not grow old."""
+
+    @property
+    def fixes(self) -> list[Fix]:
+        """The latest of each emitter."""
+        return sorted((one.fix for one in self.targets.all), key=lambda fix: fix.emitter)
 
 
 class Locator:
@@ -95,6 +104,12 @@ class Locator:
         """The latest of each emitter, in order of frequency."""
         signals = sorted(self._signals, key=lambda signal: signal.frequency_hz)
         return [fix for signal in signals for fix in signal.fixes]
+
+    @property
+    def targets(self) -> list[Target]:
+        """Every emitter, in order of frequency."""
+        signals = sorted(self._signals, key=lambda signal: signal.frequency_hz)
+        return [one for signal in signals for one in signal.targets.all]
 
     @property
     def stations(self) -> list[tuple[str, Place]]:
@@ -159,6 +174,7 @@ class Locator:
             snr_db,
             min(abs(message.emitter or 0), 2**52),
             flags,
+            message.elevation_deg if abs(message.elevation_deg) < 85 else 0.0,
         )
         self._windows.add((arrival_s, time_s, hertz, width_hz, observer, *line))
 
@@ -212,7 +228,7 @@ class Locator:
                 signal.bandwidth_hz,
                 *observers[number],
                 origin_s,
-                [place.tolist() for place in trail.places],
+                [place[:, :ELEVATION].tolist() for place in trail.places],
             )
             for signal in self._signals
             if signal.hunted
@@ -225,7 +241,7 @@ class Locator:
             self._origin_ns = round(hunt.origin_s * 1e9)
         number, trail = self._observer(hunt.source, hunt.station), Trail()
         for place in hunt.places:
-            rows = np.array(place)
+            rows = np.pad(place, ((0, 0), (0, COLUMNS - ELEVATION)))
             rows[:, OBSERVER], rows[:, FREQUENCY], rows[:, BANDWIDTH] = (
                 number,
                 hunt.frequency_hz,
@@ -313,32 +329,56 @@ class Locator:
         added = sum(trail.added for trail in signal.trails.values())
         least = 0 if last else _NEWS * sum(len(one.places) for one in trails.values())
         if not fixed.any() and signal.latest and added - signal.solved_at <= least:
-            return [replace(fix, time_ns=blank.time_ns) for fix in signal.latest]
+            fix = carried_on(signal.latest[0], blank.time_ns)
+            if fix.place:
+                signal.targets.take_only(fix)
+            return [fix]
         evidence, signal.solved_at, signal.latest = self._evidence(trails, rows[fixed]), added, []
         evidence, left_out = self._without_wild(evidence)
         try:
             solved = solve(evidence, self._names, blank)
         except NoFixError as error:
-            blank.emitter = signal.fixes[0].emitter if signal.fixes else next(self._numbers)
             numbers = set(evidence.rows[:, OBSERVER].astype(int).tolist())
             blank.stations, blank.reason = sorted({self._names[n] for n in numbers}), str(error)
-            signal.fixes = [fix for fix in signal.fixes if fix.place] or [blank]
-            signal.latest = [blank] * bool(evidence.moving.all())
-            return [blank]
-        fixes, signal.plane = [fix for fix, _ in solved], solved[0][1]
-        signal.latest = fixes * bool(evidence.moving.all())
-        pairs = [(apart_m(new.place, old.place), new, old) for new in fixes for old in signal.fixes]
-        for _, new, old in sorted(pairs, key=lambda pair: pair[0]):
-            if not new.emitter and all(one.emitter != old.emitter for one in fixes):
-                new.emitter = old.emitter
+            solved = [] if trails else self._apart_in_time(signal, blank)
+            evidence = self._evidence({}, signal.standing) if solved else evidence
+        fixes = [fix for fix, _ in solved] or [blank]
+        if len(trails) == 1 and evidence.moving.all() and not evidence.stop.any():
+            fixes = [pursued(next(iter(trails.values())), fixes[0], signal.time_s)]
+        if fixes[0].place:
+            signal.plane = solved[0][1] if solved and not fixes[0].moving else None
         for fix in fixes:
-            fix.emitter = fix.emitter or next(self._numbers)
             fix.rejected = sorted(left_out.union(fix.rejected).difference(fix.stations))
-        numbers = {fix.emitter for fix in fixes}
-        recent_ns = fixes[0].time_ns - self._spec.memory_s * 1e9
-        silent = [f for f in signal.fixes if f.emitter not in numbers and f.time_ns > recent_ns]
-        signal.fixes = sorted(fixes + silent, key=lambda fix: fix.emitter)
+        if not fixes[0].place:
+            signal.targets.take_lack(blank)
+        elif trails and len(fixes) == 1:
+            signal.targets.take_only(fixes[0])
+        else:
+            among_echoes = [(fix, plane is not None) for fix, plane in solved]
+            signal.targets.take(among_echoes, evidence.rows, self._names)
+            signal.targets.forget(blank.time_ns - self._spec.memory_s * 1e9)
+        signal.latest = fixes * bool(evidence.moving.all() and len(fixes) == 1)
         return fixes
+
+    def _apart_in_time(self, signal: Signal, blank: Fix) -> list[tuple[Fix, Plane | None]]:
+        """Cross the last bearings of stations that do not hear an emitter at the same moment.
+
+        They may be of different transmitters, so three or more must all agree.
+        """
+        rows = signal.standing
+        rows = rows[np.abs(signal.time_s - rows[:, TIME]) < _APART_S]
+        stations = len(set(rows[:, OBSERVER].tolist()))
+        moves = any(one.fix.moving for one in signal.targets.all[-1:])
+        if moves or stations < 3 or np.ptp(rows[:, TIME]) <= self._spec.window_s:
+            return []
+        evidence = self._evidence({}, rows[np.argsort(rows[:, OBSERVER], kind="stable")])
+        try:
+            fix, plane = solve(evidence, self._names, replace(blank, reason=""))[0]
+        except NoFixError:
+            return []
+        agree = len(fix.stations) == stations and "disagree" not in fix.flags
+        fix.flags.append("apart_in_time")
+        return [(fix, plane)] * (agree and bool(set(blank.stations) <= set(fix.stations)))
 
     def _signal(self, table: Reals) -> Signal:
         """Return the signal that a window is of, moved to the end of the list."""
@@ -350,7 +390,7 @@ class Locator:
                 del self._signals[index]
                 break
         else:
-            signal = Signal(hertz, width_hz, time_s)
+            signal = Signal(hertz, width_hz, time_s, Targets(self._numbers))
         signal.frequency_hz, signal.bandwidth_hz, signal.time_s = hertz, width_hz, time_s
         self._signals = [*self._signals[1 - _MOST_SIGNALS :], signal]
         return signal

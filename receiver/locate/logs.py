@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from receiver.files.bearing_lines import numbered_bearings
 from receiver.files.bearing_tables import Lacking
-from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
+from receiver.model.fix import Fix
 from receiver.model.messages import Bearing
 
 _DISORDER_NS, _SMALL_BYTES = 10**9, 1 << 20

@@ -11,8 +11,8 @@ from dsp.locate.likelihood import Plane
 from dsp.locate.lines import MAX_RANGE_M, Lines
 from dsp.locate.posterior import posterior
 from dsp.types import Integers, Mask, Reals
-from receiver.locate.fix import Candidate, Fix
 from receiver.locate.windows import FLAGS, LATITUDE, OBSERVER, SIGMA, SNR
+from receiver.model.fix import Candidate, Fix
 
 PASSED_ON = ("mirror", "ambiguous", "poor_fit", "outside_calibration", "clipped", "noise_only")
 ECHOES = 1 << len(PASSED_ON)
@@ -133,9 +133,7 @@ def _degrees(point_m: Reals) -> tuple[float, float]:
 def _described(
     evidence: Evidence, used: Integers, names: list[str], blank: Fix, ellipse_m2: Reals
 ) -> Fix:
-    fix, (squares, axes) = copy(blank), np.linalg.eigh(ellipse_m2)
-    fix.semi_minor_m, fix.semi_major_m = np.sqrt(squares).round(3).tolist()
-    fix.major_bearing_deg = round(float(np.degrees(np.arctan2(*axes[:, 1]))), 3) % 180
+    (fix := copy(blank)).set_ellipse(ellipse_m2)
     numbers = evidence.rows[:, OBSERVER].astype(int)
     fix.stations = sorted({names[number] for number in numbers[used].tolist()})
     fix.rejected = sorted({names[number] for number in numbers.tolist()} - set(fix.stations))

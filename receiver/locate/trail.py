@@ -5,6 +5,7 @@ from math import cos, hypot, inf, radians
 
 import numpy as np
 
+from dsp.locate.earth import east_north
 from dsp.types import Matrices, Reals
 from receiver.locate.windows import BEARING, LATITUDE, TIME
 from receiver.model.geodesy import Place
@@ -83,8 +84,7 @@ class Trail:
     def _spots_m(self) -> Matrices:
         """Return the places as north + j east, so that an angle is a compass bearing."""
         degrees = np.array([_place(one) for one in self.places])
-        east_deg = (degrees[:, 1] - degrees[0, 1] + 180) % 360 - 180
-        return 111e3 * (degrees[:, 0] + 1j * east_deg * cos(radians(degrees[0, 0])))
+        return east_north(degrees[0], degrees) @ np.array([1j, 1])
 
     def weights(self) -> Reals:
         """Return how much each place counts: less if others are near, on this pass or another."""

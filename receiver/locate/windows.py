@@ -8,8 +8,9 @@ import numpy as np
 from dsp.types import Reals
 
 ARRIVAL, TIME, FREQUENCY, BANDWIDTH, OBSERVER = range(5)
-LATITUDE, LONGITUDE, BEARING, SIGMA, SNR, EMITTER, FLAGS = range(5, 12)
+LATITUDE, LONGITUDE, BEARING, SIGMA, SNR, EMITTER, FLAGS, ELEVATION = range(5, 13)
 """The columns of a table of bearings."""
+COLUMNS = ELEVATION + 1
 
 _SAME_DEG = 3.0
 _PATIENCE = 1.5  # Windows from a bearing's arrival until the other stations' are taken to be in.
@@ -21,7 +22,7 @@ class Windows:
     def __init__(self, window_s: float, tolerance_hz: float) -> None:
         self._window_s, self._tolerance_hz = window_s, tolerance_hz
         self._new: list[tuple[float, ...]] = []
-        self._held: Reals = np.empty((0, FLAGS + 1))
+        self._held: Reals = np.empty((0, COLUMNS))
         self._due_s = inf
 
     def add(self, row: tuple[float, ...]) -> None:
@@ -33,7 +34,7 @@ class Windows:
         """Yield the tables that are complete."""
         if now_s < self._due_s:
             return
-        table = np.concatenate([self._held, np.reshape(self._new, (-1, FLAGS + 1))])
+        table = np.concatenate([self._held, np.reshape(self._new, (-1, COLUMNS))])
         table, kept = table[np.argsort(table[:, FREQUENCY], kind="stable")], []
         reach_hz = np.minimum(table[1:, BANDWIDTH], table[:-1, BANDWIDTH]) / 2 + self._tolerance_hz
         for rows in np.split(table, np.flatnonzero(np.diff(table[:, FREQUENCY]) > reach_hz) + 1):

@@ -4,7 +4,9 @@ from typing import ClassVar
 
 from msgspec import Struct, field
 
-VERSION = 1
+from receiver.model.fix import VERSION as VERSION
+from receiver.model.fix import Fix
+
 NO_HEADING = "no_heading"
 """The reason in `withheld` for a signal whose `bearing_deg` is from the vehicle's nose."""
 
@@ -182,4 +184,4 @@ class Alert(Struct, kw_only=True):
     state: str | None = None
 
 
-Message = Bearing | Status | Spectrum | Alert
+Message = Bearing | Status | Spectrum | Alert | Fix

@@ -11,7 +11,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from receiver.config.outputs import Tak
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.geodesy import Place, destination
 from receiver.outputs.markup import child, document, legal, timestamp
 from receiver.outputs.tls import client_context
@@ -89,6 +89,8 @@ def fix_event(fix: Fix, spec: Tak) -> bytes:
     shape = child(detail, "shape")
     axes_m = 2 * error_m, 2 * (fix.semi_minor_m or 0.0)  # ATAK takes them as whole axes.
     child(shape, "ellipse", major=axes_m[0], minor=axes_m[1], angle=fix.major_bearing_deg)
+    if fix.moving:
+        child(detail, "track", course=fix.course_deg, speed=fix.speed_m_s)
     child(detail, "remarks", ", ".join([f"Heard by {', '.join(fix.stations)}", *fix.flags]))
     return document(root)
 

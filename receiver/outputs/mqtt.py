@@ -17,6 +17,7 @@ import msgspec
 
 from dsp.errors import InputError
 from receiver.config.outputs import Mqtt, broker_address
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Bearing, Status, Transmission
 from receiver.outputs.tls import client_context
 from receiver.text.decoding import read_text
@@ -108,7 +109,7 @@ class Publisher(_Connection):
         self._client.on_publish = self._on_publish
         self._start()
 
-    def send(self, message: Bearing | Status | Alert) -> None:
+    def send(self, message: Bearing | Status | Alert | Fix) -> None:
         """Queue a message."""
         if isinstance(message, Status):
             self._status = message
@@ -130,10 +131,10 @@ class Publisher(_Connection):
         while self._client.socket() and time.monotonic() < deadline:  # Or the will would follow.
             time.sleep(0.01)
 
-    def _publish(self, message: Bearing | Status | Alert, quality: int) -> Any:
+    def _publish(self, message: Bearing | Status | Alert | Fix, quality: int) -> Any:
         kept = isinstance(message, Status)
         end = message.topic.decode()
-        if isinstance(message, Bearing):
+        if isinstance(message, Bearing | Fix):
             end += f"/{message.frequency_hz // 1e6:.0f}"
         return self._client.publish(
             f"{self._root}/{end}", msgspec.json.encode(message), quality, kept

@@ -10,8 +10,8 @@ from typing import Protocol, Self
 from receiver.client import Client
 from receiver.config.outputs import Locate, Mqtt
 from receiver.link.links import Links
-from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
+from receiver.model.fix import Fix
 from receiver.model.messages import Bearing, Message, Status
 from receiver.outputs.mqtt import Subscriber
 from receiver.text.environment import one_line

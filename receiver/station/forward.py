@@ -7,6 +7,7 @@ from dsp.errors import InputError
 from receiver.config.outputs import Tak
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Bearing, Status
 from receiver.outputs import cot
 from receiver.outputs.mqtt import Publisher
@@ -22,20 +23,24 @@ class _TakFeed:
     def __init__(self, spec: Tak) -> None:
         self._spec, self._sender, self._tracks = spec, cot.TakSender(spec), Tracks()
         self._status: Status | None = None
+        self._fixes: dict[int, Fix] = {}
         self._sent_s = 0.0
         self._drawn: dict[str, float] = {}
         """When each line that may be on a map was last sent."""
 
-    def take(self, messages: list[Bearing | Status]) -> None:
+    def take(self, messages: list[Bearing | Status | Fix]) -> None:
         now_s = time.monotonic()
         self._tracks.take([one for one in messages if type(one) is Bearing], now_s)
         self._status = [self._status, *(one for one in messages if isinstance(one, Status))][-1]
+        self._fixes |= {one.emitter: one for one in messages if isinstance(one, Fix)}
         if now_s - self._sent_s < self._spec.period_s:
             return
         status, self._status = self._status, None
         if status and status.latitude_deg is not None and status.longitude_deg is not None:
             place = status.latitude_deg, status.longitude_deg
             self._sender.send(cot.station_event(status.station, place, status.state, self._spec))
+        while self._fixes:
+            self._sender.send(cot.fix_event(self._fixes.popitem()[1], self._spec))
         self._tracks.forget(now_s, status.bearings if status else None)
         for track in self._tracks:
             latitude, longitude = track.latest.latitude_deg, track.latest.longitude_deg
@@ -64,7 +69,9 @@ def forward(links: Links, stop: Stop) -> None:
             f"{links.path}: has neither [mqtt] nor [tak], so there is nothing to forward"
         )
     with ExitStack() as stack:
-        client = stack.enter_context(links.client("bearing", "transmission", "status", "alert"))
+        client = stack.enter_context(
+            links.client("bearing", "transmission", "status", "alert", "fix")
+        )
         mqtt = config.mqtt and stack.enter_context(
             closing(Publisher(config.mqtt, config.station.name))
         )
@@ -73,9 +80,9 @@ def forward(links: Links, stop: Stop) -> None:
         while True:
             stopping, messages, deadline = bool(stop), [], time.monotonic() + _TICK_S
             while (left_s := deadline - time.monotonic()) > 0:
-                if isinstance(message := client.receive(left_s), Bearing | Status):
+                if isinstance(message := client.receive(left_s), Bearing | Status | Fix):
                     messages.append(message)
-                if mqtt and isinstance(message, Bearing | Status | Alert):
+                if mqtt and isinstance(message, Bearing | Status | Alert | Fix):
                     mqtt.send(message)
             if tak:
                 tak.take(messages)

@@ -10,6 +10,7 @@ import numpy as np
 from dsp.array.model import SectorModel
 from dsp.doa.subspace import Sources, Subspaces
 from receiver.model.block import Block
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Message, Spectrum, Status
 from receiver.pipeline.findings import Findings
 from receiver.wire import iq
@@ -24,7 +25,9 @@ class Mark:
 
 Item = Block | Findings | Mark | Message
 
-_MESSAGES: dict[bytes, type[Message]] = {kind.topic: kind for kind in (Status, Spectrum, Alert)}
+_MESSAGES: dict[bytes, type[Message]] = {
+    kind.topic: kind for kind in (Status, Spectrum, Alert, Fix)
+}
 _TABLES = {"subspaces": Subspaces, "sources": Sources, "model": SectorModel}
 
 

@@ -17,11 +17,13 @@ from receiver.link.control import Remote, Request
 from receiver.link.lifecycle import Stop
 from receiver.link.links import Links
 from receiver.model.block import Block
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Spectrum, Status
 from receiver.pipeline.estimate import EstimateStage, Results
 from receiver.pipeline.findings import Findings
 from receiver.station import internal, shedding
 from receiver.station.calibrations import CalibrationWatch
+from receiver.station.companion import Companion
 from receiver.station.internal import Item, Mark
 from receiver.station.position import Position
 from receiver.station.runner import TICK_S, Runner
@@ -178,6 +180,7 @@ class EstimateRunner(_Relay):
             Keeper(spec.file, spec.max_days, spec.max_bytes, self._name) if spec else None
         )
         self._remote = Remote(links) if self._stage.slips else None
+        self._locating = Companion("locate", links) if config.locates else None
 
     def step(self) -> None:
         super().step()
@@ -198,7 +201,7 @@ class EstimateRunner(_Relay):
         elif isinstance(item, Spectrum) and self.shedder.allows_picture(time.monotonic()):
             item.music = self._stage.spectra.drain()
             self.send(item)
-        elif isinstance(item, Alert):
+        elif isinstance(item, Alert | Fix):
             self.send(item)
         elif isinstance(item, Mark):
             while self._held:
@@ -222,6 +225,8 @@ class EstimateRunner(_Relay):
             self._log.add(results.bearings)
 
     def report(self, status: Status) -> None:
+        if self._locating:
+            self._locating.attend(1.0)
         now_ns = round(self._position.now_s * 1e9) if self._position else 0
         self._stage.report(status, now_ns)
         status.position_source = self._position.source(now_ns) if self._position else None
@@ -246,6 +251,7 @@ class EstimateRunner(_Relay):
         if self._history:
             stopped = Status(station=self._name, time_ns=time.time_ns(), state="offline")
             self._history.add([*self._stage.flush().transmissions, stopped])
-        for helper in filter(None, [self._history, self._position, self._log, self._remote]):
+        helpers = [self._history, self._position, self._log, self._remote, self._locating]
+        for helper in filter(None, helpers):
             helper.close()
         super().close()

@@ -36,6 +36,10 @@ def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
             from receiver.station.watch import watch
 
             watch(links, stop)
+        elif name == "locate":
+            from receiver.station.locate import locate
+
+            locate(links, stop)
         elif name == "beam":
             from receiver.station.beam import publish_beams
 

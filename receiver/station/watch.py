@@ -1,9 +1,7 @@
 """The process that raises alerts, keeps their clips, and stores fixes."""
 
 import logging
-import threading
 import time
-from collections import deque
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
@@ -14,13 +12,12 @@ from receiver.history.keeper import Contributor, remembered
 from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
 from receiver.link.tap import Tap
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.messages import Bearing, Status
 from receiver.outputs.alerts.clips import Clips
 from receiver.outputs.alerts.delivery import couriers
 from receiver.outputs.alerts.mishaps import Mishaps
 from receiver.outputs.alerts.rules import Firing, Rules
-from receiver.outputs.subscriptions import own_fleet
 from receiver.station import internal
 from receiver.text.environment import one_line
 
@@ -38,7 +35,7 @@ class _Watch:
             for rule in config.alerts
         }
         self._client = stack.enter_context(
-            links.client("status", *["bearing"] * bool(config.alerts))
+            links.client("status", "fix", *["bearing"] * bool(config.alerts))
         )
         # The estimator owns the output stream, so alerts go out through it.
         self._outbox = stack.enter_context(links.connect("estimate", zmq.PUSH, sndhwm=100))
@@ -47,16 +44,8 @@ class _Watch:
         if spec and any(rule.keep and rule.enabled for rule in config.alerts):
             self._clips = stack.enter_context(closing(Clips(config, spec, mishaps)))
             self._tap = stack.enter_context(Tap(links))
-        self._fixes: deque[Fix] = deque(maxlen=5000)
-        self._locating = None
-        if config.locates:  # A long trail takes a while, and a bearing's alert must not wait.
-            self._fleet = own_fleet(links)
-            self._locating = threading.Thread(target=self._locate, daemon=True)
-            self._locating.start()
 
     def step(self) -> None:
-        if self._locating and not self._locating.is_alive():
-            raise RuntimeError("locating has failed")
         deadline, blocks = time.monotonic() + _TICK_S, []
         while (left_s := deadline - time.monotonic()) > 0:
             if not self._tap:
@@ -65,11 +54,11 @@ class _Watch:
                 blocks.append(block)
         messages, now_s = self._client.waiting(), time.monotonic()
         bearings = [one for one in messages if isinstance(one, Bearing)]
-        fixes = [self._fixes.popleft() for _ in range(len(self._fixes))]
+        fixes = [one for one in messages if isinstance(one, Fix)]
         if self._clips:
             self._clips.take(blocks, bearings)
         if self._history:
-            self._history.add(one for one in fixes if one.place)
+            self._history.add(fixes)
         statuses: list[Status | None] = [one for one in messages if isinstance(one, Status)]
         for firings in (
             *(self._rules.bearing(one, now_s) for one in bearings),
@@ -96,11 +85,6 @@ class _Watch:
             self._outbox.send_multipart(internal.encode(alert), zmq.NOBLOCK)
         if self._history:
             self._history.add([alert])
-
-    def _locate(self) -> None:
-        while True:
-            self._fixes += self._fleet.step(patient=True)
-            time.sleep(2 * _TICK_S)
 
 
 def watch(links: Links, stop: Stop) -> None:

@@ -26,6 +26,7 @@ PARTS = {
     "tracks": ("Tracks", lambda: cases.results("receiver/test_tracks.py")),
     "echoes": ("Among echoes", lambda: cases.results("receiver/test_echoes.py")),
     "locating": ("Locating", lambda: cases.results("receiver/test_hunt.py")),
+    "moving": ("Moving transmitters", lambda: cases.results("receiver/test_moving.py")),
     "sound": ("Sound", lambda: cases.results("receiver/test_audio.py")),
     "limit": ("At the limit", lambda: cases.results("system/test_hard.py", only="limit")),
     "accuracy": ("Accuracy", lambda: cases.results("receiver/test_accuracy.py")),

@@ -15,7 +15,7 @@ from receiver.history.asking import read_filter
 from receiver.history.database import Database
 from receiver.history.overview import overview
 from receiver.history.writer import Writer
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.messages import Status, Transmission
 from receiver.outputs.alerts.rules import Rules
 from tests.fleet import START_NS, TOWN, bearing

@@ -20,7 +20,7 @@ from receiver.history.database import Database, HistoryError
 from receiver.history.keeper import Contributor, Keeper, remembered
 from receiver.history.lock import TakenError, submit
 from receiver.history.writer import Change, Writer
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Status
 from receiver.outputs.alerts import shelf
 from receiver.outputs.alerts.clips import Clips

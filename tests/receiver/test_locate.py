@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receiver.config.outputs import Locate
-from receiver.locate.fix import Fix
 from receiver.locate.locator import Locator
+from receiver.model.fix import Fix
 from tests.fleet import START_NS, TOWN, bearing, bound_m2, east_north, go, inside, toward, write_log
 from tests.support import ROOT, assert_refused, gonio, rms
 
@@ -120,7 +120,7 @@ def test_bearings_are_matched_by_frequency_and_time():
     wrong_clock = heard(RING, other, time_s=3600)[4]
     first, second, third, lone = locate([*bearings, wrong_clock])
     assert max(map(miss_m, (first, second, third), (TARGET, other, later))) < 1
-    assert first.emitter == third.emitter != second.emitter
+    assert len({first.emitter, second.emitter, third.emitter}) == 3  # None jumps kilometres.
     assert lone.place is None
 
 

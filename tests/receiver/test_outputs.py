@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from dsp.errors import InputError
 from receiver.config import load_config
 from receiver.config.outputs import Tak
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.outputs import cot, kraken
 from receiver.outputs.mqtt import station_level
 from receiver.outputs.tracks import Tracks

@@ -20,7 +20,7 @@ from receiver.acquire.scene import Scene
 from receiver.check.verify import Plan
 from receiver.config import Config
 from receiver.files.nec.model import Model
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.testing.rig import Rig
 from tools.cli import app
 

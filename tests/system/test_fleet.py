@@ -5,6 +5,7 @@ import queue
 import socket
 import ssl
 import subprocess
+import time
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
@@ -13,6 +14,7 @@ import pytest
 import trustme
 from paho.mqtt.client import CallbackAPIVersion, Client
 
+from receiver.client import Client as Subscriber
 from receiver.config import load_config
 from receiver.testing.station import LiveStation
 from tests.fakes.broker import Broker
@@ -99,6 +101,27 @@ def test_a_broker_that_is_not_trusted_or_refuses_is_named(tmp_path, monkeypatch)
         assert_refused(done, broker.url, "refuses")
 
 
+def test_a_station_publishes_fixes_and_outlives_its_locating_process(placed):
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as tak,
+        LiveStation(placed("far", go(TOWN, 0, 3000), "")) as far,
+    ):
+        tak.bind(("127.0.0.1", 0))
+        tak.settimeout(60)
+        tables = f'[locate]\nsources = ["{far.endpoint}"]\n[tak]\nperiod_s = 0.3\n'
+        path = placed("near", TOWN, f'{tables}endpoint = "udp://127.0.0.1:{tak.getsockname()[1]}"')
+        with LiveStation(path) as near, Subscriber(near.endpoint, ["fix"]) as fixes:
+            fix = fixes.receive(60)
+            assert np.hypot(*east_north(fix.place, TARGET)) < 100
+            assert (fix.stations, fix.moving, fix.speed_m_s) == (["far", "near"], False, None)
+            assert any(b"gonio.fix." in tak.recv(9999) for _ in range(100))
+            (locating,) = (estimator := near.stages()["estimate"]).children()
+            locating.kill()
+            killed_ns = time.time_ns()
+            assert any(fixes.receive(60).time_ns > killed_ns for _ in range(50))
+            assert near.stages()["estimate"] == estimator
+
+
 def test_locate_hears_one_station_directly_and_one_through_a_broker(placed, start, tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as tak, Broker(tmp_path) as broker:
         tak.bind(("127.0.0.1", 0))
@@ -172,5 +195,5 @@ def test_the_demo_of_three_stations_finds_its_emitters():
     done = gonio("demo", "--stations", 3, "--seconds", 5)
     assert done.returncode == 0, done.stderr
     fixes = [row for row in map(str.split, done.stdout.splitlines()[1:]) if row[8] == "3"]
-    assert len({row[1] for row in fixes}) == 4
+    assert len({row[1] for row in fixes}) == 5
     assert all(float(row[9]) < 2 * float(row[5]) for row in fixes)

@@ -16,7 +16,6 @@ from receiver.wire.sockets import free_port
 from tests.receiver.test_history import wait_until
 from tests.system.test_web import TOKEN, Site
 
-
 ENTER = "\ue007"
 
 

@@ -107,7 +107,7 @@ def _show(database: "Database", wanted: "Filter", by: Kind, form: Format) -> Non
     import msgspec
 
     from receiver.history import query
-    from receiver.locate.fix import Fix
+    from receiver.model.fix import Fix
     from receiver.model.messages import Alert, Emitter, Transmission
     from receiver.pipeline.summary import Roll, span_ns
     from receiver.text.environment import one_line

@@ -21,7 +21,7 @@ from tools import options
 from tools.options import Format, Key, Seconds
 
 if TYPE_CHECKING:
-    from receiver.locate.fix import Fix
+    from receiver.model.fix import Fix
     from receiver.outputs.subscriptions import Fleet
 
 
@@ -33,6 +33,7 @@ class Form(StrEnum):
     CSV = "csv"
     GEOJSON = "geojson"
     KML = "kml"
+    GPX = "gpx"
 
 
 def locate(
@@ -46,9 +47,10 @@ def locate(
         Form, typer.Option("--format", help="A map is printed at the end.")
     ] = Form.TABLE,
     geojson: Annotated[
-        Path | None, typer.Option(help="Keep each emitter's latest fix here.")
+        Path | None, typer.Option(help="Keep each emitter's latest fix and its track here.")
     ] = None,
     kml: Annotated[Path | None, typer.Option(help="The same, as KML.")] = None,
+    gpx: Annotated[Path | None, typer.Option(help="The same, as GPX.")] = None,
     tak: Annotated[
         str | None, typer.Option(help="Send fixes to this udp://, tcp:// or tls://.")
     ] = None,
@@ -103,7 +105,7 @@ def locate(
     logs = [Path(source) for source in sources if "://" not in source]
     if logs and len(logs) < len(sources):
         raise InputError("give either logs or running stations, not both")
-    for output in (geojson, kml):
+    for output in (geojson, kml, gpx):
         options.require_apart(output, *logs)
     if bool(key) != bool(server_key):
         raise InputError("--key and --server-key go together")
@@ -131,7 +133,7 @@ def locate(
         else None
     )
     locator = Locator(spec, dict(map(_place, station or [])), _warn_unplaced, _warn)
-    maps = MapFiles(locator, geojson, kml)
+    maps = MapFiles(locator, geojson=geojson, kml=kml, gpx=gpx)
     with ExitStack() as stack:
         sender = to_tak and stack.enter_context(closing(TakSender(to_tak)))
         if logs:
@@ -141,7 +143,7 @@ def locate(
         else:
             stop = stack.enter_context(stop_on_signals())
             batches = _live(stack.enter_context(Fleet(spec, locator, key, mqtt)), stop, seconds)
-        as_map = form in (Form.GEOJSON, Form.KML)
+        as_map = form in (Form.GEOJSON, Form.KML, Form.GPX)
         printer = stack.enter_context(FixPrinter(None if as_map else Format(form), live=not logs))
         for fixes in batches:
             printer.show(fixes, locator)

@@ -9,7 +9,7 @@ from math import inf
 from dsp.track.motion import turn
 from receiver.config.watch import Rule
 from receiver.history.query import in_sector
-from receiver.locate.fix import Fix
+from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Bearing, Status
 from receiver.pipeline.summary import HANG_NS, span_ns
 
@@ -119,7 +119,7 @@ class Rules:
                 _keep(state.episodes, seen, now_s)
                 if away_s > _SILENT_S and state.fires(fix.emitter, now_s, now_s):
                     text = f"{fix.name} at {fix.place[0]:.5f}, {fix.place[1]:.5f}"
-                    text += f", within {fix.semi_major_m:.0f} m"
+                    text += f", within {fix.semi_major_m:.0f} m" + f", {fix.motion}" * fix.moving
                     yield self._firing(state, fix, text)
 
     def health(self, status: Status | None, now_s: float) -> Iterator[Firing]:

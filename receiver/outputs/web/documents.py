@@ -2,11 +2,12 @@
 
 import time
 
+import msgspec
 from aiohttp import web
 
 from receiver.config import Config
+from receiver.link.questions import Question
 from receiver.outputs import kraken
-from receiver.outputs.maps import geojson, kml
 from receiver.outputs.web import metrics
 from receiver.outputs.web.fleet import MapFeed
 from receiver.outputs.web.replies import as_json
@@ -33,7 +34,7 @@ class Documents:
             web.get("/healthz", self._health),
             web.get("/metrics", self._metrics),
             web.get("/api/{name:status|spectrum|bearings}", self._latest),
-            web.get("/api/fixes.{form:geojson|kml}", self._fixes),
+            web.get("/api/fixes.{form:geojson|kml|gpx}", self._fixes),
         ]
 
     def _readings(self, request: web.Request) -> list[kraken.Reading]:
@@ -79,8 +80,6 @@ class Documents:
         return as_json(getattr(view, name))
 
     async def _fixes(self, request: web.Request) -> web.Response:
-        write, kind = {
-            "geojson": (geojson, "application/geo+json"),
-            "kml": (kml, "application/vnd.google-earth.kml+xml"),
-        }[request.match_info["form"]]
-        return web.Response(body=write(self._feed.fixes, self._feed.stations), content_type=kind)
+        return await self._feed.response(
+            msgspec.convert({"about": request.match_info["form"]}, Question)
+        )

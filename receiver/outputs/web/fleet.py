@@ -1,100 +1,88 @@
-"""Locating for the map, in a thread, so that a large fleet does not hold the page up."""
+"""The pages' line to the locating stage."""
 
 import asyncio
-import logging
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
-from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
+import zmq
+from aiohttp import web
 
-from dsp.errors import InputError
 from receiver.link.links import Links
-from receiver.locate.fix import Fix
-from receiver.locate.hunts import read_hunts, write_hunts
-from receiver.locate.locator import Locator
-from receiver.outputs.maps import Stations
-from receiver.outputs.subscriptions import own_fleet
-from receiver.text.environment import one_line
+from receiver.link.questions import Question
+from receiver.outputs import maps
+from receiver.outputs.web.replies import refusal
+from receiver.outputs.web.view import View
 
-_TICK_S, _KEEP_S = 0.1, 5.0
-T = TypeVar("T")
-
-log = logging.getLogger("gonio")
+_PATIENCE_MS, _FRESH_S = 3000, 0.5
+_TYPES = {
+    "geojson": "application/geo+json",
+    "kml": "application/vnd.google-earth.kml+xml",
+    "gpx": "application/gpx+xml",
+}
+_NOTHING = {"hunts": b"[]", "hunt": b'{"fix":null,"trail":[],"advice":null}', "heat": b"null"}
 
 
 class MapFeed:
-    """The fixes of this station and those in `[locate]`."""
+    """A lone station that stands has no fixes, and so no locating stage."""
 
-    def __init__(self, links: Links) -> None:
-        self._fleet = own_fleet(links)
-        self.fixes: list[Fix] = []
-        self.stations: Stations = []
-        self._made_s: dict[int, float] = {}
-        self._questions: SimpleQueue[tuple[Callable[[Locator], Any], Future[Any]]] = SimpleQueue()
-        self._path, self._keep_at = links.state("hunt.json"), 0.0
-        self.thread = threading.Thread(target=self._work, daemon=True)
-        self.thread.start()
+    def __init__(self, links: Links, view: View) -> None:
+        self._view, self._busy, self._socket = view, asyncio.Lock(), None
+        if links.config.locates:
+            self._socket = links.connect(
+                "locate", zmq.REQ, req_relaxed=1, req_correlate=1, immediate=1
+            )
+        self._picture: dict[str, Any] = {"stations": [], "fixes": []}
+        self._seen_s: dict[tuple[int, int], float] = {}
+        self._refreshing: asyncio.Task[None] | None = None
 
     def snapshot(self, now_s: float) -> dict[str, Any]:
-        """Return what the page draws."""
-        made_s = self._made_s
-        return {
-            "stations": self.stations,
-            "fixes": [
-                {
-                    **msgspec.structs.asdict(fix),
-                    "age_s": round(now_s - made_s.get(id(fix), now_s), 1),
-                }
-                for fix in self.fixes
-            ],
-        }
+        """Return what the page draws, and have it renewed for the next time."""
+        if not self._socket:
+            return {"stations": self._own_place(), "fixes": []}
+        if not self._refreshing or self._refreshing.done():
+            self._refreshing = asyncio.create_task(self._refresh())
+        fixes = [
+            fix | {"age_s": round(now_s - self._seen_s[fix["emitter"], fix["time_ns"]], 1)}
+            for fix in self._picture["fixes"]
+        ]
+        return self._picture | {"fixes": fixes}
 
-    async def ask(self, question: Callable[[Locator], T]) -> T:
-        """Have the thread that owns the locator run a function of it."""
-        answer: Future[T] = Future()
-        self._questions.put((question, answer))
-        return await asyncio.wrap_future(answer)
+    async def response(self, question: Question) -> web.Response:
+        """Pass a question on, and its answer back."""
+        kind = _TYPES.get(question.about, "application/json")
+        return web.Response(body=await self._ask(question), content_type=kind)
 
-    def keep(self) -> None:
-        """Have the hunts written now."""
-        self._keep_at = 0.0
+    async def _refresh(self) -> None:
+        with suppress(web.HTTPError):
+            picture = msgspec.json.decode(await self._ask(Question("picture")))
+            # A fix's age goes by when it was first seen here, and not by a station's clock.
+            keys = ((fix["emitter"], fix["time_ns"]) for fix in picture["fixes"])
+            self._seen_s = {key: self._seen_s.get(key, time.monotonic()) for key in keys}
+            self._picture = picture
+        await asyncio.sleep(_FRESH_S)
 
-    def _work(self) -> None:
-        locator = self._fleet.locator
-        try:
-            for hunt in read_hunts(self._path):
-                locator.resume(hunt)
-        except InputError as error:
-            log.warning("web: %s; it is set aside", one_line(error))
-            with suppress(OSError):
-                self._path.replace(self._path.with_suffix(".damaged"))
-        kept, asked = locator.hunts(), True
-        while True:
-            if self._fleet.step(patient=True) or asked:
-                fixes, now_s = locator.fixes, time.monotonic()
-                self._made_s = {id(fix): self._made_s.get(id(fix), now_s) for fix in fixes}
-                self.fixes = fixes
-            self.stations = locator.stations
-            if time.monotonic() > self._keep_at:
-                self._keep_at, hunts = time.monotonic() + _KEEP_S, locator.hunts()
-                try:
-                    if hunts != kept:
-                        write_hunts(self._path, kept := hunts)
-                except (InputError, OSError) as error:
-                    log.warning("web: the hunt will not outlast a restart: %s", one_line(error))
-                    self._keep_at += 600
-            asked = self._answer(locator)
+    def _own_place(self) -> maps.Stations:
+        status = self._view.status
+        if not status or status.latitude_deg is None or status.longitude_deg is None:
+            return []
+        return [(status.station, (status.latitude_deg, status.longitude_deg))]
 
-    def _answer(self, locator: Locator) -> bool:
-        try:
-            question, answer = self._questions.get(timeout=_TICK_S)
-        except Empty:
-            return False
-        if answer.set_running_or_notify_cancel():
-            answer.set_result(question(locator))
-        return True
+    async def _ask(self, question: Question) -> bytes:
+        if not (socket := self._socket):
+            write = maps.WRITERS.get(question.about)
+            return (
+                write([], self._own_place(), ()) if write else _NOTHING.get(question.about, b"{}")
+            )
+
+        def exchange() -> bytes | None:
+            if not socket.poll(_PATIENCE_MS, zmq.POLLOUT):
+                return None
+            socket.send(msgspec.msgpack.encode(question))
+            return socket.recv() if socket.poll(_PATIENCE_MS) else None
+
+        async with self._busy:
+            if (content := await asyncio.to_thread(exchange)) is None:
+                raise refusal("locating does not answer", "not_running", web.HTTPServiceUnavailable)
+        return content

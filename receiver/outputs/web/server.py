@@ -40,7 +40,8 @@ def serve(links: Links, stop: Stop) -> None:
 
 
 async def _serve(links: Links, spec: Web, stop: Stop) -> None:
-    config, view, feed = links.config, View(), MapFeed(links)
+    config, view = links.config, View()
+    feed = MapFeed(links, view)
     wanted_hz = spec.signal_hz if isinstance(spec.signal_hz, list) else [spec.signal_hz]
     documents, streams = Documents(config, wanted_hz, view, feed), Streams()
     pictures = Pictures(view, feed, Mishaps(links.state("mishaps.json")))
@@ -71,7 +72,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         await history.read_names()
         os.nice(_NICENESS)
         notify("READY=1")
-        while not stop and feed.thread.is_alive():
+        while not stop:
             messages = client.waiting()
             view.take(messages, time.monotonic())
             streams.offer(messages)

@@ -60,7 +60,7 @@ $("export-history").onclick = () => {
   );
   saveTable("history.csv", ["id", "station", "time", "frequency_hz", "smoothed_deg"], rows);
 };
-for (const form of ["geojson", "kml"]) {
+for (const form of ["geojson", "kml", "gpx"]) {
   $(`export-${form}`).onclick = () =>
     download(`api/fixes.${form}`, `fixes.${form}`).catch((problem) => write($("map-note"), problem.message));
 }

@@ -12,7 +12,7 @@ import { navigation } from "./shell.js";
 import { connect, currentSignals, isStale, now, store, subscribe } from "./store.js";
 import { toward, where } from "./streets.js";
 import { setUpWalk } from "./walk.js";
-import { distance, duration, megahertz, stateWords } from "./words.js";
+import { distance, duration, megahertz, motion, stateWords } from "./words.js";
 
 /** @type {Hunt} */
 const NOTHING = { fix: null, trail: [] };
@@ -81,10 +81,15 @@ function drawReadout(signal, fix, nose, up) {
       : [
           range != null && (range < fix.semi_major_m ? "you are inside the ring" : way(bearing, nose)),
           fix ? `± ${distance(fix.semi_major_m)}`.replaceAll(" ", "\u00a0") : frequency && unplaced,
+          fix && motion(fix),
+          fix?.flags.includes("range_assumes_standing") && "if it stands still; a straight drive cannot tell",
           fix?.second && `${Math.round(100 * fix.second.probability)} % that it is at the dashed ring`,
           range == null && signal?.withheld && "the arrow is from the nose",
         ];
   write($("detail"), parts.filter(Boolean).join(" · "));
+  const { advice } = hunt;
+  const why = advice?.code === "close_in" ? "Its place is known. Close in" : "To learn the most, drive";
+  write($("advice"), advice && !dead ? `${why}: ${way(advice.bearing_deg, nose)}.` : "");
   $("navigate").hidden = !fix;
   if (fix) $("navigate").setAttribute("href", navigationAddress(fix));
 }
@@ -142,7 +147,7 @@ async function follow() {
 /** @param {() => Promise<unknown>} work */
 const withHunt = (work) => menu.run(async () => (frequency ? work() : menu.say("Pick a signal first.", "warn")));
 
-for (const form of ["geojson", "kml"]) {
+for (const form of ["geojson", "kml", "gpx"]) {
   $(`export-${form}`).onclick = () =>
     withHunt(() => download(`api/hunt.${form}?frequency_hz=${frequency}`, `hunt.${form}`));
 }

@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { $, make, write } from "./dom.js";
 import { colour, roundStep, TEXT, turn } from "./draw.js";
-import { createMap, ellipse, FIX, setUpStreets, toward, travel, wedge, where } from "./streets.js";
+import { createMap, ellipse, FIX, setUpStreets, toward, track, travel, wedge, where } from "./streets.js";
 import { distance } from "./words.js";
 
 const map = createMap($("ground"));
@@ -31,6 +31,7 @@ export function drawHunt({ fix, trail }) {
     L.circleMarker(place, { radius: 2, stroke: false, color: "#7fb7ff", fillOpacity: opacity }).addTo(slow);
   }
   if (fix?.latitude_deg == null) return;
+  track(fix, FIX).addTo(slow);
   L.polygon(ellipse(fix), { color: FIX, weight: 2, fill: false }).addTo(slow);
   L.circleMarker(where(fix), { radius: 7, color: "#000", weight: 2, fillColor: FIX, fillOpacity: 1 }).addTo(slow);
   if (fix.second)

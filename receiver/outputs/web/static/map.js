@@ -2,8 +2,8 @@
 
 import { $, write } from "./dom.js";
 import { colour, DIM, isOld, TEXT } from "./draw.js";
-import { createMap, ellipse, FIX, labelled, ray, setUpStreets, wedge, where } from "./streets.js";
-import { distance, megahertz, sentence } from "./words.js";
+import { createMap, ellipse, FIX, labelled, ray, setUpStreets, toward, track, wedge, where } from "./streets.js";
+import { distance, megahertz, motion, sentence } from "./words.js";
 
 const OLD_S = 10;
 const map = createMap($("map"));
@@ -53,19 +53,20 @@ export function drawMap({ stations, fixes }, signals, selected) {
   for (const fix of placed) {
     const color = fix.age_s > OLD_S ? DIM : FIX;
     const mark = L.circleMarker(where(fix), { radius: 3, color, fillOpacity: 1 });
-    for (const [name, place] of ofSelected(fix) ? stations : []) {
-      if (fix.stations.includes(name))
-        add(L.polyline([place, where(fix)], { color: "#e6edf377", weight: 1, dashArray: "3 4" }));
+    for (const [north, east, bearing] of ofSelected(fix) ? fix.lines : []) {
+      const metres = 1.2 * toward([north, east], where(fix))[1];
+      add(L.polyline(ray([north, east], bearing, metres), { color: "#e6edf377", weight: 1, dashArray: "3 4" }));
     }
+    add(track(fix, color));
     add(L.polygon(ellipse(fix), { color, weight: 1.2 }));
-    add(placed.length < 15 || ofSelected(fix) ? labelled(mark, megahertz(fix.frequency_hz)) : mark);
+    add(placed.length < 15 || ofSelected(fix) ? labelled(mark, `${megahertz(fix.frequency_hz)} ${motion(fix)}`) : mark);
     if (fix.second) add(L.circleMarker(where(fix.second), { radius: 5, color, weight: 1, fill: false }));
   }
   for (const [name, place] of stations) {
     const mark = L.circleMarker(place, { radius: 4, color: TEXT, fillOpacity: 1 });
     add(stations.length < 25 ? labelled(mark, name.slice(0, 30)) : mark);
   }
-  const own = fixes.find(ofSelected);
+  const own = fixes.findLast(ofSelected);
   $("map-note").textContent = !own
     ? ""
     : own.reason

@@ -117,3 +117,12 @@ export function setUpStreets(map, button, credit) {
     show();
   };
 }
+
+/** A fix's track, and a dashed line to where it will be in half a minute. @param {Fix} fix @param {string} color */
+export function track(fix, color) {
+  const ahead = fix.moving ? [where(fix), travel(where(fix), fix.course_deg, 30 * fix.speed_m_s)] : [];
+  return L.layerGroup([
+    L.polyline(fix.path, { color, weight: 2, opacity: 0.6 }),
+    L.polyline(ahead, { color, weight: 2, dashArray: "2 5" }),
+  ]);
+}

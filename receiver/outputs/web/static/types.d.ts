@@ -97,12 +97,22 @@ interface Fix extends Placed {
   second: (Placed & { probability: number }) | null;
   reason: string;
   age_s: number;
+  flags: string[];
+  moving: boolean;
+  speed_m_s: number | null;
+  course_deg: number | null;
+  height_m: number | null;
+  /** Where it has been, the latest first. */
+  path: Place[];
+  /** Each station's place, and the bearing that it measured. */
+  lines: [latitude: number, longitude: number, bearing: number][];
 }
 
 interface Hunt {
   fix: Fix | null;
   /** Each row has a latitude, a longitude, a bearing, its sigma and its SNR. */
   trail: number[][];
+  advice?: { code: "cross" | "close_in"; bearing_deg: number } | null;
 }
 
 interface Picture {

@@ -118,3 +118,12 @@ export const PROBLEMS = {
   calibration_file: "This station is set to use one fixed calibration file, so it cannot take this one.",
   superseded: "Another calibration has been put in use since, so this one cannot be undone.",
 };
+
+/** A fix's speed, course and height, where it has them. @param {Fix} fix */
+export const motion = (fix) =>
+  [
+    fix.moving && `${Math.round(3.6 * fix.speed_m_s)} km/h toward ${Math.round(fix.course_deg)}°`,
+    fix.height_m != null && `${distance(fix.height_m)} up`,
+  ]
+    .filter(Boolean)
+    .join(", ");

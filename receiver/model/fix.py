@@ -1,10 +1,15 @@
 """What locating gives. `docs/reference/locate.md` describes each key."""
 
+from typing import ClassVar
+
 import numpy as np
 from msgspec import Struct, field
 
 from dsp.locate.earth import offset
-from receiver.model.messages import VERSION
+from dsp.types import Reals
+
+VERSION = 1
+"""Of every message."""
 
 
 class Candidate(Struct):
@@ -17,6 +22,8 @@ class Candidate(Struct):
 
 class Fix(Struct, kw_only=True):
     """One emitter in one window of time; or, with a reason, the lack of one."""
+
+    topic: ClassVar[bytes] = b"fix"
 
     version: int = VERSION
     emitter: int
@@ -34,6 +41,10 @@ class Fix(Struct, kw_only=True):
     flags: list[str] = field(default_factory=list)
     reason: str = ""
     second: Candidate | None = None
+    moving: bool = False
+    speed_m_s: float | None = None
+    course_deg: float | None = None
+    height_m: float | None = None
 
     @property
     def place(self) -> tuple[float, float] | None:
@@ -46,6 +57,33 @@ class Fix(Struct, kw_only=True):
     def name(self) -> str:
         """What to call it on a map."""
         return f"{self.frequency_hz / 1e6:.4f} MHz"
+
+    @property
+    def motion(self) -> str:
+        """Its speed and course in words, or nothing if it stands."""
+        return f"{self.speed_m_s:.1f} m/s toward {self.course_deg:.0f}" if self.moving else ""
+
+    @property
+    def ellipse_m2(self) -> Reals:
+        """(2, 2): the squared semi-axes, as a matrix of east and north."""
+        tilt = np.radians(self.major_bearing_deg or 0)
+        axes = np.array([[np.sin(tilt), np.cos(tilt)], [-np.cos(tilt), np.sin(tilt)]])
+        return axes.T * np.square([self.semi_major_m or 0, self.semi_minor_m or 0]) @ axes
+
+    def set_ellipse(self, ellipse_m2: Reals) -> None:
+        """Undo `ellipse_m2`."""
+        squares, axes = np.linalg.eigh(ellipse_m2)
+        self.semi_minor_m, self.semi_major_m = np.sqrt(squares).round(3).tolist()
+        self.major_bearing_deg = round(float(np.degrees(np.arctan2(*axes[:, 1]))), 3) % 180
+
+    def set_place(self, origin: tuple[float, float], east_north_m: Reals) -> None:
+        """Put it at an offset from a place."""
+        self.latitude_deg, self.longitude_deg = np.round(offset(*origin, east_north_m), 8).tolist()
+
+    def set_velocity(self, east_north_m_s: Reals) -> None:
+        """Mark it as moving."""
+        self.moving, self.speed_m_s = True, round(float(np.hypot(*east_north_m_s)), 2)
+        self.course_deg = round(float(np.degrees(np.arctan2(*east_north_m_s))), 1) % 360
 
     def outline(self) -> list[tuple[float, float]]:
         """Return the ellipse as a closed counter-clockwise ring of longitudes and latitudes."""
