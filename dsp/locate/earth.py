@@ -1,5 +1,7 @@
 """Points on WGS84 as earth-centred vectors, so that no pole or date line is special."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -42,3 +44,12 @@ def east_north(origin: ArrayLike, places: ArrayLike) -> Reals:
         np.moveaxis(np.asarray(places), -1, 0),
     )
     return (frames(latitude, longitude)[..., 0, :] - frame[0]) @ frame[1:].T
+
+
+def step_m(origin: tuple[float, float], latitude_deg: float, longitude_deg: float) -> complex:
+    """Return `east_north` of one place nearby, as east + j north, without the cost of numpy."""
+    sin, cos = math.sin(math.radians(origin[0])), math.cos(math.radians(origin[0]))
+    scale = cos**2 + _SQUASH * sin**2
+    east_deg = (longitude_deg - origin[1] + 180) % 360 - 180
+    degrees = complex(east_deg * cos, (latitude_deg - origin[0]) * _SQUASH / scale)
+    return degrees * math.radians(_RADIUS_M) / math.sqrt(scale)

@@ -23,6 +23,7 @@ _IN_THE_OPEN, _AMONG_ECHOES = 30.0, 2.0  # The freedom of Student's law for a fi
 _ASTRAY = 0.05  # The chance that a fix among echoes has nothing to do with its emitter's place.
 _LASTING = 0.15  # The share of a fix's variance that the next ones repeat.
 _STARTS, _STOPS = 0.04, 0.85  # The chances of standing at which the verdict changes.
+_LATE_NS = 30 * 10**9  # A longer step back is a clock that has been set.
 _RADIO_EARTH_M = 4 / 3 * 6371e3
 
 
@@ -136,17 +137,22 @@ class Targets:
         return score + _GOES_ON * goes_on, predicted
 
     def _update(self, target: Target, one: _Sighting, predicted: Motion | None) -> None:
-        fix, covariance_m2 = one.fix, one.covariance_m2
+        fix, covariance_m2, last = one.fix, one.covariance_m2, target.fix
+        fix.height_m = _height_m(one.place, one.rows)
+        if predicted and 0 < last.time_ns - fix.time_ns < _LATE_NS:
+            # Some stations' bearings came late. The track is past that moment, and stays.
+            fix.moving, fix.speed_m_s, fix.course_deg = last.moving, last.speed_m_s, last.course_deg
+            self.all.append(target)
+            return
         motion = (
             predicted.updated(covariance_m2, one.freedom) if predicted else Motion.of(covariance_m2)
         )
-        if motion.chances[0] < (_STOPS if target.fix.moving else _STARTS):
+        if motion.chances[0] < (_STOPS if last.moving else _STARTS):
             mean, covariance = motion.combined()
             fix.set_place(one.place, mean[:2])
             fix.set_velocity(mean[2:])
             fix.set_ellipse(ELLIPSE_95 * (covariance[:2, :2] + _LASTING * covariance_m2))
             fix.second = None
-        fix.height_m = _height_m(one.place, one.rows)
         target.origin, target.motion, target.rows = one.place, motion, one.rows
         target.numbers |= one.numbers
         target.note(fix)

@@ -1,11 +1,11 @@
 """The places from which a moving station has heard a signal."""
 
 from itertools import pairwise
-from math import cos, hypot, inf, radians
+from math import inf
 
 import numpy as np
 
-from dsp.locate.earth import east_north
+from dsp.locate.earth import east_north, step_m
 from dsp.types import Matrices, Reals
 from receiver.locate.windows import BEARING, LATITUDE, TIME
 from receiver.model.geodesy import Place
@@ -19,10 +19,7 @@ _OUTING = 12  # Stops are visited one by one, which takes a day. They last this 
 
 def apart_m(one: Place | None, other: Place | None) -> float:
     """Return the distance between two places that are near each other."""
-    if not one or not other:
-        return inf
-    east_deg = ((one[1] - other[1] + 180) % 360 - 180) * cos(radians(one[0]))
-    return 111e3 * hypot(one[0] - other[0], east_deg)
+    return abs(step_m(one, *other)) if one and other else inf
 
 
 def _place(rows: Reals) -> Place:

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import count
-from math import cos, log10, radians
+from math import log10
 
 from msgspec.structs import replace
 
+from dsp.locate.earth import step_m
 from dsp.track.assign import Track, Tracks
-from dsp.track.motion import turn
 from dsp.track.rhythm import rhythm
 from dsp.track.state import Channel, Measurement, State
 from receiver.model.messages import Bearing, Transmission
 from receiver.pipeline.summary import HANG_NS, Summary, span_ns
 
 _REPORT_NS = 10 * 10**9
-_METRES_PER_DEG = 111e3
 
 
 class Tracker:
@@ -75,9 +74,8 @@ class Tracker:
     def _measurement(self, one: Bearing, border_ns: int | None) -> Measurement:
         (start_ns, end_ns), place_m = span_ns(one), 0j
         if one.latitude_deg is not None and one.longitude_deg is not None:
-            north, east = self._origin = self._origin or (one.latitude_deg, one.longitude_deg)
-            east_deg = turn(one.longitude_deg - east) * cos(radians(north))
-            place_m = _METRES_PER_DEG * complex(east_deg, one.latitude_deg - north)
+            self._origin = self._origin or (one.latitude_deg, one.longitude_deg)
+            place_m = step_m(self._origin, one.latitude_deg, one.longitude_deg)
         return Measurement(
             start_ns / 1e9,
             end_ns / 1e9,

@@ -6,6 +6,7 @@ import gpxpy
 import numpy as np
 import pytest
 
+from dsp.locate import earth
 from dsp.simulate.emitter import Emitter
 from dsp.simulate.propagation import Landscape, Route
 from receiver.config.outputs import Locate
@@ -210,3 +211,22 @@ def test_a_simulated_emitter_follows_its_route():
     world = Landscape(Route(), [])
     azimuths = [world.paths(emitter, time_s)[0].azimuth_deg for time_s in (20, 80, 180)]
     np.testing.assert_allclose(azimuths, -np.degrees(np.arctan([0.2, 0.8, 0.2])))
+
+
+@pytest.mark.parametrize("origin", [(0, 179.9999), (48.1, 11.5), (-80, -70)])
+def test_short_steps_agree_with_the_geodesic(origin):
+    for course in 0, 70, 225:
+        there = go(origin, course, 300)
+        step = earth.step_m(origin, *there)
+        for found in [step.real, step.imag], earth.east_north(origin, there):
+            np.testing.assert_allclose(found, east_north(origin, there), atol=0.1)
+
+
+def test_bearings_that_come_late_do_not_pull_a_track_back():
+    path, rng = along([(0, 0), (3000, 0)], 25), np.random.default_rng(0)
+    _, locator = play(one for s in range(40) for one in heard(rng, enumerate(STATIONS), path(s), s))
+    (before,) = locator.fixes
+    for one in heard(rng, enumerate(STATIONS), path(36), 36):
+        locator.take(one, 41)
+    assert locator.step()[0].emitter == before.emitter
+    assert locator.fixes == [before]
