@@ -4,7 +4,7 @@ Its range can be known only if the station turns or changes speed (Nardone and A
 unknowns are east, north, their rates, and a steady error of the station's heading.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -18,9 +18,10 @@ _RANGES_M = 300.0, 1200.0, 5000.0
 _STEPS, _FREEDOM = 20, 5.0
 _LEAST_PLACES = 30
 _FITS, _FITTING_SIGMAS = 0.85, 2.5  # Among echoes fewer fit, and a moving reflection is no news.
-_BOUND = 10.0
+_BOUND = 6.0
 # The antenna's own errors repeat, and so add up to false evidence of up to this much a bearing.
 _LASTING = 0.15
+_CORRELATED = 0.3  # From this correlation between one miss and the next, errors count as lasting.
 _STRAIGHT = 0.03
 
 
@@ -30,6 +31,8 @@ class Cruise(NamedTuple):
     place_m: Reals
     velocity_m_s: Reals
     covariance_m2: Reals
+    proven: bool
+    """Otherwise it is only likelier than that the transmitter stands."""
 
 
 @dataclass(frozen=True)
@@ -107,8 +110,15 @@ def _starts(drive: Drive) -> Reals:
     return np.array(starts)
 
 
+def _lasting(drive: Drive, state: Reals) -> float:
+    """Return how far the errors last from place to place, from 0 for noise to 1."""
+    misses = np.clip(drive.misses(state[None])[0][0], -_FITTING_SIGMAS, _FITTING_SIGMAS)
+    correlation = misses[1:] @ misses[:-1] / (misses @ misses + 1e-12)
+    return float(np.clip(correlation / _CORRELATED, 0, 1))
+
+
 def cruise(drive: Drive, standing_m: Reals | None) -> Cruise | None:
-    """Return a transmitter's course, if the bearings prove that it moves and show how.
+    """Return a transmitter's course, if one fits the bearings better than any standing place.
 
     `standing_m` is its best place if it stands. One that has turned is fitted since then.
     """
@@ -117,12 +127,17 @@ def cruise(drive: Drive, standing_m: Reals | None) -> Cruise | None:
         starts = _starts(part)
         places = starts[:: len(_RANGES_M) + 1] * [1, 1, 0, 0, 0]
         places = places if standing_m is None else np.vstack([places, [*standing_m, 0, 0, 0]])
-        standing, looks = _fit(part, _PRIOR * _STANDING, places), part.weight.sum()
+        standing = _fit(part, _PRIOR * _STANDING, places)
         moving = _fit(part, _PRIOR, np.vstack([starts, standing.state]))
-        proven = moving.evidence - standing.evidence > _BOUND + _LASTING * looks
-        if proven and moving.fitting >= _FITS:
-            return Cruise(moving.state[:2], moving.state[2:4], moving.covariance[:2, :2])
-        if not proven:
+        if (lasting := _lasting(part, moving.state)) < 1:  # Then near places count for more.
+            part = replace(part, weight=part.weight**lasting)
+            standing = _fit(part, _PRIOR * _STANDING, standing.state[None])
+            moving = _fit(part, _PRIOR, moving.state[None])
+        evidence = moving.evidence - standing.evidence - _LASTING * lasting * part.weight.sum()
+        if evidence <= 0:
             return None
+        if moving.fitting >= _FITS:
+            state, covariance_m2 = moving.state, moving.covariance[:2, :2]
+            return Cruise(state[:2], state[2:4], covariance_m2, evidence > _BOUND)
         count = 2 * count // 3
     return None

@@ -76,6 +76,10 @@ class Motion:
         means, covariances = self._mixed(self.chances[None])
         return means[0], covariances[0]
 
+    def velocity_m_s(self) -> Reals:
+        """Return the mean velocity, given that it moves."""
+        return np.average(self.means[1:, 2:], axis=0, weights=self.chances[1:])
+
     def _mixed(self, shares: Reals) -> tuple[Reals, Reals]:
         means = shares @ self.means
         apart = self.means - means[:, None]

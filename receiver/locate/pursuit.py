@@ -28,6 +28,12 @@ def pursued(trail: Trail, standing: Fix, now_s: float) -> Fix:
         return standing
     if not (found := cruise(drive, east_north(here, standing.place) if standing.place else None)):
         return standing
+    if not found.proven:
+        if standing.place:  # The ellipse covers both readings, until the bearings decide.
+            apart_m = found.place_m - east_north(here, standing.place)
+            other_m2 = np.outer(apart_m, apart_m) + ELLIPSE_95 * found.covariance_m2
+            standing.set_ellipse(standing.ellipse_m2 + other_m2)
+        return standing
     fix = copy(standing)
     fix.reason, fix.second = "", None
     fix.set_place(here, found.place_m + found.velocity_m_s * (now_s - rows[-1, TIME]))

@@ -150,7 +150,7 @@ class Targets:
         if motion.chances[0] < (_STOPS if last.moving else _STARTS):
             mean, covariance = motion.combined()
             fix.set_place(one.place, mean[:2])
-            fix.set_velocity(mean[2:])
+            fix.set_velocity(motion.velocity_m_s())
             fix.set_ellipse(ELLIPSE_95 * (covariance[:2, :2] + _LASTING * covariance_m2))
             fix.second = None
         target.origin, target.motion, target.rows = one.place, motion, one.rows

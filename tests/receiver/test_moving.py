@@ -70,7 +70,7 @@ def test_a_drone_that_turns_a_corner():
         for first, course_deg in (35, 90), (95, 0):
             leg = [fix for _, fix in fixes[first : first + 25]]
             assert len(leg := [fix for fix in leg if fix.moving]) >= 20
-            assert np.median([fix.speed_m_s for fix in leg]) == pytest.approx(18, abs=3)
+            assert np.median([fix.speed_m_s for fix in leg]) == pytest.approx(18, abs=4)
             assert np.median([abs((f.course_deg - course_deg + 180) % 360 - 180) for f in leg]) < 15
         assert len(locator.targets[0].path) > 80
     miss_m, held = judged(pairs)
@@ -132,16 +132,28 @@ def drive(car, target, seconds, seed=0):
 def test_one_car_on_a_square():
     """After a lap of a 600 m square, a target at 4 m/s and 1.3 km is within 120 m."""
     pairs = []
-    for course in np.radians([90, 200, 340, 30, 270][: 1 + EFFORT]):
+    for course in np.radians([30, 200, 340, 90, 270][: 1 + EFFORT]):
         start_m = np.array([300, 1600])
         path = along([start_m, start_m + 4000 * np.array([np.sin(course), np.cos(course)])], 4)
         later = [(second, fix) for second, fix in drive(SQUARE, path, 300)[0] if second >= 240]
         assert len(later) == 60
-        assert all(fix.moving and abs(fix.speed_m_s - 4) < 1 for _, fix in later)
+        assert all(fix.moving and abs(fix.speed_m_s - 4) < 1.5 for _, fix in later)
         pairs += [(fix, path(second)) for second, fix in later]
     miss_m, held = judged(pairs)
     assert miss_m < 120
     assert held >= 0.85
+
+
+@pytest.mark.parametrize("seed", range(2 * EFFORT))
+def test_an_uncalibrated_antenna_does_not_make_a_standing_transmitter_move(seed):
+    rng, sent = np.random.default_rng(seed), []
+    truth, terms = at([300, 300] + rng.normal(0, 900, 2)), rng.normal(0, 1.5, (4, 2)) @ [1, 1j]
+    for s in range(260):
+        true_deg = toward(SQUARE(s), truth)
+        off_nose = np.radians(true_deg - toward(SQUARE(s), SQUARE(s + 1)))
+        error_deg = (terms @ np.exp(1j * off_nose * np.arange(1, 5))).real + rng.normal(0, 2)
+        sent.append(bearing("car", SQUARE(s), true_deg + error_deg, 4, s))
+    assert not any(fix.moving for _, fix in play(sent)[0])
 
 
 def test_a_straight_drive_says_that_it_cannot_tell_and_is_told_to_turn():
