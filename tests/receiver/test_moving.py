@@ -147,7 +147,7 @@ def test_one_car_on_a_square():
 @pytest.mark.parametrize("seed", range(2 * EFFORT))
 def test_an_uncalibrated_antenna_does_not_make_a_standing_transmitter_move(seed):
     rng, sent = np.random.default_rng(seed), []
-    truth, terms = at([300, 300] + rng.normal(0, 900, 2)), rng.normal(0, 1.5, (4, 2)) @ [1, 1j]
+    truth, terms = at(rng.normal(300, 900, 2)), rng.normal(0, 1.5, (4, 2)) @ [1, 1j]
     for s in range(260):
         true_deg = toward(SQUARE(s), truth)
         off_nose = np.radians(true_deg - toward(SQUARE(s), SQUARE(s + 1)))
