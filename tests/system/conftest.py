@@ -2,7 +2,10 @@ import subprocess
 
 import pytest
 
-from tests.support import GONIO, endpoint
+from receiver.testing.station import LiveStation
+from receiver.wire.sockets import free_port
+from tests.site import READ_TOKEN, SCENE, TOKEN, Site
+from tests.support import GONIO, endpoint, gonio
 
 
 @pytest.fixture
@@ -30,3 +33,22 @@ def start():
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder, kraken_port = tmp_path_factory.mktemp("web"), free_port()
+    site = Site(
+        folder,
+        f'token = "{TOKEN}"\nread_token = "{READ_TOKEN}"\nhosts = ["roof.example"]\n'
+        f'kraken_listen = "127.0.0.1:{kraken_port}"',
+    )
+    site.kraken_port = kraken_port
+    for seed in (1, 2):
+        (folder / "swept.toml").write_text(f"seed = {seed}\n{SCENE}")
+        for line in "simulate swept.toml --sweep s.csv", "calibrate sweep s.csv --sectors 4":
+            gonio(*line.split(), "--config=station.toml", cwd=folder).check_returncode()
+    with LiveStation(site.config) as site.station:
+        site.wait("/api/spectrum", lambda text: text.count("tenths_db") == 2)
+        yield site
+        assert "Traceback" not in site.station.log

@@ -22,8 +22,8 @@ from receiver.testing.station import LiveStation
 from receiver.wire.sockets import free_port
 from tests.browser import PHONE, answer, chromium, look_over, phone, refusal
 from tests.receiver.test_history import heard
+from tests.site import BEARER, TOKEN, Site
 from tests.system.test_watch import receiver_of_alerts
-from tests.system.test_web import BEARER, TOKEN, Site
 
 LONG = "The harbour master's working channel, on the far side of the estuary, " * 2
 expect.set_options(timeout=60_000)

@@ -14,7 +14,7 @@ from receiver.config import load_config
 from receiver.testing.station import LiveStation
 from receiver.wire.sockets import free_port
 from tests.receiver.test_history import wait_until
-from tests.system.test_web import TOKEN, Site
+from tests.site import TOKEN, Site
 
 ENTER = "\ue007"
 
