@@ -87,9 +87,12 @@ def _agrees(lines: Lines, point: Point) -> bool:
     if not spare:
         return True
     worst = np.abs(lines.misses(point.frame[0])).max()
-    return bool(
-        point.chi_squared < 2 * gamma_exceeded(spare / 2, _FALSE_ALARM) and worst < _OUTLIER + 1
-    )
+    return bool(point.chi_squared < _chi_squared(spare, _FALSE_ALARM) and worst < _OUTLIER + 1)
+
+
+def _chi_squared(freedom: int, chance: float) -> float:
+    """Return the value that a chi-squared variable exceeds with this chance."""
+    return 2 * gamma_exceeded(freedom / 2, chance)
 
 
 def _without_outliers(
@@ -101,9 +104,7 @@ def _without_outliers(
     while point:
         slopes = every.slopes(point.frame)
         spread = 1 + np.sum(slopes @ point.covariance_m2 * slopes, axis=1)
-        spread *= max(
-            1.0, point.chi_squared / (2 * gamma_exceeded(max(len(kept) - 2, 1) / 2, 0.05))
-        )
+        spread *= max(1.0, point.chi_squared / _chi_squared(max(len(kept) - 2, 1), 0.05))
         near = every.misses(point.frame[0]) ** 2 < _OUTLIER**2 * spread
         wider = np.union1d(kept, rows[near])
         if len(wider) == len(kept):

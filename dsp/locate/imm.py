@@ -11,7 +11,6 @@ import numpy as np
 from dsp.types import Reals
 
 _ACCELERATION_M2_S3 = np.array([0.0, 0.03, 15.0])  # The power of its white noise, in each mode.
-_MOVES = np.array([0.0, 1.0, 1.0])
 _SPEED_M_S = 15.0  # The standard deviation of a velocity that has not been measured.
 _STARTING_M_S = 5.0
 _FIRST_CHANCES = np.array([0.8, 0.18, 0.02])
@@ -22,7 +21,7 @@ _EYE = np.eye(2)
 
 
 @dataclass(frozen=True)
-class Motion:
+class Modes:
     """Each array has a row for standing, for cruising and for turning."""
 
     chances: Reals
@@ -30,14 +29,14 @@ class Motion:
     covariances: Reals
 
     @classmethod
-    def of(cls, covariance_m2: Reals) -> "Motion":
+    def of(cls, covariance_m2: Reals) -> "Modes":
         """Return what one place at the origin tells."""
         covariances = np.zeros((3, 4, 4))
         covariances[:, :2, :2] = covariance_m2
         covariances[1:, 2:, 2:] = _SPEED_M_S**2 * _EYE
         return cls(_FIRST_CHANCES, np.zeros((3, 4)), covariances)
 
-    def predicted(self, step_s: float, origin_m: Reals) -> "Motion":
+    def predicted(self, step_s: float, origin_m: Reals) -> "Modes":
         """Return the state so much later, about a new origin."""
         leaving = 1 - np.exp(-_RATES.sum(axis=1) * step_s)
         changes = np.diag(1 - leaving) + _RATES * (leaving / _RATES.sum(axis=1))[:, None]
@@ -46,26 +45,26 @@ class Motion:
         means, covariances = self._mixed((joint / chances).T)
         covariances[1:, 2:, 2:] += (joint[0] / chances)[1:, None, None] * _STARTING_M_S**2 * _EYE
         steps = np.tile(np.eye(4), (3, 1, 1))
-        steps[:, :2, 2:], steps[0, 2:, 2:] = (step_s * _MOVES)[:, None, None] * _EYE, 0
+        steps[1:, :2, 2:], steps[0, 2:, 2:] = step_s * _EYE, 0
         noise = np.kron([[step_s**3 / 3, step_s**2 / 2], [step_s**2 / 2, step_s]], _EYE)
         covariances = steps @ covariances @ steps.swapaxes(1, 2)
         covariances += _ACCELERATION_M2_S3[:, None, None] * noise
         covariances[:, :2, :2] += _WANDER_M2_S * step_s * _EYE
         means = (steps @ means[..., None])[..., 0] - np.append(origin_m, [0, 0])
-        return Motion(chances, means, covariances)
+        return Modes(chances, means, covariances)
 
     def log_density(self, covariance_m2: Reals, freedom: float) -> float:
         """Return the logarithm of the density of a place at the origin, per square metre."""
         return float(np.logaddexp.reduce(self._innovations(covariance_m2, freedom)[0]))
 
-    def updated(self, covariance_m2: Reals, freedom: float) -> "Motion":
+    def updated(self, covariance_m2: Reals, freedom: float) -> "Modes":
         """Take a place at the origin, whose error follows Student's law with this freedom."""
         logs, squares = self._innovations(covariance_m2, freedom)
         # A place that is far off is more likely to be wrong, and so counts for less.
         doubt = np.maximum((freedom + squares) / (freedom + 2), 1)[:, None, None]
         total = self.covariances[:, :2, :2] + doubt * covariance_m2
         gains = self.covariances[:, :, :2] @ np.linalg.inv(total)
-        return Motion(
+        return Modes(
             np.exp(logs - np.logaddexp.reduce(logs)),
             self.means - (gains @ self.means[:, :2, None])[..., 0],
             self.covariances - gains @ total @ gains.swapaxes(1, 2),

@@ -335,13 +335,14 @@ class Locator:
             return [fix]
         evidence, signal.solved_at, signal.latest = self._evidence(trails, rows[fixed]), added, []
         evidence, left_out = self._without_wild(evidence)
+        heard = evidence.rows
         try:
             solved = solve(evidence, self._names, blank)
         except NoFixError as error:
             numbers = set(evidence.rows[:, OBSERVER].astype(int).tolist())
             blank.stations, blank.reason = sorted({self._names[n] for n in numbers}), str(error)
             solved = [] if trails else self._apart_in_time(signal, blank)
-            evidence = self._evidence({}, signal.standing) if solved else evidence
+            heard = signal.standing
         fixes = [fix for fix, _ in solved] or [blank]
         if len(trails) == 1 and evidence.moving.all() and not evidence.stop.any():
             fixes = [pursued(next(iter(trails.values())), fixes[0], signal.time_s)]
@@ -355,7 +356,7 @@ class Locator:
             signal.targets.take_only(fixes[0])
         else:
             among_echoes = [(fix, plane is not None) for fix, plane in solved]
-            signal.targets.take(among_echoes, evidence.rows, self._names)
+            signal.targets.take(among_echoes, heard, self._names)
             signal.targets.forget(blank.time_ns - self._spec.memory_s * 1e9)
         signal.latest = fixes * bool(evidence.moving.all() and len(fixes) == 1)
         return fixes

@@ -9,7 +9,7 @@ from dsp.locate.cross import ELLIPSE_95
 from dsp.locate.cruise import Drive, cruise
 from dsp.locate.earth import east_north
 from receiver.locate.trail import Trail
-from receiver.locate.windows import BEARING, LATITUDE, SIGMA, SNR, TIME
+from receiver.locate.windows import BEARING, LATITUDE, SIGMA, TIME
 from receiver.model.fix import Fix
 
 STRAIGHT = "range_assumes_standing"
@@ -18,7 +18,7 @@ _NEAR_ENOUGH_M, _NEAR_ENOUGH_SHARE = 60.0, 0.1
 
 def pursued(trail: Trail, standing: Fix, now_s: float) -> Fix:
     """Return the fix of a transmitter that is proven to move, or else that of one that stands."""
-    rows = np.array([place[place[:, SNR].argmax()] for place in trail.places])
+    rows = trail.strongest()
     here = rows[-1, LATITUDE], rows[-1, LATITUDE + 1]
     origin_m = east_north(here, rows[:, LATITUDE:BEARING])
     bearing, sigma = np.radians(rows[:, [BEARING, SIGMA]].T)
@@ -26,11 +26,12 @@ def pursued(trail: Trail, standing: Fix, now_s: float) -> Fix:
     if len(rows) > 2 and drive.straight:
         standing.flags += [STRAIGHT] * bool(standing.place)
         return standing
-    if not (found := cruise(drive, east_north(here, standing.place) if standing.place else None)):
+    standing_m = east_north(here, standing.place) if standing.place else None
+    if not (found := cruise(drive, standing_m)):
         return standing
     if not found.proven:
-        if standing.place:  # The ellipse covers both readings, until the bearings decide.
-            apart_m = found.place_m - east_north(here, standing.place)
+        if standing_m is not None:  # The ellipse covers both readings, until the bearings decide.
+            apart_m = found.place_m - standing_m
             other_m2 = np.outer(apart_m, apart_m) + ELLIPSE_95 * found.covariance_m2
             standing.set_ellipse(standing.ellipse_m2 + other_m2)
         return standing

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.locate.cross import ELLIPSE_95
 from dsp.locate.earth import east_north, frames
-from dsp.locate.imm import Motion
+from dsp.locate.imm import Modes
 from dsp.locate.lines import Lines
 from dsp.types import Reals
 from receiver.locate.windows import BEARING, COLUMNS, ELEVATION, EMITTER, LATITUDE, OBSERVER, SIGMA
@@ -34,7 +34,7 @@ class Target:
     fix: Fix
     origin: Place | None = None
     """Where it was last measured. Its motion is about that place."""
-    motion: Motion | None = None
+    motion: Modes | None = None
     rows: Reals = field(default_factory=lambda: np.empty((0, COLUMNS)))
     """The bearing of each station that last heard it."""
     numbers: dict[int, int] = field(default_factory=dict)
@@ -120,7 +120,7 @@ class Targets:
         """Drop those that have been silent since then."""
         self.all = [one for one in self.all[-_MOST_TARGETS:] if one.fix.time_ns > before_ns]
 
-    def _score(self, target: Target, one: _Sighting) -> tuple[float, Motion | None]:
+    def _score(self, target: Target, one: _Sighting) -> tuple[float, Modes | None]:
         if not (target.motion and target.origin):
             return 1e-9, None
         step_s = abs(one.fix.time_ns - target.fix.time_ns) / 1e9
@@ -136,7 +136,7 @@ class Targets:
         goes_on = target is self.all[-1] and step_s < _GOES_ON_S and (any(same) or not same)
         return score + _GOES_ON * goes_on, predicted
 
-    def _update(self, target: Target, one: _Sighting, predicted: Motion | None) -> None:
+    def _update(self, target: Target, one: _Sighting, predicted: Modes | None) -> None:
         fix, covariance_m2, last = one.fix, one.covariance_m2, target.fix
         fix.height_m = _height_m(one.place, one.rows)
         if predicted and 0 < last.time_ns - fix.time_ns < _LATE_NS:
@@ -145,7 +145,7 @@ class Targets:
             self.all.append(target)
             return
         motion = (
-            predicted.updated(covariance_m2, one.freedom) if predicted else Motion.of(covariance_m2)
+            predicted.updated(covariance_m2, one.freedom) if predicted else Modes.of(covariance_m2)
         )
         if motion.chances[0] < (_STOPS if last.moving else _STARTS):
             mean, covariance = motion.combined()

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.locate.earth import east_north, step_m
 from dsp.types import Matrices, Reals
-from receiver.locate.windows import BEARING, LATITUDE, TIME
+from receiver.locate.windows import BEARING, LATITUDE, SNR, TIME
 from receiver.model.geodesy import Place
 
 _STRIDE_M, _MOST_PLACES = 6.0, 400
@@ -82,6 +82,10 @@ class Trail:
         """Return the places as north + j east, so that an angle is a compass bearing."""
         degrees = np.array([_place(one) for one in self.places])
         return east_north(degrees[0], degrees) @ np.array([1j, 1])
+
+    def strongest(self) -> Reals:
+        """Return the strongest row of each place."""
+        return np.array([place[place[:, SNR].argmax()] for place in self.places])
 
     def weights(self) -> Reals:
         """Return how much each place counts: less if others are near, on this pass or another."""

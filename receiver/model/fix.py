@@ -64,10 +64,15 @@ class Fix(Struct, kw_only=True):
         return f"{self.speed_m_s:.1f} m/s toward {self.course_deg:.0f}" if self.moving else ""
 
     @property
+    def _axes(self) -> Reals:
+        """The east and north of the ellipse's long axis, and of its short one."""
+        tilt = np.radians(self.major_bearing_deg or 0)
+        return np.array([[np.sin(tilt), np.cos(tilt)], [-np.cos(tilt), np.sin(tilt)]])
+
+    @property
     def ellipse_m2(self) -> Reals:
         """(2, 2): the squared semi-axes, as a matrix of east and north."""
-        tilt = np.radians(self.major_bearing_deg or 0)
-        axes = np.array([[np.sin(tilt), np.cos(tilt)], [-np.cos(tilt), np.sin(tilt)]])
+        axes = self._axes
         return axes.T * np.square([self.semi_major_m or 0, self.semi_minor_m or 0]) @ axes
 
     def set_ellipse(self, ellipse_m2: Reals) -> None:
@@ -88,10 +93,9 @@ class Fix(Struct, kw_only=True):
     def outline(self) -> list[tuple[float, float]]:
         """Return the ellipse as a closed counter-clockwise ring of longitudes and latitudes."""
         assert self.place
-        angle, tilt = np.radians(np.arange(0, 360, 7.5)), np.radians(self.major_bearing_deg or 0)
+        angle = np.radians(np.arange(0, 360, 7.5))
         local = np.array([np.cos(angle), np.sin(angle)]).T * [self.semi_major_m, self.semi_minor_m]
-        axes = np.array([[np.sin(tilt), np.cos(tilt)], [-np.cos(tilt), np.sin(tilt)]])
-        latitude, longitude = offset(*self.place, local @ axes)
+        latitude, longitude = offset(*self.place, local @ self._axes)
         longitude = (longitude - self.place[1] + 180) % 360 - 180 + self.place[1]
         ring = list(zip(longitude.round(7).tolist(), latitude.round(7).tolist(), strict=True))
         return [*ring, ring[0]]

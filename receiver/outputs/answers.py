@@ -47,9 +47,9 @@ def _shown(target: Target) -> dict[str, Any]:
 
 
 def _trail(signal: Signal | None) -> list[list[float]]:
-    places = [place for trail in signal.trails.values() for place in trail.places] if signal else []
+    trails = signal.trails.values() if signal else ()
     columns = [LATITUDE, LONGITUDE, BEARING, SIGMA, SNR]
-    return [place[place[:, SNR].argmax(), columns].round(6).tolist() for place in places]
+    return [row[columns].round(6).tolist() for trail in trails for row in trail.strongest()]
 
 
 def _hunt(signal: Signal | None) -> dict[str, Any]:
