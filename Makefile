@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # More workers than two cores, because the tests of live stations spend much of their time waiting.
-PARALLEL ?= --numprocesses 3 --dist worksteal
+PARALLEL ?= --numprocesses 4 --dist worksteal
 # What the install compiles. A change to one of these installs again.
 TYPES := $(wildcard dsp/*/*.pxd)
 C_SOURCES := $(wildcard dsp/kernels/*.c)

@@ -32,13 +32,14 @@ from tools.commands import (
     spurs,
     station,
     store,
+    survey,
     weights,
 )
 
 _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Get started": [demo.demo, station.setup, init.init, check.doctor],
     "Run a station": [station.run, station.tune, station.address, monitor.monitor, listen.listen],
-    "Find and look back": [locate.locate, history.history, history.collect],
+    "Find and look back": [survey.survey, locate.locate, history.history, history.collect],
     "Calibrate and check": [spurs.spurs, check.verify],
     "Work with recordings": [record.record, estimate.estimate, beam.beam, simulate.simulate],
     "Design beams": [weights.weights, pattern.pattern],

@@ -22,6 +22,18 @@ def _clock(time_ns: int) -> str:
     return f"{moment:%H:%M:%S.%f}"[:-3]
 
 
+def when(time_ns: int) -> str:
+    """Return a date and a time in UTC."""
+    return f"{datetime.fromtimestamp(time_ns // 10**9, UTC):%Y-%m-%d %H:%M:%S}"
+
+
+def survey_notes(row: Any) -> str:
+    """Return what stands out about a row of a survey, and what it is called."""
+    notes = ["NEW" * row.new, "GONE" * row.gone, row.changed and f"CHANGED: {row.changed}"]
+    notes += ["unlisted" * (row.listed is False), row.name, row.channel, *row.flags]
+    return one_line(", ".join(filter(None, notes)))
+
+
 def angle(degrees: float) -> str:
     """Return an angle to two places, with 359.999 as 0.00."""
     return f"{round(degrees, 2) % 360:.2f}"

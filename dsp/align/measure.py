@@ -15,7 +15,10 @@ _SEARCH_SAMPLES = 1 << 18
 _PEAK = 40.0  # A peak's power over the mean; noise alone reaches 20 once in a thousand searches.
 _MIN_COHERENCE = 0.5
 _MAX_ORDER = 24
-_MAX_ERROR_DEG = 1.0
+_MAX_ERROR_DEG, _MOST_LEVEL_CHANGE = 1.0, 0.25
+_MOST_NEW_DELAY = (
+    0.2  # In samples. A tuner's filters may add a little, and a slip adds a whole one.
+)
 
 
 class AlignmentError(Exception):
@@ -48,6 +51,41 @@ def measure(
         if band is None or not in_step:
             raise
     return _fit(samples, np.zeros(len(samples), int), inside, 0)
+
+
+def remeasure(samples: Samples, known: Alignment) -> Alignment:
+    """Return an alignment with new gains and phases, which are all that a retune changes.
+
+    The samples are a few milliseconds of a noise source, with the whole lags taken out. Both halves
+    of their time and of their band must agree. Otherwise a channel has slipped, or the samples are
+    not yet those of the noise source.
+    """
+    frequency, frames = fft.fftfreq(_BINS), samples.shape[1] // (2 * _BINS)
+    inside = (np.abs(frequency) < USABLE_SHARE / 2) & (np.abs(frequency) > 1.5 / _BINS)
+    pieces = samples[:, : 2 * frames * _BINS].reshape(len(samples), 2, frames, _BINS)
+    spectra = fft.fft(pieces * np.hanning(_BINS).astype(np.float32))
+    spectra /= known.response(frequency).astype(np.complex64)[:, None, None]
+    halves = np.stack([inside & (frequency < 0), inside & (frequency > 0)], axis=1).astype(float)
+    cross = (spectra * spectra[0].conj()).sum(axis=2) @ halves
+    power = (np.abs(spectra) ** 2).sum(axis=2) @ halves + 1e-30
+    coherence = (np.abs(cross) ** 2 / (power * power[0])).min(axis=(1, 2))
+    if not coherence.min() > _MIN_COHERENCE:
+        raise AlignmentError(f"the reference is too weak in channel 0 or {coherence.argmin()}")
+    cells = 2 * frames * inside.sum() / 2  # A Hann window leaves half of its bins independent.
+    error_deg = float(np.degrees(np.sqrt(max(1 / coherence.min() - 1, 0) / cells)))
+    (early, late), (lower, upper) = cross.sum(axis=2).T, cross.sum(axis=1).T
+    delays = np.angle(lower / upper) / (np.pi * USABLE_SHARE)
+    change = np.log(late / early)
+    turned = np.degrees(np.abs(change.imag)).max() > _MAX_ERROR_DEG + 6 * error_deg
+    if turned or np.abs(change.real).max() > _MOST_LEVEL_CHANGE:
+        raise AlignmentError("the reference is unsteady")
+    if np.abs(delays).max() > _MOST_NEW_DELAY:
+        raise AlignmentError("the channels' delays have changed")
+    series, levels = known.series.copy(), power.sum(axis=(1, 2))
+    series[0] += np.log(levels / levels[0]) / 2 + 1j * np.angle(early + late)
+    return Alignment(
+        known.lags, known.fractions + delays, series, float(np.hypot(known.error_deg, error_deg))
+    )
 
 
 def _lags(samples: Samples, low: float, high: float) -> Integers:

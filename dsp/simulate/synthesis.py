@@ -119,6 +119,17 @@ class _Transmitter:
         return self._response * np.fft.fft(wave)[self._kept].astype(np.complex64)
 
 
+def _within(emitter: Emitter, center_hz: float, rate_hz: float) -> Emitter:
+    """Return the part of a noise-like emitter that lies in the band, if it runs over an edge."""
+    middle_hz, half_hz = emitter.frequency_hz, emitter.bandwidth_hz / 2
+    low = max(middle_hz - half_hz, center_hz - rate_hz / 2)
+    high = min(middle_hz + half_hz, center_hz + rate_hz / 2)
+    cut = abs(middle_hz - center_hz) + half_hz > rate_hz / 2 and low < high
+    if not cut or emitter.kind != "noise" or emitter.file or emitter.hop_hz:
+        return emitter
+    return replace(emitter, frequency_hz=(low + high) / 2, bandwidth_hz=high - low)
+
+
 def render(
     emitters: Sequence[Emitter],
     antenna: Antenna,
@@ -129,7 +140,8 @@ def render(
     recordings: Mapping[Path, Recorded] | None = None,
     landscape: Landscape | None = None,
 ) -> Iterator[Samples]:
-    """Yield blocks without end. Emitters whose centre is outside the band are not heard."""
+    """Yield blocks without end. Of emitters outside the band, only noise may reach into it."""
+    emitters = [_within(one, center_hz, sample_rate_hz) for one in emitters]
     rng = np.random.Generator(np.random.SFC64(seed))
     transmitters = [
         _Transmitter(

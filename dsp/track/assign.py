@@ -79,6 +79,10 @@ class Tracks:
         self._tidy(measured[0].start_s)
         return [track.root for track in taken if track]
 
+    def interrupt(self) -> None:
+        """Note a retune. What is heard next has not hopped there from what was heard last."""
+        self._recent = dict.fromkeys(filter(_hops, self._recent))
+
     def _on_frequency(self, measured: Sequence[Measurement]) -> list[list[Track]]:
         """Return the tracks whose last channel each detection may be on."""
         heard = np.array([(one.frequency_hz, one.bandwidth_hz) for one in measured])

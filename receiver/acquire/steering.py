@@ -2,12 +2,13 @@
 
 import threading
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from math import inf
 
 from dsp.errors import InputError
-from receiver.model.tuning import Tuning
-from receiver.wire.heimdall.control import control, nearest_gain_db
+from receiver.model.tuning import Tuning, in_steps
+from receiver.wire.heimdall.control import Orders, control, nearest_gain_db
 from receiver.wire.heimdall.frames import Header
 
 _RETRY_S = 2.0
@@ -16,13 +17,18 @@ _NEVER_READY_S = 30.0
 # A command takes effect behind the frames that are already on their way.
 _EFFECT_S, _EFFECT_FRAMES = 3.0, 6
 _SAME_HZ, _DETOUR_HZ = 1e3, 10_000
+# Version 2 waits after each retune, in case a user is scrolling. It cannot be asked for how long.
+_USUAL_DELAY_MS, _SCAN_DELAY_MS = 3000, 100
+_CLOSING_S = 1.0
 
 
 class Steering:
     """Commands go out from a thread, because frames must be taken while they are answered."""
 
-    def __init__(self, address: tuple[str, int], tuning: Tuning) -> None:
-        self._address = address
+    def __init__(self, address: tuple[str, int], tuning: Tuning, *, scans: bool = False) -> None:
+        self._address, self._scans = address, scans
+        self._hurried = self._spread = False
+        """Whether this has shortened version 2's delay, and put its tuners side by side."""
         self.allowed = tuning != Tuning()
         """Whether the config lets the station use the control port."""
         self.wanted = self._working = tuning
@@ -38,9 +44,19 @@ class Steering:
         """Note a new session, with a firmware that may have restarted."""
         self._sent = None if self.allowed else self.wanted
         self._center_hz: float | None = None
+        self._delay_due = self._scans
         self._ready_at = time.monotonic()
         self._awaited = False
         self._waited_s, self._waited_frames = 0.0, 0
+
+    def close(self, gain_db: float | None) -> None:
+        """Put back what a scan has changed: the delay, the tuners' mode and the station's gain."""
+        if self._hurried:
+            wait([self._job[1]] if self._job else [], _CLOSING_S)
+            gain_db = None if gain_db == self.wanted.gain_db else gain_db
+            orders = Orders([], gain_db, False if self._spread else None, _USUAL_DELAY_MS)
+            with suppress(OSError, ValueError):
+                control(self._address, 2, 0, orders, _CLOSING_S)
 
     def ask(self, tuning: Tuning) -> None:
         """Want a tuning. It is sent even if it is the last one, which may have been undone."""
@@ -105,12 +121,16 @@ class Steering:
     def _shows(self, header: Header) -> bool:
         """Say whether a frame has the tuning that was sent."""
         sent = self._sent or self.wanted
-        center_hz, gain_db = sent.center_hz, sent.gain_db
-        if center_hz and not self._is_at(header, center_hz):
+        if sent.center_hz and not self._is_at(header, sent.center_hz):
             return False
-        if gain_db is not None and not abs(header.gain_db - nearest_gain_db(gain_db)) < 0.05:
+        if not self._has_gain(header, sent):
             return False
-        return not header.unusable
+        return not header.unusable and bool(header.tuners_hz) == sent.side_by_side
+
+    @staticmethod
+    def _has_gain(header: Header, tuning: Tuning) -> bool:
+        gain_db = tuning.gain_db
+        return gain_db is None or abs(header.gain_db - nearest_gain_db(gain_db)) < 0.05
 
     def _say(self, text: str, seconds: float = _NOTICE_S) -> None:
         self._notice, self._notice_until = text, time.monotonic() + seconds
@@ -122,6 +142,7 @@ class Steering:
         error = job.exception()
         if error is None:
             self._sent = self._working = tuning
+            self._delay_due = False
             self._awaited, self._waited_s, self._waited_frames = True, 0.0, 0
             self.refusal, self._notice_until = "", 0.0
         elif isinstance(error, InputError):
@@ -142,22 +163,34 @@ class Steering:
         """
         if not (center_hz := self.wanted.center_hz):
             return []
+        *steps_hz, target_hz = map(round, in_steps(header.center_hz, center_hz))
+        if self.wanted.side_by_side or header.tuners_hz:  # Leaving that mode always calibrates.
+            return [*steps_hz, target_hz]
         if self._is_at(header, center_hz):
             if calibrated:
                 return []
             self._nudge_hz = 1 - self._nudge_hz if header.version == 1 else 0
-        target_hz = round(center_hz) + self._nudge_hz
+        target_hz += self._nudge_hz
         if header.version == 2 and abs(header.center_hz - target_hz) < _DETOUR_HZ / 2:
             return [target_hz + _DETOUR_HZ * (1 if target_hz < 1e9 else -1), target_hz]
-        return [target_hz]
+        return [*steps_hz, target_hz]
 
     def _send(self, header: Header, route_hz: list[int]) -> None:
         tuning, job = self.wanted, Future[None]()
-        self._job = tuning, job
+        self._job, spread = (tuning, job), tuning.side_by_side
+        hurry = self._delay_due and header.version == 2
+        self._hurried, self._spread = self._hurried or hurry, self._spread or spread
+        orders = Orders(
+            route_hz,
+            # A scan asks for the gain at every look, and version 1 is slow to take it.
+            None if self._scans and self._has_gain(header, tuning) else tuning.gain_db,
+            spread if spread != bool(header.tuners_hz) else None,
+            _SCAN_DELAY_MS if hurry else None,
+        )
 
         def work() -> None:
             try:
-                control(self._address, header.version, header.channels, route_hz, tuning.gain_db)
+                control(self._address, header.version, header.channels, orders)
                 job.set_result(None)
             except (OSError, ValueError) as error:
                 job.set_exception(error)

@@ -5,12 +5,14 @@ import time
 from importlib.resources import files
 from math import atan2, cos, degrees, hypot, radians, sin
 from pathlib import Path
+from typing import Any
 
 from dsp.geometry import difference
 from dsp.simulate.propagation import Route
 from receiver.acquire.scene import load_scene
 from receiver.calibrate.sweep import calibrate_sweep
 from receiver.config import Config, load_config
+from receiver.config.rewrite import with_changes
 from receiver.files.sweep import write_sweep
 from receiver.model.fix import Fix
 from receiver.model.geodesy import Place, bearing_and_range, destination
@@ -129,24 +131,43 @@ class Demo:
         return bearing_and_range(fix.place, destination(_TOWN, *where))[1] if fix.place else None
 
 
-class HuntDemo:
-    """An uncalibrated car, whose position comes from the simulator."""
+class SceneDemo:
+    """One uncalibrated station, on one of the scenes that come with Gonio."""
 
-    def __init__(self, folder: Path) -> None:
-        scene, path = folder / "car-scene.toml", folder / "car.toml"
-        scene.write_bytes((files("configs") / "scenes" / "hunt.toml").read_bytes())
-        self._simulation, token = load_scene(scene), secrets.token_urlsafe(9)
+    def __init__(self, folder: Path, name: str, page: str, changes: dict[str, Any]) -> None:
+        scene, path = folder / f"{name}-scene.toml", folder / f"{name}.toml"
+        scene.write_bytes((files("configs") / "scenes" / f"{page}.toml").read_bytes())
+        self._simulation, token = load_scene(scene, tunable=True), secrets.token_urlsafe(9)
         text = _CONFIG.format(
-            name="car",
+            name=name,
             heading=0.0,
             place=self._simulation.place((0, 0)),
             positions=self._simulation.positions_m.tolist(),
             epoch_ns=time.time_ns(),
             endpoint=f"tcp://127.0.0.1:{free_port(5556)}",
-        ).replace("[array]", "mobile = true\n[array]")
-        path.write_text(text + _WEB.format(port=(port := free_port(8090)), token=token, peers=[]))
+        )
+        text += _WEB.format(port=(port := free_port(8090)), token=token, peers=[])
+        path.write_text(with_changes(text, changes))
         self.stations = [(load_config(path), path)]
-        self.url = f"http://127.0.0.1:{port}/hunt#token={token}"
+        self.url = f"http://127.0.0.1:{port}/{page}#token={token}"
+
+
+class SurveyDemo(SceneDemo):
+    """A station that sweeps a range, in which an intruder appears."""
+
+    def __init__(self, folder: Path) -> None:
+        known = {"Beacon": 432.45e6, "Repeater": 438.8e6, "PMR 5": 446.05625e6}
+        watches = [{"name": name, "frequency_hz": hertz} for name, hertz in known.items()]
+        super().__init__(
+            folder, "roof", "survey", {"source.scan_hz": "420M:450M", "watch": watches}
+        )
+
+
+class HuntDemo(SceneDemo):
+    """A car, whose position comes from the simulator."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder, "car", "hunt", {"station.mobile": True})
 
     def miss_m(self, fix: Fix) -> float | None:
         """Return how far a fix is from its emitter."""

@@ -11,12 +11,13 @@ from calib_store import Calibration
 from calib_store.calibration import nearest
 from dsp.doa.wiring import judge, wirings
 from dsp.errors import InputError
-from dsp.geometry import SPEED_OF_LIGHT_M_S, aperture_m, line_axis_deg, steering
+from dsp.geometry import SPEED_OF_LIGHT_M_S, line_axis_deg, steering
 from dsp.kernels import BUILD, SLOWER
 from dsp.types import Complexes, Kind, Reals
 from receiver.acquire.sources.feed import Feed, open_feed
 from receiver.check.host import highest_rate_hz
 from receiver.config import Config
+from receiver.config.array import Array
 from receiver.config.source import SoapySource, driver_of
 from receiver.link.links import Links
 from receiver.model.block import Block
@@ -72,7 +73,7 @@ def examine(
     if doubt := config.array.implausibility([block.center_hz]):
         yield Finding("FAIL", "spacing", doubt)
     else:
-        yield _spacing(config.array.positions, block.center_hz + block.sample_rate_hz / 2)
+        yield _spacing(config.array, block.center_hz + block.sample_rate_hz / 2)
     calibration = nearest(calibrations, block.center_hz)
     yield _calibration(calibration, block.center_hz)
     yield _speed(config, block)
@@ -179,14 +180,13 @@ def _alignment(status: Status) -> Finding:
     )
 
 
-def _spacing(positions_m: Reals, frequency_hz: float) -> Finding:
-    wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
-    distances = np.sort(np.linalg.norm(positions_m[:, None] - positions_m, axis=-1))
-    spacing, aperture = distances[:, 1].max() / wavelength_m, aperture_m(positions_m) / wavelength_m
+def _spacing(array: Array, frequency_hz: float) -> Finding:
+    lowest_hz, highest_hz = array.suited_hz
+    spacing = array.widest_gap_m * frequency_hz / SPEED_OF_LIGHT_M_S
     text = f"neighbours are {spacing:.2f} wavelengths apart"
-    if spacing > 0.505:
+    if frequency_hz > highest_hz:
         return Finding("warn", "spacing", f"{text}; above 0.5, directions can be mistaken")
-    if aperture < 0.2:
+    if frequency_hz < lowest_hz:
         return Finding("warn", "spacing", f"{text}; so small an array magnifies every error")
     return Finding("ok", "spacing", text)
 

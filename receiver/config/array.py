@@ -68,6 +68,22 @@ class Array(Struct, frozen=True):
             return as_positions(self.positions_m or [])
         return geometry.rotated(shape, -self.offset_deg) if self.offset_deg else shape
 
+    @property
+    def widest_gap_m(self) -> float:
+        """The greatest distance from an element to its nearest neighbour."""
+        positions = self.positions
+        return float(np.sort(np.linalg.norm(positions[:, None] - positions, axis=-1))[:, 1].max())
+
+    @property
+    def suited_hz(self) -> tuple[float, float]:
+        """The band in which it is neither too small for good bearings, nor too large.
+
+        Under a fifth of a wavelength, an array magnifies every error. With neighbours over half a
+        wavelength apart, one direction can be mistaken for another.
+        """
+        light = geometry.SPEED_OF_LIGHT_M_S
+        return 0.2 * light / geometry.aperture_m(self.positions), 0.505 * light / self.widest_gap_m
+
     def implausibility(self, frequencies_hz: Iterable[float]) -> str:
         """Return why the array makes no sense at any of these frequencies, if that is so."""
         positions, hertz = self.positions, np.sort(list(frequencies_hz))

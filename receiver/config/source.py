@@ -15,6 +15,11 @@ Text = Annotated[str, Meta(min_length=1, max_length=500, pattern=r"\A[^\x00]*\Z"
 Index = Annotated[int, Meta(ge=0, le=255)]
 
 
+# It is a list, because msgspec 0.23 crashes on a union of a bounded number and a tuple.
+_Range = Annotated[list[Frequency], Meta(min_length=2, max_length=2)]
+_WIDEST_SCAN_HZ = 10e9
+
+
 class _Source(Struct, frozen=True, kw_only=True, tag_field="kind"):
     pass
 
@@ -23,17 +28,43 @@ class Tunable(_Source, frozen=True, kw_only=True):
     """A source that the station can retune."""
 
     center_hz: Frequency | None = None
-    scan_hz: list[Frequency] = []
-    dwell_s: Annotated[float, Meta(gt=0, le=86400)] = 1.0
+    scan_hz: list[Frequency | _Range] = []
+    dwell_s: Annotated[float, Meta(gt=0, le=86400)] | None = None
 
     def __post_init__(self) -> None:
         if self.center_hz and self.scan_hz:
             raise ValueError("give center_hz or scan_hz, not both")
+        if any(low >= high for low, high in self.ranges_hz):
+            raise ValueError("scan_hz must give the lower frequency of each range first")
+        if sum(high - low for low, high in self.ranges_hz) > _WIDEST_SCAN_HZ:
+            raise ValueError(f"scan_hz may span at most {_WIDEST_SCAN_HZ / 1e9:g} GHz")
+
+    @property
+    def entries(self) -> list[float | tuple[float, float]]:
+        """The scan's tunings and ranges, in its order."""
+        return [(one[0], one[1]) if isinstance(one, list) else one for one in self.scan_hz]
+
+    @property
+    def ranges_hz(self) -> list[tuple[float, float]]:
+        """The entries of the scan that are ranges, and not single tunings."""
+        return [one for one in self.entries if isinstance(one, tuple)]
+
+    @property
+    def scans(self) -> bool:
+        """Whether it goes from tuning to tuning."""
+        return len(self.scan_hz) > 1 or bool(self.ranges_hz)
+
+    @property
+    def named_hz(self) -> list[float]:
+        """The centre; or the scan's tunings, and both ends of its ranges."""
+        entries = (one if isinstance(one, tuple) else (one,) for one in self.entries)
+        return [self.center_hz] if self.center_hz else [end for one in entries for end in one]
 
     @property
     def first_hz(self) -> float | None:
         """The frequency to start on."""
-        return self.scan_hz[0] if self.scan_hz else self.center_hz
+        first = self.entries[0] if self.scan_hz else self.center_hz
+        return sum(first) / 2 if isinstance(first, tuple) else first
 
 
 class ZmqSource(_Source, frozen=True, kw_only=True, tag="zmq"):

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from msgspec import Meta, Struct, convert, field, structs, to_builtins
 
 from calib_store import Calibration, load
@@ -46,6 +47,7 @@ class Station(Struct, frozen=True):
     longitude_deg: Annotated[float, Meta(ge=-180, le=180)] | None = None
     mobile: bool = False
     deemphasis_us: Literal[50, 75] | None = None
+    dbm_offset_db: Annotated[float, Meta(ge=-200, le=200)] | None = None
 
     @property
     def usual_deemphasis_us(self) -> int:
@@ -249,7 +251,7 @@ class Config(Struct, frozen=True):
         if isinstance(reference, NoiseReference) and radio.gain_db is None and reference.gain_db:
             raise ValueError("alignment.gain_db needs source.gain_db, to go back to")
         if isinstance(reference, PilotReference):
-            for center_hz in radio.scan_hz or [radio.center_hz or 0]:
+            for center_hz in radio.named_hz:
                 reference.require_within(center_hz, radio.sample_rate_hz)
 
     @property
@@ -317,13 +319,24 @@ class Config(Struct, frozen=True):
     @property
     def centers_hz(self) -> list[float]:
         """The frequencies that the source names."""
-        named = getattr(self.source, "scan_hz", None) or [getattr(self.source, "center_hz", None)]
+        named = getattr(self.source, "named_hz", [getattr(self.source, "center_hz", None)])
         return [one for one in named if one]
 
     def require_plausible(self, name: object) -> None:
-        """Raise `InputError` if the array makes no sense at a frequency that the source names."""
-        for center_hz in self.centers_hz:
+        """Raise `InputError` if the array makes no sense at a frequency that the source names.
+
+        A sweep reports signals wherever it goes, so one frequency that makes sense is enough.
+        """
+        if self.sweeps:
+            ends_hz = min(self.centers_hz), max(self.centers_hz)
+            self.array.require_plausible(np.geomspace(*ends_hz, 20), name)
+        for center_hz in () if self.sweeps else self.centers_hz:
             self.array.require_plausible([center_hz], name)
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether the source scans a range."""
+        return isinstance(self.source, Tunable) and bool(self.source.ranges_hz)
 
     def beside_watched(self, center_hz: float) -> float:
         """Return the nearest tuning that keeps the radio's DC spike out of the watched channels."""
@@ -337,7 +350,9 @@ class Config(Struct, frozen=True):
         if not isinstance(spec, Tunable):
             return spec
         center_hz = spec.center_hz and self.beside_watched(spec.center_hz)
-        scan_hz = [self.beside_watched(one) for one in spec.scan_hz]
+        scan_hz = [
+            one if isinstance(one, list) else self.beside_watched(one) for one in spec.scan_hz
+        ]
         return structs.replace(spec, center_hz=center_hz, scan_hz=scan_hz)
 
     def load_spurs(self) -> list[Spur]:
@@ -381,6 +396,8 @@ def load_config(path: Path, text: str | None = None) -> Config:
         ]:
             if isinstance(data.setdefault(table, {}), dict):
                 data[table].setdefault(key, value)
+        if isinstance(source := data["source"], dict) and isinstance(source.get("scan_hz"), tuple):
+            source["scan_hz"] = [source["scan_hz"]]  # One range needs no brackets.
         if isinstance(data.get("history"), dict):
             data["history"].setdefault("file", str(state_path(path, "history.sqlite")))
 

@@ -14,7 +14,7 @@ from receiver.history.database import Database
 MINUTE_NS = 60 * 10**9
 FULL = 0.9
 """The share of `max_bytes` from which entries are deleted."""
-_ENTRIES = "transmissions", "fixes", "alerts", "outages"
+_ENTRIES = "transmissions", "fixes", "alerts", "outages", "observations"
 _TIMES = dict.fromkeys(_ENTRIES, "end_ns") | {
     "emitters": "last_ns",
     "occupancy": f"slot_ns + {schema.SLOT_NS - 1}",  # A sum outlasts all that it counts.

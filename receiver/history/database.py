@@ -188,13 +188,12 @@ class Database:
             raise HistoryError(
                 f"{self.name}: has version {self.version}; this Gonio is too old for it"
             )
-        if create and self.version == 1:
+        if create and self.version < schema.VERSION:
             with self.transaction():
-                for name, kind in schema.ADDED.items():
-                    self.run(f"ALTER TABLE transmissions ADD COLUMN {name} {kind}")
-                self.run(f"CREATE {schema.FORMER_NAMES}")
-                self.run("UPDATE gonio SET version = 2")
-            self.version = 2
+                for version in range(self.version + 1, schema.VERSION + 1):
+                    for statement in schema.upgrade(version):
+                        self.run(statement)
+            self.version = schema.VERSION
 
 
 def _open_file(path: Path, write: bool) -> Any:

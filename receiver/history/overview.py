@@ -3,8 +3,11 @@
 from collections import Counter
 from typing import Any
 
-from receiver.history import query, schema
+import numpy as np
+
+from receiver.history import observations, query, schema
 from receiver.history.database import Database
+from receiver.history.period import read_period
 from receiver.pipeline.summary import span_ns
 
 _MOST_MARKS, _COLUMNS, _MOST_CELLS = 10_000, 144, 20_000
@@ -38,15 +41,28 @@ def overview(database: Database, wanted: query.Filter) -> dict[str, Any]:
         )
         rose[int(bearing_deg % 360 // schema.SECTOR_DEG)] += within_s
         busy[schema.raster(hertz) * schema.CHANNEL_HZ] += within_s
+    # A channel's share is of the time for which it was observed, where that is known.
+    period = read_period(database, wanted.since_ns, wanted.until_ns, query.FOREVER_NS, ())
+    unknown_s = _unknown_s(database, wanted)
+    watches = period.watches(np.array(list(busy), float))
+    shares = [
+        (hertz, min(on_s / (watch.observed_s + unknown_s or until_s - since_s), 1))
+        for (hertz, on_s), watch in zip(busy.items(), watches, strict=True)
+    ]
     return {
         "marks": sorted(marks, key=lambda mark: mark[5])[-_MOST_CELLS:],
         "summed": summed,
         "count": sum(mark[4] for mark in marks),
         "rose_s": rose,
-        "occupancy": [
-            (hertz, min(on_s / (until_s - since_s), 1)) for hertz, on_s in busy.most_common(500)
-        ],
+        "occupancy": sorted(shares, key=lambda pair: -pair[1])[:500],
     }
+
+
+def _unknown_s(database: Database, wanted: query.Filter) -> float:
+    """Return how much of a time is from an older release, which stored no observations."""
+    first_ns = (observations.span_ns(database, 0, query.FOREVER_NS) or [wanted.until_ns])[0]
+    oldest_ns = database.value("SELECT min(end_ns) FROM transmissions") or first_ns
+    return max(min(first_ns, wanted.until_ns) - max(oldest_ns, wanted.since_ns), 0) / 1e9
 
 
 def _sums(database: Database, wanted: query.Filter) -> list[tuple[Any, ...]]:

@@ -5,7 +5,7 @@ from typing import Any
 from receiver.model.messages import Transmission
 from receiver.pipeline.summary import span_ns
 
-VERSION = 2
+VERSION = 3
 CHANNEL_HZ, SLOT_NS, SECTOR_DEG = 12_500, 300 * 10**9, 10
 LONG_NS = 60 * 10**9
 """Longer transmissions have an index of their own, so that a search by time stays short."""
@@ -37,11 +37,23 @@ _MESSAGE = {
     "channel": _TEXT,
     "flags": _TEXT,
 }
-ADDED = {"hops_hz": _TEXT, "period_s": _REAL, "pulse_s": _REAL, "bearings": _TEXT}
+_ADDED_IN = {
+    2: {"hops_hz": _TEXT, "period_s": _REAL, "pulse_s": _REAL, "bearings": _TEXT},
+    3: {"level_dbfs": _REAL},
+}
+ADDED = _ADDED_IN[2] | _ADDED_IN[3]
 """The columns that version 1 lacks. The writer adds them, and a reader takes them as empty."""
 COLUMNS = _MESSAGE | {"start_ns": _WHOLE, "end_ns": _WHOLE, "raster": _WHOLE} | ADDED
 _DECLARED = ", ".join(f"{name} {kind}" for name, kind in COLUMNS.items())
-FORMER_NAMES = "TABLE former_names (former TEXT PRIMARY KEY, station TEXT)"
+_TABLES_IN = {
+    2: ["TABLE former_names (former TEXT PRIMARY KEY, station TEXT)"],
+    3: [
+        "TABLE observations (station TEXT, start_ns BIGINT, end_ns BIGINT, "
+        "elapsed_s DOUBLE PRECISION, cell_hz DOUBLE PRECISION, folded BIGINT, content BYTEA)",
+        "INDEX observations_by_time ON observations (end_ns)",
+        "INDEX unfolded ON observations (folded)",
+    ],
+}
 
 TABLES = [
     "TABLE gonio (version BIGINT)",
@@ -61,7 +73,8 @@ TABLES = [
     "INDEX fixes_by_time ON fixes (end_ns)",
     "TABLE alerts (end_ns BIGINT, frequency_hz DOUBLE PRECISION, message TEXT)",
     "INDEX alerts_by_time ON alerts (end_ns)",
-    FORMER_NAMES,
+    *_TABLES_IN[2],
+    *_TABLES_IN[3],
 ]
 AGES = [
     "TABLE IF NOT EXISTS running (seconds DOUBLE PRECISION)",
@@ -78,9 +91,22 @@ def raster(frequency_hz: float) -> int:
     return round(frequency_hz / CHANNEL_HZ)
 
 
+def upgrade(version: int) -> list[str]:
+    """Return the statements that bring the version before up to this one."""
+    columns = _ADDED_IN[version].items()
+    return [
+        *(f"ALTER TABLE transmissions ADD COLUMN {name} {kind}" for name, kind in columns),
+        *(f"CREATE {table}" for table in _TABLES_IN[version]),
+        f"UPDATE gonio SET version = {version}",
+    ]
+
+
 def keys(version: int) -> str:
     """Return what to select for `from_row`."""
-    return ", ".join([*_MESSAGE, *(ADDED if version > 1 else ["NULL"] * len(ADDED))])
+    added = (
+        name if since <= version else "NULL" for since, some in _ADDED_IN.items() for name in some
+    )
+    return ", ".join([*_MESSAGE, *added])
 
 
 def to_row(one: Transmission) -> tuple[Any, ...]:
@@ -89,7 +115,7 @@ def to_row(one: Transmission) -> tuple[Any, ...]:
     added = one.hops_hz and " ".join(map(str, one.hops_hz)), one.period_s, one.pulse_s
     bearings = one.bearings and " ".join(f"{time_s}:{deg}" for time_s, deg in one.bearings)
     place = *span_ns(one), raster(one.frequency_hz)
-    return (*values[:-1], " ".join(one.flags), *place, *added, bearings)
+    return (*values[:-1], " ".join(one.flags), *place, *added, bearings, one.level_dbfs)
 
 
 def from_row(row: tuple[Any, ...]) -> Transmission:

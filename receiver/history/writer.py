@@ -8,15 +8,16 @@ from math import inf
 import msgspec
 from msgspec.structs import replace
 
-from receiver.history import ages, schema
+from receiver.history import ages, observations, schema
 from receiver.history.database import Database, HistoryError, RefusedError
 from receiver.history.query import ongoing, own_name
 from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Status, Transmission
+from receiver.model.observation import Observation
 from receiver.pipeline.summary import span_ns
 from receiver.text.environment import one_line
 
-Entry = Transmission | Status | Fix | Alert
+Entry = Transmission | Status | Fix | Alert | Observation
 
 _HEARTBEAT_NS = 60 * 10**9
 _ABANDONED_NS = 30 * 10**9  # A transmission that has had no report for this long is over.
@@ -131,6 +132,9 @@ class Writer:
         for entry in entries:
             if isinstance(entry, Fix | Alert):
                 self._note(entry)
+            elif isinstance(entry, Observation):
+                observations.store(self._database, entry)
+                self._stored_ns.append(entry.end_ns)
             elif isinstance(entry, Status):
                 if self._status(entry):
                     changed[entry.station] = entry.time_ns

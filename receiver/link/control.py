@@ -12,7 +12,7 @@ from receiver.config.source import Frequency, Gain
 from receiver.link.links import Links
 from receiver.model.messages import Status
 
-MAX_REQUEST_BYTES = 4096
+MAX_REQUEST_BYTES, MOST_HEARD = 1 << 16, 3000
 _RETUNE_S = 30.0
 
 
@@ -24,6 +24,10 @@ class Request(msgspec.Struct, forbid_unknown_fields=True):
     check_alignment: bool = False
     vet_hz: list[Frequency] = []
     """Refuse if one of these is beyond the radio's range, and change nothing."""
+    resume: bool = False
+    """Take a scan up again."""
+    heard: list[tuple[float, float]] = []
+    """The frequency and width of signals that a scan has found, so that it returns to them."""
 
 
 class Reply(msgspec.Struct):
@@ -95,6 +99,16 @@ def retune(links: Links, center_hz: float | None, gain_db: float | None) -> Stat
                 raise TimeoutError(f"the station took the tuning, but {state or 'has stopped'}")
             time.sleep(0.1)
             reply = remote.ask(Request())
+
+
+def resume_scan(links: Links) -> None:
+    """Have a station take its scan up again."""
+    with Remote(links) as remote:
+        reply = remote.ask(Request(resume=True))
+    if reply is None:
+        raise InputError(f"{links.path}: no station with this config is running for this user")
+    if reply.refusal:
+        raise InputError(f"{links.path}: {reply.refusal}")
 
 
 def require_tunable(links: Links, centers_hz: list[float]) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dsp.clipping import rail
 from dsp.packed import unpack
 from dsp.types import Samples
+from receiver.model.tuning import Look
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Block:
     """The middle part of the band, in which the channels are known to be aligned."""
     skew: bytes = b""
     """What is still to be undone of a radio's alignment; see `dsp.align.skew`."""
+    look: Look | None = None
+    """While the station scans, the look that it belongs to."""
 
     @property
     def length(self) -> int:
@@ -49,6 +52,7 @@ class Block:
             and self.sample_rate_hz == last.sample_rate_hz
             and self.samples.dtype == last.samples.dtype
             and self.skew == last.skew
+            and self.look == last.look
         )
 
     def unpacked(self) -> "Block":

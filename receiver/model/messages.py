@@ -41,6 +41,7 @@ class Bearing(Struct, kw_only=True):
     channel: str | None = None
     withheld: str | None = None
     sigma_heading_deg: float | None = None
+    level_dbfs: float | None = None
 
 
 class Withheld(Bearing, kw_only=True):
@@ -97,6 +98,16 @@ class BeaconState(Struct, kw_only=True):
     misfit: float | None = None
 
 
+class Scan(Struct, kw_only=True):
+    """How a scan is getting on."""
+
+    ranges_hz: list[tuple[float, float]]
+    held: bool = False
+    passes: int = 0
+    pass_s: float | None = None
+    suited_hz: tuple[float, float] | None = None
+
+
 class Status(Struct, kw_only=True):
     """The station's health, once a second. Counts run from the start of their stage."""
 
@@ -134,6 +145,7 @@ class Status(Struct, kw_only=True):
     history_fault: str = ""
     shedding: bool = False
     position_source: str | None = None
+    scan: Scan | None = None
 
 
 class Music(Struct, kw_only=True):
@@ -147,7 +159,7 @@ class Music(Struct, kw_only=True):
 
 
 class Spectrum(Struct, kw_only=True):
-    """The band and its noise floor, at most five times a second."""
+    """The band and its noise floor: at most five times a second, and for each look of a scan."""
 
     topic: ClassVar[bytes] = b"spectrum"
 
@@ -159,6 +171,8 @@ class Spectrum(Struct, kw_only=True):
     power_db: list[float]
     floor_db: list[float]
     music: list[Music] = field(default_factory=list)
+    dbfs_offset_db: float = 0.0
+    scanned: bool = False
 
 
 class Alert(Struct, kw_only=True):

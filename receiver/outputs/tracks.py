@@ -53,6 +53,8 @@ class Tracks:
     def __init__(self) -> None:
         self._tracks: dict[int, Track] = {}
         self._published = 0
+        self.revisit_s = 0.0
+        """How long a scan takes to come back to a signal."""
 
     def __iter__(self) -> Iterator[Track]:
         """Yield them in order of frequency."""
@@ -82,4 +84,5 @@ class Tracks:
             self._tracks = self._tracks if published >= self._published else {}
             self._published = published
         recent = sorted(self._tracks.values(), key=lambda track: track.heard_s)[-_MOST:]
-        self._tracks = {one.number: one for one in recent if now_s - one.heard_s < FORGET_S}
+        kept_s = FORGET_S + 2 * self.revisit_s
+        self._tracks = {one.number: one for one in recent if now_s - one.heard_s < kept_s}

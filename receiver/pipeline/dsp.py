@@ -25,9 +25,9 @@ from receiver.model.block import Block
 from receiver.model.messages import Spectrum, Status
 from receiver.pipeline.detection import detector_for
 from receiver.pipeline.findings import Findings
+from receiver.pipeline.spectrum import spectrum
 
 _TUNINGS = 64
-_SPECTRUM_POINTS = 512
 _SPECTRUM_NS = 190_000_000
 
 
@@ -45,7 +45,8 @@ class DspStage:
         self._step_end = -np.inf
         self._held: list[Findings] = []
         """Bursts that the last integration cut short. They are sent only if no other follows."""
-        self._detector, self._joiner = lru_cache(_TUNINGS)(self._make_detector), Joiner()
+        tunings = 2 if config.sweeps else _TUNINGS  # A sweep never comes back to the same one.
+        self._detector, self._joiner = lru_cache(tunings)(self._make_detector), Joiner()
         self._integrator = lru_cache(1)(self._make_integrator)
         self._center_hz = 0.0
         self.threads = 1 if config.detector.threads == "auto" else config.detector.threads
@@ -62,7 +63,7 @@ class DspStage:
         self._informed: WeakSet[Detector] = WeakSet()
         """The detectors that have these calibrations' noise."""
         self._manifold = lru_cache(len(calibrations) + 1)(self._make_manifold)
-        self._excerpt = lru_cache(_TUNINGS)(SectorModel.excerpt)
+        self._excerpt = lru_cache(4 if self._config.sweeps else _TUNINGS)(SectorModel.excerpt)
 
     def process(self, block: Block) -> Iterator[Findings | Spectrum]:
         """Yield the results of each integration that this block completes."""
@@ -150,11 +151,14 @@ class DspStage:
                 continue
             self.fault, self._held = "", []
             self._step_end = edges[1] if detector.floor.stepped else self._step_end
-            yield from self._findings(detector, detections, block)
-            if self._spectra and abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS:
+            for index, findings in enumerate(self._findings(detector, detections, block)):
+                yield findings if index else replace(findings, first=True)
+            due = abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS
+            if self._spectra and (due or (block.look and not integration.first)):
                 self._spectrum_ns = block.time_ns
                 middle = edges.mean() + self._run_start - block.first_sample
-                yield self._spectrum(detector, block, block.time_at(middle))
+                about = self._config.station.name, block, block.center_hz, block.time_at(middle)
+                yield spectrum(*about, detector.power, detector.floor.level)
 
     def _findings(
         self, detector: Detector, detections: Detections | None, block: Block
@@ -170,6 +174,8 @@ class DspStage:
             block.center_hz,
             block.sample_rate_hz,
             band.step_hz,
+            look=block.look,
+            usable_share=block.usable_share,
         )
         octave, sent = int(block.center_hz + block.sample_rate_hz / 2).bit_length(), False
         edges_hz = [max(block.center_hz + side * block.sample_rate_hz / 2, 1) for side in (-1, 1)]
@@ -212,17 +218,3 @@ class DspStage:
                         yield findings
         if not sent:
             yield empty
-
-    def _spectrum(self, detector: Detector, block: Block, time_ns: int) -> Spectrum:
-        bins = len(detector.power)
-        points = min(bins, _SPECTRUM_POINTS)
-        both = np.stack([detector.power, detector.floor.level]).reshape(2, points, -1).max(axis=2)
-        power_db, floor_db = (10 * np.log10(both + 1e-30)).round(1).tolist()
-        return Spectrum(
-            station=self._config.station.name,
-            time_ns=time_ns,
-            start_hz=block.center_hz + block.sample_rate_hz * ((1 / points - 1 / bins) - 1) / 2,
-            step_hz=block.sample_rate_hz / points,
-            power_db=power_db,
-            floor_db=floor_db,
-        )

@@ -19,6 +19,7 @@ from receiver.pipeline.estimator import Estimator
 from receiver.pipeline.findings import Findings
 from receiver.pipeline.music import MusicSpectra
 from receiver.pipeline.slips import SlipWatch
+from receiver.pipeline.stitch import Stitcher
 from receiver.pipeline.tracker import Tracker
 from receiver.pipeline.withhold import Withholder
 
@@ -54,10 +55,13 @@ class EstimateStage:
         self._integration_ns = round(config.estimator.integration_s * 1e9)
         checked = config.alignment if isinstance(config.alignment, Checked) else None
         self.slips = SlipWatch(checked.tolerance_deg) if checked else None
+        self._stitcher, self._suited_hz = Stitcher(), config.array.suited_hz
+        self._last: Findings | None = None
 
     def process(self, findings: Findings) -> Results:
         """Return the results of one integration. The bearings are in order of frequency."""
         bearings, withheld, ended = [], [], []
+        self._follow_scan(findings)
         if (seen := findings.subspaces) and (sources := findings.sources):
             sources, found = self._estimator.estimate(findings)
             every = self._messages(findings, seen, sources, found)
@@ -69,6 +73,8 @@ class EstimateStage:
             tracked = headed or [one for one in withheld if one.withheld == NO_HEADING]
             if tracked and self._headed != bool(headed):
                 self._headed, ended = bool(headed), self.flush().transmissions
+            if findings.look:
+                self._stitcher.widen(tracked, findings)
             self._tracker.take(tracked, findings.start_ns + round(1e9 / findings.step_hz))
             self._beacons.take(headed)
             # Each echo follows its direct path.
@@ -84,6 +90,12 @@ class EstimateStage:
             self._odd_gain = None
         ended += self._tracker.transmissions(findings.end_ns, self._integration_ns)
         return Results(bearings, withheld, [one for one in ended if not one.withheld])
+
+    def _follow_scan(self, findings: Findings) -> None:
+        last, self._last = self._last, findings
+        if last and findings.begins_look(last):
+            start_ns = findings.start_ns if findings.look else None
+            self._tracker.retuned(last.hears, last.end_ns, start_ns)
 
     @property
     def advice(self) -> str:
@@ -116,8 +128,14 @@ class EstimateStage:
         pose, line = self._fixed, self._search.axis_deg is not None
         reasons = self.withholder.reasons(findings, sources, found)
         passed = np.array([reason is None for reason in reasons])
-        in_doubt = self.slips is not None and self.slips.in_doubt(
-            findings.end_ns, sources.frequency_hz[passed], found.misfit[passed]
+        look = findings.look
+        swept = bool(look and look.swept)  # Each look of a sweep has a check of its own.
+        in_doubt = (
+            self.slips is not None
+            and not swept
+            and self.slips.in_doubt(
+                findings.end_ns, sources.frequency_hz[passed], found.misfit[passed]
+            )
         )
         sector, azimuth, rows = found.sector, found.azimuth_deg, found.subspace
         unmeasured = sector < 0
@@ -131,6 +149,9 @@ class EstimateStage:
             "outside_calibration": unmeasured & bool(model),
             "echo": sources.direct >= 0,
         }
+        if swept:
+            doubts["array_too_small"] = sources.frequency_hz < self._suited_hz[0]
+            doubts["array_too_large"] = sources.frequency_hz > self._suited_hz[1]
         if findings.stepped:  # What lasts all through the integration is no click.
             length_ns = np.ptp(sources.samples, axis=1) * 1e9 / findings.sample_rate_hz
             doubts["gain_step"] = length_ns < 0.9 * self._integration_ns
@@ -166,6 +187,7 @@ class EstimateStage:
             (10 * np.log10(found.snr + 1e-30)).round(2),
             found.misfit.round(5),
             found.calibration_deg,
+            (10 * np.log10(sources.power + 1e-30) + (look.attenuation_db if look else 0)).round(1),
         ]
         messages = [
             (Withheld if reasons[row] else Bearing)(
@@ -191,6 +213,7 @@ class EstimateStage:
                 longitude_deg=pose.longitude_deg,
                 channel=channels[row],
                 withheld=reasons[row],
+                level_dbfs=level_dbfs,
             )
             for row, (
                 length_s,
@@ -204,6 +227,7 @@ class EstimateStage:
                 snr_db,
                 misfit,
                 calibration_deg,
+                level_dbfs,
             ) in enumerate(np.array(columns, float).T.tolist())
         ]
         if self.pose_at:

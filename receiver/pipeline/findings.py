@@ -1,10 +1,13 @@
 """What passes from the DSP stage to the estimator."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from dsp.array.model import SectorModel
 from dsp.doa.subspace import Sources, Subspaces
+from dsp.thresholds import CHANNEL_BINS
 from dsp.types import Matrices
+from receiver.model.tuning import Look
 
 
 @dataclass(frozen=True)
@@ -31,3 +34,20 @@ class Findings:
     """The station is short of time, so echoes are not to be fitted."""
     model: SectorModel | None = None
     """The calibration at this tuning. So the estimator needs no file, and changes over in step."""
+    look: Look | None = None
+    usable_share: float = 1.0
+    first: bool = False
+    """Whether it is the first of its integration. Each calibration's band has one of its own."""
+
+    def begins_look(self, last: "Findings") -> bool:
+        """Say whether a scan has gone on to another look since, or has begun or stopped."""
+        gap_ns = abs(self.start_ns - last.end_ns) if self.first and self.look else 0
+        return self.look != last.look or gap_ns > self.end_ns - self.start_ns
+
+    def hears(self, frequency_hz: Any) -> Any:
+        """Say whether signals would be found whole. A scan stays clear of its edges and its DC."""
+        away = abs(frequency_hz - self.center_hz) / self.sample_rate_hz
+        if not self.look:
+            return away < self.usable_share / 2
+        clear = CHANNEL_BINS * self.step_hz / self.sample_rate_hz
+        return (away > clear / 2) & (away < self.usable_share / 2 - clear)

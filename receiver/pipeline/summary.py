@@ -105,7 +105,7 @@ class Summary:
         self.reports, self._on_air_ns, self._transmissions = 0, 0, 1
         self._directions: list[_Direction] = []
         self._channels: list[_Channel] = []
-        self._time_s = self._snr = 0.0
+        self._time_s = self._snr = self._power = 0.0
         self.hops = False
         """Whether its channels are a hopper's, and not the drift or the splatter of one signal."""
         self._rhythm: dict[str, float | None] = {}
@@ -133,7 +133,11 @@ class Summary:
                 self._points, self._stride = self._points[::2], 2 * self._stride
         self._count += 1
         self._snr += length_s * 10 ** (min(bearing.snr_db, 360) / 10)
+        if bearing.level_dbfs is not None:
+            self._power += length_s * 10 ** (min(bearing.level_dbfs, 360) / 10)
         self._direction(bearing).add(bearing, length_s)
+        # A signal that a scan has not heard to its far edge is not where it seems to be.
+        length_s *= 1e-6 if "partial" in bearing.flags else 1
         for hertz in frequencies_hz:
             channel = self._channel(hertz, bearing.bandwidth_hz)
             channel.add(hertz, bearing.bandwidth_hz, length_s / len(frequencies_hz))
@@ -176,6 +180,7 @@ class Summary:
 
     def _keys(self) -> dict[str, Any]:
         channel = max(self._channels, key=attrgetter("time_s"))
+        level_dbfs = round(10 * log10(self._power / self._time_s), 1) if self._power else None
         hops_hz = sorted(round(one.frequency_hz, 1) for one in self._channels)
         return (
             max(self._directions, key=attrgetter("time_s")).keys()
@@ -189,6 +194,7 @@ class Summary:
                 "channel": channel.name,
                 "hops_hz": hops_hz if self.hops and len(hops_hz) > 1 else None,
                 "snr_db": round(10 * log10(self._snr / self._time_s + 1e-30), 2),
+                "level_dbfs": level_dbfs,
             }
         )
 

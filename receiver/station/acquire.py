@@ -26,6 +26,7 @@ from receiver.wire.sockets import private_path
 
 _QUEUE_BLOCKS = 64  # Through a socket: up to 90 MB, and 0.9 s of five channels at 2.4 MS/s.
 _PAUSE_S, _NOTICE_S = 1.0, 0.03
+_LONGEST_HOP_S = 15.0  # Until then, to tune and align is part of running a scan.
 
 
 class AcquireRunner(Runner):
@@ -35,7 +36,7 @@ class AcquireRunner(Runner):
 
     def __init__(self, links: Links, stop: Stop) -> None:
         links.config.require_plausible(links.path)
-        self._array = links.config.array
+        self._array, self._sweeps = links.config.array, links.config.sweeps
         self._implausibility = lru_cache(64)(lambda hertz: self._array.implausibility([hertz]))
         self._control = links.bind("control", zmq.REP, maxmsgsize=MAX_REQUEST_BYTES)
         self._tap = links.bind("iq", zmq.XPUB, sndhwm=_QUEUE_BLOCKS, maxmsgsize=1024)
@@ -52,7 +53,7 @@ class AcquireRunner(Runner):
         self._deskewer = Deskewer()
         self._topics: set[bytes] = set()
         self._started = self._flowing = self._tapped = self._streaming = False
-        self._pause_at = self._attend_at = 0.0
+        self._pause_at = self._attend_at = self._hop_until = 0.0
         self._mishap: tuple[str, str] | None = None
         self._asked: tuple[float | None, float | None] | None = None
 
@@ -67,7 +68,7 @@ class AcquireRunner(Runner):
             block = self._source.read(TICK_S)
             if block:
                 iq.require_finite(block)
-                if doubt := self._implausibility(block.center_hz):
+                if not self._sweeps and (doubt := self._implausibility(block.center_hz)):
                     raise iq.BadBlockError(doubt)
         except iq.BadBlockError as error:
             self._stage.reject()
@@ -95,7 +96,6 @@ class AcquireRunner(Runner):
         super().close()
 
     def _take(self, block: Block | None) -> None:
-        self._tuner.attend()
         if notice := self._tuner.notice:
             self.warn_once("scan", notice)
         trouble = self._source.trouble
@@ -106,9 +106,14 @@ class AcquireRunner(Runner):
         if block:
             self._flowing = True
             self._pause_at = time.monotonic() + _PAUSE_S + 2 * block.length / block.sample_rate_hz
-            self._forward(self._stage.process(block))
-            self._tuner.passed(block)
+            self._hop_until = time.monotonic() + _LONGEST_HOP_S
+            if block := self._tuner.passed(block):
+                self._forward(self._stage.process(block))
+            while self._tuner.spectra:
+                self.send(self._tuner.spectra.pop(0))
+            self._tuner.attend()
             return
+        self._tuner.attend()
         self._announce()
         if self._flowing and (time.monotonic() > self._pause_at or not self._source.giving):
             self._flowing = False
@@ -121,7 +126,12 @@ class AcquireRunner(Runner):
         waiting = "waiting", f"no samples from {self._source.name}"
         usual = ("running", self._tuner.notice) if self._flowing else waiting
         status.state, status.reason = self._mishap or self._source.trouble or usual
-        status.alignment = self._source.alignment()
+        status.alignment, status.scan = self._source.alignment(), self._tuner.report()
+        hopping = self._tuner.scanning and time.monotonic() < self._hop_until
+        if hopping and status.state == "aligning":
+            status.state, status.reason = "running", self._tuner.notice
+            if status.alignment:
+                status.alignment.aligned = True
 
     def _answer(self, content: bytes) -> None:
         try:
@@ -141,12 +151,21 @@ class AcquireRunner(Runner):
                 return f"{center_hz / 1e6:.9g} MHz: {error}"
         if request.check_alignment:
             self._source.check_alignment()
-        if request.center_hz and (doubt := self._implausibility(request.center_hz)):
+        if request.heard and self._tuner.schedule:
+            self._tuner.schedule.heard(request.heard)
+        if request.resume:
+            self._tuner.resume()
+            self._asked = None
+        if (
+            request.center_hz
+            and not self._sweeps
+            and (doubt := self._implausibility(request.center_hz))
+        ):
             return doubt
         if request.center_hz or request.gain_db is not None:
             self._tuner.ask(Tuning(request.center_hz, request.gain_db))
             self._asked = request.center_hz, request.gain_db
-        return self._source.refusal if self._asked and not request.vet_hz else ""
+        return self._tuner.refusal if self._asked and not request.vet_hz else ""
 
     def _forward(self, blocks: Iterable[Block]) -> None:
         for block in blocks:

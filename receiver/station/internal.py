@@ -12,6 +12,7 @@ from dsp.doa.subspace import Sources, Subspaces
 from receiver.model.block import Block
 from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Message, Spectrum, Status
+from receiver.model.tuning import Look
 from receiver.pipeline.findings import Findings
 from receiver.wire import iq
 
@@ -71,6 +72,7 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
             return msgspec.msgpack.decode(frames[1], type=_MESSAGES[topic])
         values = _DECODER.decode(frames[1])
         tables = {name: kind(**values[name]) for name, kind in _TABLES.items() if values[name]}
+        tables["look"] = msgspec.convert(values["look"], Look | None)
         findings = Findings(**values | tables)
     except (LookupError, TypeError, ValueError) as error:
         raise iq.BadBlockError(f"bad message from the stage before: {error}") from None

@@ -13,7 +13,7 @@ import zmq
 
 from receiver.files.bearing_log import BearingLog
 from receiver.history.keeper import Keeper, remembered
-from receiver.link.control import Remote, Request
+from receiver.link.control import MOST_HEARD, Remote, Request
 from receiver.link.lifecycle import Stop
 from receiver.link.links import Links
 from receiver.model.block import Block
@@ -21,6 +21,7 @@ from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Spectrum, Status
 from receiver.pipeline.estimate import EstimateStage, Results
 from receiver.pipeline.findings import Findings
+from receiver.pipeline.observer import Observer
 from receiver.station import internal, shedding
 from receiver.station.calibrations import CalibrationWatch
 from receiver.station.companion import Companion
@@ -70,6 +71,10 @@ class _Relay(Runner):
             status.shedding = True
             self.warn_once("shedding", shedding.REASON)
         super().pass_status(status)
+
+    def _passes(self, spectrum: Spectrum) -> bool:
+        """A scan's spectra are all needed, since each is of another band."""
+        return spectrum.scanned or self.shedder.allows_picture(time.monotonic())
 
     def _take(self, frames: list[zmq.Frame]) -> None:
         try:
@@ -131,6 +136,8 @@ class DspRunner(_Relay):
             self._forward(results)
         elif isinstance(item, Mark):
             self._forward(self._stage.flush())
+        elif isinstance(item, Spectrum):
+            self._forward([item])
 
     def report(self, status: Status) -> None:
         if self._calibrations.changed():
@@ -149,7 +156,7 @@ class DspRunner(_Relay):
 
     def _forward(self, results: Iterable[Findings | Spectrum]) -> None:
         for result in results:
-            if isinstance(result, Spectrum) and not self.shedder.allows_picture(time.monotonic()):
+            if isinstance(result, Spectrum) and not self._passes(result):
                 continue
             if isinstance(result, Findings) and self.shedder.sheds(time.monotonic()):
                 result = replace(result, hurried=True)
@@ -179,7 +186,10 @@ class EstimateRunner(_Relay):
         self._history = (
             Keeper(spec.file, spec.max_days, spec.max_bytes, self._name) if spec else None
         )
-        self._remote = Remote(links) if self._stage.slips else None
+        self._observer = Observer(config) if spec else None
+        self._remote = Remote(links) if self._stage.slips or config.sweeps else None
+        self._heard: dict[int | None, tuple[float, float]] = {}
+        """What a sweep has found since the last status."""
         self._locating = Companion("locate", links) if config.locates else None
 
     def step(self) -> None:
@@ -198,9 +208,12 @@ class EstimateRunner(_Relay):
             self._held.append((time.monotonic() + _FIX_WAIT_S, item))
         elif isinstance(item, Findings):
             self._estimate(item)
-        elif isinstance(item, Spectrum) and self.shedder.allows_picture(time.monotonic()):
-            item.music = self._stage.spectra.drain()
-            self.send(item)
+        elif isinstance(item, Spectrum):
+            if self._observer:
+                self._observer.see(item)
+            if self._passes(item):
+                item.music = self._stage.spectra.drain()
+                self.send(item)
         elif isinstance(item, Alert | Fix):
             self.send(item)
         elif isinstance(item, Mark):
@@ -211,7 +224,11 @@ class EstimateRunner(_Relay):
     def _estimate(self, findings: Findings) -> None:
         if self.shedder.sheds(time.monotonic()):
             findings = replace(findings, hurried=True)
-        self._publish(self._stage.process(findings))
+        self._publish(results := self._stage.process(findings))
+        if self._history and self._observer:
+            self._history.add(filter(None, [self._observer.take(findings, results.bearings)]))
+        if findings.look and findings.look.swept:
+            self._heard |= {b.emitter: (b.frequency_hz, b.bandwidth_hz) for b in results.bearings}
         if self._remote and self._stage.slips and self._stage.slips.wants_check():
             self._remote.tell(Request(check_alignment=True))
 
@@ -227,6 +244,9 @@ class EstimateRunner(_Relay):
     def report(self, status: Status) -> None:
         if self._locating:
             self._locating.attend(1.0)
+        if self._remote and self._heard:
+            self._remote.tell(Request(heard=list(self._heard.values())[:MOST_HEARD]))
+            self._heard = {}
         now_ns = round(self._position.now_s * 1e9) if self._position else 0
         self._stage.report(status, now_ns)
         status.position_source = self._position.source(now_ns) if self._position else None
@@ -248,7 +268,8 @@ class EstimateRunner(_Relay):
         self.finished = True
 
     def close(self) -> None:
-        if self._history:
+        if self._history and self._observer:
+            self._history.add(filter(None, [self._observer.flush()]))
             stopped = Status(station=self._name, time_ns=time.time_ns(), state="offline")
             self._history.add([*self._stage.flush().transmissions, stopped])
         helpers = [self._history, self._position, self._log, self._remote, self._locating]

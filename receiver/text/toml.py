@@ -14,7 +14,7 @@ from msgspec import inspect
 
 from dsp.errors import InputError
 from receiver.text.decoding import read_text
-from receiver.text.units import TYPED, hertz
+from receiver.text.units import TYPED, hertz_or_range
 
 T = TypeVar("T")
 
@@ -90,7 +90,8 @@ def as_strict_toml(text: str) -> str:
     except tomllib.TOMLDecodeError:
 
         def quote(pair: re.Match[str]) -> str:
-            return pair[1] + re.sub(rf'(?<![\w."])({TYPED})(?![\w"])', r'"\1"', pair[2])
+            typed = rf'(?<![\w.":])({TYPED}(?::{TYPED})?)(?![\w":])'
+            return pair[1] + re.sub(typed, r'"\1"', pair[2])
 
         text = text.replace("\N{NO-BREAK SPACE}", " ")
         lists = r"\[(?:[^][]|\[[^][]{,200}\]){,4000}\]"
@@ -100,7 +101,7 @@ def as_strict_toml(text: str) -> str:
 def _as_hertz(value: Any, depth: int = 2) -> Any:
     if isinstance(value, list) and depth:
         return [_as_hertz(item, depth - 1) for item in value]
-    return hertz(value) if isinstance(value, str) else value
+    return hertz_or_range(value) if isinstance(value, str) else value
 
 
 def _read_frequencies(table: dict[str, Any], place: str) -> None:

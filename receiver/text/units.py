@@ -18,3 +18,16 @@ def hertz(text: str) -> float:
     except ValueError:
         pass
     raise ValueError(f"{text[:40]!r} is not a frequency such as 433.92e6, 433.92M or 433.92 MHz")
+
+
+def hertz_or_range(text: str) -> float | tuple[float, float]:
+    """Read a frequency, or a range such as 400M:470M or 400 to 470 MHz. Raises `ValueError`."""
+    ends = re.split(r":| to |\.\.|\N{EN DASH}|(?<=[\dkmgz ])-", text.strip().lower())
+    if len(ends) != 2:
+        return hertz(text)
+    low, high = (end.strip() for end in ends)
+    unit = re.sub(r".*[\d.]", "", high)
+    # The unit at the end is that of both, unless the first is plainly in hertz already.
+    if re.fullmatch(r"[\d.]+", low) and hertz(low) < hertz(high.removesuffix(unit)):
+        low += unit
+    return hertz(low), hertz(high)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.packed import PARTS, pack
 from receiver.model.block import Block, is_clipped
+from receiver.model.tuning import Look
 
 TOPIC = b"iq"
 MAX_PAYLOAD_BYTES = 128 << 20
@@ -43,6 +44,7 @@ class _OwnHeader(_Header):
     """Between a station's own processes."""
 
     skew: bytes = b""
+    look: Look | None = None
 
 
 _decoder, _own_decoder = msgspec.msgpack.Decoder(_Header), msgspec.msgpack.Decoder(_OwnHeader)
@@ -55,7 +57,8 @@ def header(block: Block) -> bytes:
     shape = len(block.samples), block.length
     doubts = block.clipped, block.usable_share
     values: Any = 1, block.first_sample, block.time_ns, *tuning, *shape, name, *doubts
-    kind, values = (_OwnHeader, (*values, block.skew)) if block.skew else (_Header, values)
+    own = block.skew, block.look
+    kind, values = (_OwnHeader, (*values, *own)) if any(own) else (_Header, values)
     return msgspec.msgpack.encode(kind(*values))
 
 
@@ -91,7 +94,8 @@ def decode(
     doubts = header.clipped or (not checked and is_clipped(parts)), header.usable_share
     if len(skew := getattr(header, "skew", b"")) % (8 * channels) or len(skew) == 8 * channels:
         raise BadBlockError("bad header: the skew is not for these channels")
-    block = Block(header.first_sample, header.time_ns, *tuning, pack(parts), *doubts, skew)
+    look = getattr(header, "look", None)
+    block = Block(header.first_sample, header.time_ns, *tuning, pack(parts), *doubts, skew, look)
     return block if packed else block.unpacked()
 
 

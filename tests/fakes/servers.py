@@ -75,9 +75,12 @@ def v1_header(**changes):
     return bytes(header)
 
 
-def v2_header(center_hz=CENTER_HZ, state=4, noise=0, hops=0, retuning=0, channels=5, gain=207):
+def v2_header(
+    center_hz=CENTER_HZ, state=4, noise=0, hops=0, retuning=0, channels=5, gain=207, apart_hz=0
+):
     counts = struct.pack(">8I", 0x4D434851, channels, SAMPLES, state, noise, hops, 0, retuning)
-    return counts + struct.pack("<2f", center_hz, gain / 10) * channels
+    tuners_hz = (center_hz + (n - channels // 2) * apart_hz for n in range(channels))
+    return counts + b"".join(struct.pack("<2f", hertz, gain / 10) for hertz in tuners_hz)
 
 
 UNUSABLE = {
@@ -106,6 +109,7 @@ class Heimdall:
         self.script, self.commands, self.violations = deque(), [], []
         self.index = self.hops = 0
         self.calibrated, self.misses_retunes = True, 0
+        self.spread, self.delay_ms = False, 3000
         self.gives_up = 0
         """So many of version 2's calibrations end unconverged, and are reported as converged."""
         self._noise = (
@@ -131,6 +135,11 @@ class Heimdall:
 
     def retune(self, center_hz):
         """Retune behind the frames that are on their way, and calibrate unless it is missed."""
+        if abs(center_hz - self._told_hz) > 200e6:
+            self.violations.append("a jump so large can hang a tuner")
+        if self.spread:
+            self._told_hz = self.center_hz = center_hz
+            return
         unseen = abs(center_hz - self._told_hz) <= (1000 if self.version == 2 else 0)
         missed = unseen or self.misses_retunes > 0 or not self._tracking
         self.misses_retunes, self._told_hz = self.misses_retunes - 1, center_hz
@@ -155,6 +164,15 @@ class Heimdall:
         self._told_hz = center_hz
         self.script.extend([{"retuning": 1}, tuned, {"retuning": 1}])
 
+    def _set_spread(self, spread):
+        """Version 2 calibrates at once when it gathers its tuners again."""
+        if spread != self.spread:
+            self.script.clear()
+            self.script.extend(
+                ([{"state": 2, "noise": 1}] * 8 + [{"state": 3, "noise": 1}] * 4) * self.spread
+            )
+            self.spread, self.calibrated = spread, not spread
+
     def _frame(self):
         changes = self.script.popleft() if self.script else {}
         while callable(changes):
@@ -174,6 +192,8 @@ class Heimdall:
         tuning = {"center_hz": self.center_hz, "gain": self.gain}
         if self.version == 1:
             return v1_header(index=self.index, **tuning | changes) + parts.tobytes()
+        if self.spread:
+            tuning |= {"state": 0, "apart_hz": 0.8 * RATE_HZ}
         header = v2_header(hops=self.hops, **tuning | changes)
         return header + (128 + 127 * parts).round().astype("u1").tobytes()
 
@@ -219,6 +239,11 @@ class Heimdall:
                     reply = {"status": "error", "message": "Frequency out of range"}
                 elif hertz:
                     self.retune(hertz)
+                elif delay := self.commands[-1].get("set_stability_delay"):
+                    self.delay_ms = delay["delay_ms"]
+                    self.violations += [delay] * (not 100 <= self.delay_ms <= 10_000)
+                elif mode := self.commands[-1].get("set_wideband_mode"):
+                    self._set_spread(mode["enable"])
                 else:
                     self.gain = round(10 * self.commands[-1]["set_gain"]["gain"])
                 client.sendall(b'{"settings":{}}\n' + json.dumps(reply).encode() + b"\n")

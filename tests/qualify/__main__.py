@@ -27,6 +27,10 @@ PARTS = {
     "echoes": ("Among echoes", lambda: cases.results("receiver/test_echoes.py")),
     "locating": ("Locating", lambda: cases.results("receiver/test_hunt.py")),
     "moving": ("Moving transmitters", lambda: cases.results("receiver/test_moving.py")),
+    "surveys": (
+        "Surveys",
+        lambda: cases.results("system/test_sweep.py", "receiver/test_survey.py", only="long"),
+    ),
     "sound": ("Sound", lambda: cases.results("receiver/test_audio.py")),
     "limit": ("At the limit", lambda: cases.results("system/test_hard.py", only="limit")),
     "accuracy": ("Accuracy", lambda: cases.results("receiver/test_accuracy.py")),
@@ -34,7 +38,10 @@ PARTS = {
         "Papers",
         lambda: cases.results("receiver/test_papers.py", "receiver/test_weights.py"),
     ),
-    "stations": ("Live stations", lambda: cases.results("system", only="long and not test_hard")),
+    "stations": (
+        "Live stations",
+        lambda: cases.results("system", only="long and not test_hard and not test_sweep"),
+    ),
     "faults": ("Faults", lambda: faults.results(scale=5)),
     "speed": ("Speed", bench.results),
 }

@@ -4,7 +4,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from receiver.check.demo import Demo, HuntDemo
 
 
+_SURVEY_S = 30.0
+
+
 def demo(
     seconds: Seconds = None,
     stations: Annotated[
@@ -26,23 +29,26 @@ def demo(
     hunt: Annotated[
         bool, typer.Option("--hunt", help="Instead, drive a car among reflectors.")
     ] = False,
+    survey: Annotated[
+        bool, typer.Option("--survey", help="Instead, sweep a range in which an intruder appears.")
+    ] = False,
 ) -> None:
     """Calibrate a simulated roof array, and show its station's bearings beside the truth."""
-    if hunt and stations > 1:
-        raise InputError("--hunt drives one car, so it cannot go with --stations")
+    if hunt + survey + (stations > 1) > 1:
+        raise InputError("--hunt, --survey and --stations are each a demonstration of their own")
     with (
         stop_on_signals() as stop,
         tempfile.TemporaryDirectory(prefix="gonio-demo-") as folder,
         ExitStack() as stack,
     ):
-        from receiver.check.demo import Demo, HuntDemo
+        from receiver.check.demo import Demo, HuntDemo, SurveyDemo
         from receiver.station.running import run_station
         from receiver.station.supervisor import Supervisor
         from tools.outcome import report
 
-        town: Demo | HuntDemo
-        if hunt:
-            town = HuntDemo(Path(folder))
+        town: Demo | HuntDemo | SurveyDemo
+        if hunt or survey:
+            town = (HuntDemo if hunt else SurveyDemo)(Path(folder))
         else:
             print("Calibrating five coupled dipoles from a simulated sweep.", file=sys.stderr)
             town = Demo(Path(folder), stations)
@@ -53,9 +59,11 @@ def demo(
             file=sys.stderr,
         )
         others = [stack.enter_context(Supervisor(*one)) for one in town.stations[1:]]
-        show = stack.enter_context(
-            _fixes(town) if others or isinstance(town, HuntDemo) else _bearings(town)
-        )
+        if isinstance(town, SurveyDemo):
+            view = _surveys(town.stations[0][1])
+        else:
+            view = _fixes(town) if others or isinstance(town, HuntDemo) else _bearings(town)
+        show = stack.enter_context(view)
 
         def idle(wait_s: float) -> None:
             for other in others:
@@ -65,6 +73,25 @@ def demo(
         while not stop and not all(one.ready for one in others):
             idle(0.05)
         run_station(town.stations[0][1], stop, seconds, idle=idle)
+
+
+@contextmanager
+def _surveys(config: Path) -> Iterator[Callable[[float], None]]:
+    from tools.commands.survey import survey
+
+    due_at = time.monotonic() + _SURVEY_S
+    print(f"The survey so far is printed every {_SURVEY_S:g} s, and at the end.", file=sys.stderr)
+
+    def show(wait_s: float) -> None:
+        nonlocal due_at
+        time.sleep(wait_s)
+        if time.monotonic() > due_at:
+            due_at += _SURVEY_S
+            survey(config)
+
+    yield show
+    with suppress(InputError):  # It may have been stopped before it had a history.
+        survey(config)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import datetime
 from enum import StrEnum
 from itertools import islice
 from math import inf
@@ -99,10 +99,6 @@ def _database(where: str) -> tuple[Path | str, int | None]:
     return spec.file, spec.max_bytes
 
 
-def _when(time_ns: int) -> str:
-    return f"{datetime.fromtimestamp(time_ns // 10**9, UTC):%Y-%m-%d %H:%M:%S}"
-
-
 def _show(database: "Database", wanted: "Filter", by: Kind, form: Format) -> None:
     import msgspec
 
@@ -112,7 +108,7 @@ def _show(database: "Database", wanted: "Filter", by: Kind, form: Format) -> Non
     from receiver.pipeline.summary import Roll, span_ns
     from receiver.text.environment import one_line
     from tools.fixes import FIX_COLUMNS
-    from tools.lines import LAYOUTS, Column, LinePrinter
+    from tools.lines import LAYOUTS, Column, LinePrinter, when
 
     def text(heading: str, width: int) -> Column:
         return heading, width, lambda one: one_line(getattr(one, heading))
@@ -126,7 +122,7 @@ def _show(database: "Database", wanted: "Filter", by: Kind, form: Format) -> Non
         first: Column = (
             "time UTC",
             19,
-            lambda one: _when(getattr(one, "time_ns", 0) or one.start_ns),
+            lambda one: when(getattr(one, "time_ns", 0) or one.start_ns),
         )
         if by is Kind.OUTAGE:
             length: Column = ("seconds", 8, lambda one: f"{(one.end_ns - one.start_ns) / 1e9:.0f}")
@@ -151,10 +147,10 @@ def _show(database: "Database", wanted: "Filter", by: Kind, form: Format) -> Non
                 one.station = renamed.get(one.station, one.station)
                 roll.add(one)
             heard = roll.emitters()
-            columns[-5] = ("first UTC", 19, lambda one: _when(one.first_ns))
-            columns[-4] = ("last UTC", 19, lambda one: _when(one.last_ns))
+            columns[-5] = ("first UTC", 19, lambda one: when(one.first_ns))
+            columns[-4] = ("last UTC", 19, lambda one: when(one.last_ns))
         else:
-            columns[0] = ("began UTC", 19, lambda one: _when(span_ns(one)[0]))
+            columns[0] = ("began UTC", 19, lambda one: when(span_ns(one)[0]))
         columns[-1:-1] = [text("station", 10)] * (not database.sqlite) + [text("name", 10)] * bool(
             names
         )

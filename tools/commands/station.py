@@ -106,13 +106,22 @@ def tune(
         typer.Argument(metavar="[HZ]", help="The new centre.", parser=options.frequency),
     ] = None,
     gain: Annotated[float | None, typer.Option(metavar="DB", help="The new gain.")] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Instead, take the scan up again.")
+    ] = False,
 ) -> None:
     """Retune a running station, and wait until it gives bearings again."""
-    if frequency is None and gain is None:
-        raise InputError("tune needs a frequency in hertz, or --gain")
+    if resume == (frequency is not None or gain is not None):
+        raise InputError("tune needs a frequency in hertz, or --gain; or else --resume alone")
     from receiver.config import load_config
-    from receiver.link.control import retune
+    from receiver.link.control import resume_scan, retune
     from receiver.link.links import Links
 
-    status = retune(Links(load_config(config), config), frequency, gain)
-    print(f"Running at {(status.center_hz or 0) / 1e6:.9g} MHz")
+    links = Links(load_config(config), config)
+    if resume:
+        resume_scan(links)
+    status = None if resume else retune(links, frequency, gain)
+    if not status or (status.scan and not status.scan.held):
+        print("Scanning")
+    else:
+        print(f"Running at {(status.center_hz or 0) / 1e6:.9g} MHz")

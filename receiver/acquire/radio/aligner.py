@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from dsp.align.equaliser import LEAST_SAMPLES
-from dsp.align.measure import AlignmentError, measure
+from dsp.align.measure import AlignmentError, measure, remeasure
 from dsp.align.skew import Alignment, deskewing
 from dsp.geometry import steering
 from dsp.types import Reals, Samples
@@ -23,6 +23,13 @@ def _level(samples: Samples) -> float:
     """Return channel 0's typical power across the band, which narrow signals do not raise."""
     frames = samples[0, : min(samples.shape[1], 8192) // 256 * 256].reshape(-1, 256)
     return float(np.median(np.mean(np.abs(np.fft.fft(frames * np.hanning(256))) ** 2, axis=0)))
+
+
+def _require_fit(samples: Samples) -> None:
+    if not np.isfinite(samples).all():
+        raise AlignmentError("the samples are not finite")
+    if np.mean(np.abs(samples[:, :65536].real) >= 0.99, axis=1).max() > _MOST_CLIPPED:
+        raise AlignmentError("the reference overloads the radio; lower the gain")
 
 
 class Aligner:
@@ -49,10 +56,7 @@ class Aligner:
     def measure(self, block: Block, *, in_step: bool) -> Alignment:
         """Return the alignment of the reference in a block, or raise `AlignmentError`."""
         reference, band, expected = self._reference, None, None
-        if not np.isfinite(block.samples).all():
-            raise AlignmentError("the samples are not finite")
-        if np.mean(np.abs(block.samples[:, :65536].real) >= 0.99, axis=1).max() > _MOST_CLIPPED:
-            raise AlignmentError("the reference overloads the radio; lower the gain")
+        _require_fit(block.samples)
         if isinstance(reference, PilotReference):
             middle = (reference.frequency_hz - block.center_hz) / block.sample_rate_hz
             half = reference.bandwidth_hz / block.sample_rate_hz / 2
@@ -74,6 +78,14 @@ class Aligner:
         self._measurements += 1
         self._reference_level = _level(block.samples)
         return found
+
+    def remeasure(self, noise: Samples, known: Alignment) -> Alignment:
+        """Return a look's alignment, from a moment of noise, or raise `AlignmentError`."""
+        _require_fit(noise)
+        self._last = remeasure(noise, known)
+        self._measured_at, self._measurements = time.monotonic(), self._measurements + 1
+        self._reference_level = _level(noise)
+        return self._last
 
     def require_reference_off(self, aligned: Block, *, other_gain: bool) -> None:
         """Raise `AlignmentError` if the noise source is still on: it would get a bearing."""

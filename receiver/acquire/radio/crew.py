@@ -43,6 +43,8 @@ class Crew:
         self._heard: list[float] = []
         self._pumped_at = 0.0
         self.merger: Merger | None = None
+        self.keeping = False
+        """Whether samples that come during a command are kept."""
         self.loss = ""
         """Set when samples are lost. Whoever deals with that clears it."""
         environment = {key: text for key, text in os.environ.items() if key != "NOTIFY_SOCKET"}
@@ -63,10 +65,12 @@ class Crew:
     def ask(self, *command: Any, only: int | None = None) -> Waiting[list[Any]]:
         """Give every device, or one, the same command, and return the results."""
         devices = range(len(self._links)) if only is None else [only]
-        return (yield from self.ask_each(dict.fromkeys(devices, command), _ANSWER_S))
+        return (yield from self.ask_each(dict.fromkeys(devices, command)))
 
-    def ask_each(self, commands: dict[int, Sequence[Any]], timeout_s: float) -> Waiting[list[Any]]:
-        """Give devices their own commands. Samples that come meanwhile are dropped."""
+    def ask_each(
+        self, commands: dict[int, Sequence[Any]], timeout_s: float = _ANSWER_S
+    ) -> Waiting[list[Any]]:
+        """Give devices their own commands."""
         self._replies, unsent = {}, dict(commands)
         deadline = time.monotonic() + timeout_s
         while True:
@@ -77,7 +81,7 @@ class Crew:
             for device in commands.keys() - self._replies.keys() if self._heard else ():
                 self._heard[device] = max(self._heard[device], time.monotonic())  # It is busy.
             self.pump(5 if unsent else _TICK_MS)
-            if self.merger:
+            if self.merger and not self.keeping:
                 self.merger.pull()
             if not (late := commands.keys() - self._replies.keys()):
                 return [self._replies[device] for device in commands]

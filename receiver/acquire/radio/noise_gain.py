@@ -11,6 +11,7 @@ _WANTED_DBFS = -17.0  # Far above the converter's own noise, with peaks below it
 _FAINT_DBFS, _LOUD_DBFS = -27.0, -7.0  # Between these, a failure has some other cause.
 _SMALLEST_STEP_DB = 3.0
 _MOST_REMEMBERED = 1000
+_BAND_DIGITS = -7  # What is learnt holds for 10 MHz, since a scan's tunings never repeat.
 
 
 class NoiseGain:
@@ -25,13 +26,13 @@ class NoiseGain:
         """Return the gain for the next measurement."""
         if self._fixed_db is not None:
             return self._fixed_db
-        return self._found.get((center_hz, working_db), working_db)
+        return self._found.get((round(center_hz, _BAND_DIGITS), working_db), working_db)
 
     def confirm(self, center_hz: float, working_db: float | None) -> None:
         """Note that the gain served. The source is steady, so a later overload is the air's."""
         if len(self._proven) >= _MOST_REMEMBERED:
             self._proven.clear()
-        self._proven.add((center_hz, working_db))
+        self._proven.add((round(center_hz, _BAND_DIGITS), working_db))
 
     def adjust(
         self,
@@ -43,7 +44,7 @@ class NoiseGain:
         """Learn from a measurement that failed, and say whether another gain is worth a try."""
         if self._fixed_db is not None or working_db is None:
             return False
-        key = center_hz, working_db
+        key = round(center_hz, _BAND_DIGITS), working_db
         level_dbfs = 10 * np.log10(np.var(samples[:, :65536], axis=1).max() + 1e-30)
         if key in self._proven or _FAINT_DBFS < level_dbfs < _LOUD_DBFS:
             return False

@@ -34,6 +34,8 @@ class Quirks:
     """A board, and a frequency below which its phases repeat only with this device argument."""
     dithers: bool = False
     """Whether the tuner's phase wanders unless its `dithering` setting is off."""
+    tunes_in_steps: bool = False
+    """Whether a very large jump of frequency can hang the tuner."""
     shares_usb_memory: bool = False
     """Whether the devices' transfers together can exceed what the kernel allows."""
 
@@ -47,7 +49,7 @@ class Quirks:
 
 QUIRKS = {
     # The time is counted on the host, and in release 0.3.3 runs twice as fast between buffers.
-    "rtlsdr": Quirks(timestamps=False, dithers=True, shares_usb_memory=True),
+    "rtlsdr": Quirks(timestamps=False, dithers=True, tunes_in_steps=True, shares_usb_memory=True),
     # Two or more channels refuse to start at once.
     "uhd": Quirks(timed=True, repeat_need=("UBX", 1e9, "dboard_clock_rate=20e6")),
     # Never reports an overflow: only the jump in time shows it.

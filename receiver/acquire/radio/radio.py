@@ -2,16 +2,20 @@
 
 import subprocess
 import time
+from collections.abc import Sequence
+from itertools import zip_longest
 
 import msgspec
 import numpy as np
 
+from dsp.types import Samples
 from receiver.acquire.radio import RadioError, SetupError
 from receiver.acquire.radio.crew import Crew, Waiting
 from receiver.acquire.radio.merge import Merger
 from receiver.acquire.radio.quirks import QUIRKS, Quirks
 from receiver.config.source import NoiseReference, NoReference, Reference, SoapySource, driver_of
 from receiver.model.block import Block, is_clipped
+from receiver.model.tuning import in_steps
 
 _OPEN_S = 120.0  # Loading an FPGA over USB 2 can take this long.
 _LEAD_NS = 200_000_000
@@ -29,7 +33,9 @@ class Radio:
         self._crew = Crew(spec.devices)
         self.in_step = len(spec.devices) == 1 or bool(spec.time_source)
         """Whether the hardware itself matches the channels' samples."""
-        self._timed = self.in_step and QUIRKS.get(self._drivers[0], Quirks()).timed
+        self._quirks = QUIRKS.get(self._drivers[0], Quirks())
+        self._timed = self.in_step and self._quirks.timed
+        self._tuned_hz = [0.0] * len(spec.devices)
         self._trusted_from = self.center_hz = self.rate_hz = 0.0
         self.gain_range_db = 0.0, 0.0
         self.range_hz: tuple[float, float] | None = None
@@ -38,7 +44,7 @@ class Radio:
         """Open the devices, and give them one time if they share a pulse."""
         spec = msgspec.to_builtins(self._spec)
         spec["must_repeat"] = isinstance(self._reference, NoReference)
-        opened = []
+        spec["lowest_hz"], opened = min(self._spec.named_hz), []
         # One at a time: a driver may open every device to find its own, and a claim is exclusive.
         for index, device in enumerate(self._spec.devices):
             command = ["open", device, self._drivers[index], spec]
@@ -67,15 +73,25 @@ class Radio:
         self._crew.expect_samples(merger, 1.0)
         self._disturbed()
 
-    def tune(self, center_hz: float) -> Waiting[None]:
-        """Tune every channel."""
-        at_ns = (yield from self._soon()) if self._timed else None
-        tuned = np.ravel((yield from self._crew.ask("tune", center_hz, at_ns)))
-        if np.abs(tuned - center_hz).max() > 0.01 * self.rate_hz:
+    def tune(self, center_hz: float, each_hz: Sequence[float] = ()) -> Waiting[None]:
+        """Tune every channel to the centre, or each device to a frequency of its own."""
+        wanted_hz = list(each_hz) or [center_hz] * len(self._tuned_hz)
+        routes = [
+            in_steps(before * self._quirks.tunes_in_steps, hertz)
+            for before, hertz in zip(self._tuned_hz, wanted_hz, strict=True)
+        ]
+        for left in reversed(list(zip_longest(*(route[::-1] for route in routes)))):
+            at_ns = (yield from self._soon()) if self._timed else None
+            commands: dict[int, Sequence[object]] = {
+                device: ["tune", hertz, at_ns] for device, hertz in enumerate(left) if hertz
+            }
+            tuned = np.array((yield from self._crew.ask_each(commands)))
+        self._tuned_hz = wanted_hz
+        if np.abs(tuned.T - wanted_hz).max() > 0.01 * self.rate_hz:
             raise RadioError(
-                f"asked for {center_hz / 1e6:g} MHz, the radio went to {tuned[0] / 1e6:g}"
+                f"asked for {wanted_hz[0] / 1e6:g} MHz, the radio went to {tuned[0, 0] / 1e6:g}"
             )
-        self.center_hz = float(tuned[0])
+        self.center_hz = center_hz if each_hz else float(tuned[0, 0])
         self._disturbed(_LEAD_NS / 1e9 * self._timed)
 
     def set_gain(self, gain_db: float | None) -> Waiting[None]:
@@ -106,20 +122,35 @@ class Radio:
 
     def read(self) -> Block | None:
         """Wait a moment for samples. Those from before the last change had settled are dropped."""
-        self._crew.pump()
-        merged = self._crew.merger.pull() if self._crew.merger else None
-        if merged is None:
+        self.wait()
+        if (merged := self.pull()) is None:
             return None
         index, time_s, samples = merged
         skip = max(0, round((self._trusted_from - time_s) * self.rate_hz))
         if skip >= samples.shape[1]:
             return None
         self._trusted_from = 0.0
+        block = self.block(index, time_s, self.center_hz, samples)
+        return block.part(skip, block.length)
+
+    def wait(self, seconds: float = 0.05) -> None:
+        """Take in what the devices have sent, or wait this long for it."""
+        self._crew.pump(round(1000 * min(max(seconds, 0), 0.05)))
+
+    def pull(self) -> tuple[int, float, Samples] | None:
+        """Return what all devices have, settled or not: its index, its time and the samples."""
+        return self._crew.merger.pull() if self._crew.merger else None
+
+    def keep_samples(self, *, keeping: bool) -> None:
+        """Keep the samples that come during a command, or drop them."""
+        self._crew.keeping = keeping
+
+    def block(self, index: int, time_s: float, center_hz: float, samples: Samples) -> Block:
+        """Return samples that began at a time on the monotonic clock."""
         parts = samples.view(np.float32)
         clipped = bool(max(parts.max(), -parts.min()) >= _FULL_SCALE) or is_clipped(parts)
         time_ns = time.time_ns() - round((time.monotonic() - time_s) * 1e9)
-        block = Block(index, time_ns, self.center_hz, self.rate_hz, samples, clipped)
-        return block.part(skip, block.length)
+        return Block(index, time_ns, center_hz, self.rate_hz, samples, clipped)
 
     def close(self) -> None:
         """Release the devices, with the noise source off if a setting switches it."""
@@ -165,7 +196,9 @@ class Radio:
         deadline = time.monotonic() + _COMMAND_S
         try:
             while process.poll() is None and time.monotonic() < deadline:
-                self.read()
+                self.wait()
+                if not self._crew.keeping:
+                    self.pull()
                 yield None
         finally:
             process.kill()

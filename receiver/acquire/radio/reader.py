@@ -158,7 +158,7 @@ class Reader:
         """
         if needed.partition("=")[0] in arguments or board not in self.device.describe():
             return
-        if min(spec["scan_hz"] or [spec["center_hz"]]) < below_hz:
+        if spec["lowest_hz"] < below_hz:
             self.close()
             self._device = None
             self._device = Device(f"{arguments},{needed}", spec["channels"])

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dsp.errors import InputError
 from receiver.model.block import Block
 from receiver.model.messages import Alignment
-from receiver.model.tuning import Tuning
+from receiver.model.tuning import Failure, Look, Tuning
 
 
 class Source(ABC):
@@ -25,6 +25,12 @@ class Source(ABC):
 
     refusal = ""
     """Why the last tuning that was asked for did not come about."""
+    rate_hz = 0.0
+    """The sample rate that a source which can be tuned expects to have."""
+    tuners = 1
+    """How many channels can listen side by side, each on a band of its own."""
+    wants_look: bool | None = None
+    """Whether a source that times a scan's looks itself is ready for the next; otherwise None."""
 
     @property
     def giving(self) -> bool:
@@ -43,6 +49,14 @@ class Source(ABC):
     def tune(self, tuning: Tuning) -> None:
         """Begin to retune, or raise `InputError`."""
         raise InputError(f"the source, {self.name}, cannot be tuned")
+
+    def look(self, look: Look) -> None:
+        """Begin a look of a scan, or raise `InputError`."""
+        self.tune(Tuning(look.center_hz, look.gain_db, bool(look.tuners_hz)))
+
+    def take_failures(self) -> list[Failure]:
+        """Return the looks that have failed since the last call."""
+        return []
 
     def require_tunable(self, center_hz: float) -> None:  # noqa: B027
         """Raise `InputError` if a frequency is known to be beyond the source's range."""

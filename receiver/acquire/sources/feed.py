@@ -54,9 +54,8 @@ class Feed:
             except EOFError:
                 return
             if self._tuner:
+                block = block and self._tuner.passed(block)
                 self._tuner.attend()
-            if block and self._tuner:
-                self._tuner.passed(block)
             block = deskewer.take(block)
             yield block.unpacked() if block and block.length else None
 

@@ -3,8 +3,10 @@
 import time
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
+from msgspec import structs
 from numpy.typing import NDArray
 
 from dsp.errors import InputError
@@ -16,7 +18,7 @@ from receiver.config.endpoint import host_and_port
 from receiver.config.source import HeimdallSource
 from receiver.model.block import Block, is_clipped
 from receiver.model.messages import Alignment
-from receiver.model.tuning import Tuning
+from receiver.model.tuning import Look, Tuning
 from receiver.wire.heimdall.connection import Bytes, Connection
 from receiver.wire.heimdall.frames import Header
 from receiver.wire.heimdall.trust import Trust
@@ -24,6 +26,7 @@ from receiver.wire.iq import BadBlockError
 
 _RETRY_S = 0.5
 _TUNER_HZ = 24e6, 1766e6
+_QUEUED_S = 0.3  # Version 2 stamps a packet when it sends it, so the first may be of the last look.
 
 
 class Heimdall(Source):
@@ -34,7 +37,10 @@ class Heimdall(Source):
         host, port = host_and_port(spec.endpoint)
         named = spec.control_endpoint
         address = host_and_port(named) if named else (host, port % 65535 + 1)
-        self._steering = Steering(address, Tuning(spec.first_hz, spec.gain_db))
+        self._steering = Steering(address, Tuning(spec.first_hz, spec.gain_db), scans=spec.scans)
+        self.rate_hz, self._gain_db = spec.sample_rate_hz, spec.gain_db
+        self._look: Look | None = None
+        self._stale_s, self._spreads = 0.0, True
         self._trust = Trust()
         self._last: Header | None = None
         self._next_sample = 0
@@ -55,19 +61,30 @@ class Heimdall(Source):
         if tuning.center_hz:
             self.require_tunable(tuning.center_hz)
         self._steering.ask(tuning)
-        self.settled, self.refusal = False, ""
+        self.settled, self.refusal, self._look = False, "", None
+
+    def look(self, look: Look) -> None:
+        for center_hz in look.tuners_hz:
+            self._require_in_range(center_hz)
+        super().look(look)
+        self._look, self._stale_s = look, _QUEUED_S
+        self._gain_db = None if look.gain_db is None else look.gain_db + look.attenuation_db
 
     def require_tunable(self, center_hz: float) -> None:
-        low, high = _TUNER_HZ
         # Version 2 may have a converter in front, and itself refuses what it cannot tune.
-        wideband = self._last is not None and self._last.version == 2
-        if not low <= center_hz <= high and not wideband:
+        if self._last is None or self._last.version != 2:
+            self._require_in_range(center_hz)
+
+    def _require_in_range(self, center_hz: float) -> None:
+        low, high = _TUNER_HZ
+        if not low <= center_hz <= high:
             raise InputError(f"a KrakenSDR tunes from {low / 1e6:g} to {high / 1e6:g} MHz")
 
     def alignment(self) -> Alignment:
         return Alignment(aligned=self.giving and bool(self._last), reference="heimdall")
 
     def close(self) -> None:
+        self._steering.close(self._gain_db if self._look else None)
         self._life.close()
 
     def _live(self) -> Generator[Block | BadBlockError | None, None, None]:
@@ -104,7 +121,15 @@ class Heimdall(Source):
 
         steering, length_s = self._steering, header.samples / rate_hz
         unusable = self._trust.doubt(header, length_s, samples)
-        steering.follow(header, length_s, calibrated=self._trust.calibrated)
+        if spread := steering.wanted.side_by_side:  # Power needs no calibration.
+            unusable = "heimdall's noise source is on" * self._trust.noise_lingers
+            header = replace(header, unusable=unusable)
+        steering.follow(header, length_s, calibrated=spread or self._trust.calibrated)
+        if spread and steering.settled:
+            # A KrakenSDR with a converter in front acknowledges the mode, and does not enter it.
+            self._spreads, self._stale_s = bool(header.tuners_hz), self._stale_s - length_s
+            unusable = unusable or "tuning heimdall" * (self._stale_s > 0 or not self._spreads)
+        self.tuners = header.channels if header.version == 2 and self._spreads else 1
         self.settled, self.refusal = steering.settled, steering.refusal
         if unusable or steering.under_way:
             reasons = unusable or "tuning heimdall", steering.notice
@@ -130,4 +155,6 @@ class Heimdall(Source):
             header.clipped or (header.version == 2 and is_clipped(parts())),
         )
         self._next_sample = block.end_sample
+        if spread and self._look:
+            return replace(block, look=structs.replace(self._look, tuners_hz=header.tuners_hz))
         return block

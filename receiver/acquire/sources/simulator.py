@@ -27,7 +27,8 @@ class Simulator(Source):
         )
         self._epoch_ns, self._fix_s = spec.epoch_ns, 0
         scene = self._simulation.scene
-        usable_hz = (one for one in spec.scan_hz if 2 * one > scene.sample_rate_hz)
+        self.rate_hz = scene.sample_rate_hz
+        usable_hz = (one for one in spec.named_hz if 2 * one > self.rate_hz)
         self.tune(Tuning(next(usable_hz, spec.first_hz) or scene.center_hz))
 
     def read(self, timeout_s: float) -> Block | None:

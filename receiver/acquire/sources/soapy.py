@@ -14,6 +14,7 @@ from dsp.errors import InputError
 from receiver.acquire.radio import RadioError, SetupError
 from receiver.acquire.radio.aligner import Aligner
 from receiver.acquire.radio.crew import Waiting
+from receiver.acquire.radio.hopper import LONGEST_LOOK_S, Hopper
 from receiver.acquire.radio.library import library
 from receiver.acquire.radio.merge import SamplesLostError
 from receiver.acquire.radio.noise_gain import NoiseGain
@@ -23,10 +24,11 @@ from receiver.config import Config
 from receiver.config.source import NoiseReference, NoReference, PilotReference, SoapySource
 from receiver.model.block import Block
 from receiver.model.messages import Alignment
-from receiver.model.tuning import Tuning
+from receiver.model.tuning import Failure, Look, Tuning
 
 _RETRY_S = 0.5
 _MOST_GAIN_STEPS = 4
+_HOP_SETTLE = 1 / 3  # Of `settle_s`. Each look's noise shows whether that was enough.
 
 
 class Soapy(Source):
@@ -46,7 +48,12 @@ class Soapy(Source):
         self.tuning = self._working = Tuning(spec.first_hz, spec.gain_db)
         self.trouble = "starting", "opening the radio"
         self.settled = self._has_worked = False
-        self._next_sample = 0
+        self._next_sample, self.rate_hz = 0, spec.sample_rate_hz
+        self._hops = bool(self._noise) and config.sweeps
+        self._hops &= (spec.dwell_s or 2.2 * config.estimator.integration_s) <= LONGEST_LOOK_S
+        self.tuners = len(spec.devices) if self._hops and len(spec.channels) == 1 else 1
+        self._look: Look | None = None
+        self._hop_settle, self._failures, self._clipped = _HOP_SETTLE, list[Failure](), False
         self._life = self._live()
 
     def read(self, timeout_s: float) -> Block | None:
@@ -57,6 +64,18 @@ class Soapy(Source):
         if isinstance(pilot, PilotReference) and center_hz:
             pilot.require_within(center_hz, self._spec.sample_rate_hz)
         self.tuning, self.settled, self.refusal = tuning.over(self.tuning), False, ""
+        self._look = self.wants_look = None
+
+    def look(self, look: Look) -> None:
+        for center_hz in look.tuners_hz or [look.center_hz] * look.swept:
+            self.require_tunable(center_hz)
+        self.tune(Tuning(look.center_hz, look.gain_db))
+        if self._hops:
+            self._look, self.wants_look = look, False
+
+    def take_failures(self) -> list[Failure]:
+        failures, self._failures[:] = self._failures[:], []
+        return failures
 
     def require_tunable(self, center_hz: float) -> None:
         if self._range_hz and not (low := self._range_hz[0]) <= center_hz <= self._range_hz[1]:
@@ -108,13 +127,20 @@ class Soapy(Source):
                 started = True
             try:
                 found = yield from self._align(radio, applied)
-                yield from self._stream(radio, found, applied)
+                if found and self.wants_look is not None:
+                    applied = Tuning()  # It will be left on some look's tuning.
+                    yield from self._hop(radio, found)
+                else:
+                    yield from self._stream(radio, found, applied)
             except SamplesLostError as error:
                 self.trouble = "aligning", str(error)
                 self._aligner.forget()
                 self._next_sample += 1
             except AlignmentError as error:
                 self.trouble = "unaligned", str(error)
+                if self._look:  # One band that cannot be aligned must not hold up the others.
+                    self._failures.append(Failure(self._look, str(error), self._clipped))
+                    self._look, self.wants_look = None, True
                 radio.match_again()
                 self._aligner.forget()
             yield None
@@ -141,6 +167,7 @@ class Soapy(Source):
         steps = 0
         while True:
             block = yield from self._hear_reference(radio, tuning)
+            self._clipped = block.clipped
             try:
                 found = self._aligner.measure(block, in_step=radio.in_step)
             except AlignmentError:
@@ -176,6 +203,32 @@ class Soapy(Source):
         samples = np.concatenate([block.samples for block in blocks], axis=1)[:, :wanted]
         return replace(blocks[0], samples=samples)
 
+    def _hop(self, radio: Radio, found: skew.Alignment) -> Iterator[Block | None]:
+        """Give a sweep's looks, until one cannot be aligned or a user tunes."""
+
+        def next_look() -> Waiting[Look | None]:
+            while not self._look and self.wants_look is not None:
+                self.wants_look = True
+                yield None
+                radio.wait(0 if self._look else 0.05)
+            look, self._look = self._look, None
+            return look
+
+        settle_s, good = self._hop_settle * self._reference.settle_s, 0
+        hopper = Hopper(radio, self._aligner, self._noise_gain, found, settle_s)
+        hopper.failures = self._failures
+        try:
+            for block in hopper.blocks(next_look):
+                if block:
+                    self.trouble, self._has_worked, good = None, True, good + 1
+                yield block
+        except AlignmentError as error:
+            if good < 2:  # The delays have only just been measured, so the wait was too short.
+                if self._hop_settle >= 1:
+                    raise
+                self._hop_settle = min(2 * self._hop_settle, 1)
+            raise SamplesLostError(str(error)) from None
+
     def _stream(
         self, radio: Radio, found: skew.Alignment | None, tuning: Tuning
     ) -> Iterator[Block | None]:
@@ -184,7 +237,7 @@ class Soapy(Source):
         shifter, rest = (Shifter(found.lags), found.skew) if found else (None, b"")
         taken = given = 0
         clipped_until = -1
-        while self.tuning == tuning and time.monotonic() < self._check_at:
+        while self.tuning == tuning and time.monotonic() < self._check_at and not self._look:
             block = radio.read()
             if loss := radio.take_loss():
                 raise SamplesLostError(loss)

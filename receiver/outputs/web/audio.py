@@ -84,7 +84,7 @@ class AudioRoute:
         if not (status and status.center_hz and status.sample_rate_hz):
             return
         half_hz = status.sample_rate_hz / 2
-        scan_hz = getattr(self._links.config.tuned_source, "scan_hz", [])
-        if all(abs(hertz - center_hz) >= half_hz for center_hz in (status.center_hz, *scan_hz)):
+        scanned = any(a <= hertz <= b for a, b in (status.scan.ranges_hz if status.scan else ()))
+        if abs(hertz - status.center_hz) >= half_hz and not scanned:
             low, high = ((status.center_hz + side * half_hz) / 1e6 for side in (-1, 1))
             raise refusal(f"frequency_hz: the station hears {low:.7g} to {high:.7g} MHz")

@@ -2,22 +2,30 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 from aiohttp import web
 
 from dsp.errors import InputError
-from receiver.link.control import retune
+from receiver.config.source import Frequency
+from receiver.link.control import resume_scan, retune
 from receiver.link.links import Links
+from receiver.model.tuning import beside
 from receiver.outputs.web.problems import refused_setting
 from receiver.outputs.web.replies import as_json, body, refusal
+from receiver.outputs.web.view import View
 from receiver.text.units import hertz
 
 
 class _Tune(msgspec.Struct, forbid_unknown_fields=True):
     center_hz: float | str | None = None
     gain_db: float | None = None
+
+
+class _Stay(msgspec.Struct, forbid_unknown_fields=True):
+    frequency_hz: Frequency | None = None
+    bandwidth_hz: Annotated[float, msgspec.Meta(ge=0)] = 0.0
 
 
 class _Use(msgspec.Struct, forbid_unknown_fields=True):
@@ -27,7 +35,8 @@ class _Use(msgspec.Struct, forbid_unknown_fields=True):
 class Controls:
     """Slow work runs in a thread, one change at a time."""
 
-    def __init__(self, links: Links) -> None:
+    def __init__(self, links: Links, view: View) -> None:
+        self._view = view
         self._links, self._config, self._busy = links, links.config, asyncio.Lock()
 
     async def tune(self, request: web.Request) -> web.Response:
@@ -47,6 +56,22 @@ class Controls:
             if not -100 <= (asked.gain_db or 0) <= 150:
                 raise InputError(f"{asked.gain_db:g} dB is no gain that a radio has")
             return {"center_hz": retune(self._links, typed, asked.gain_db).center_hz}
+
+        return await self.change(work)
+
+    async def scan(self, request: web.Request) -> web.Response:
+        """Hold the scan on a signal, or with no frequency take it up again."""
+        asked, source = await body(request, _Stay), self._config.source
+
+        def work() -> dict[str, Any]:
+            if not getattr(source, "scans", False):
+                raise InputError("the station does not scan")
+            if not (hertz := asked.frequency_hz):
+                resume_scan(self._links)
+                return {"held": False}
+            rate_hz = (self._view.status and self._view.status.sample_rate_hz) or 2.4e6
+            center_hz = beside(hertz, rate_hz, [(hertz, asked.bandwidth_hz)])
+            return {"held": True, "center_hz": retune(self._links, center_hz, None).center_hz}
 
         return await self.change(work)
 

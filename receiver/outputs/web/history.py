@@ -56,10 +56,11 @@ class HistoryRoutes:
     async def read_names(self) -> None:
         """Give the live view the emitters' names."""
         with suppress(web.HTTPException):
-            names = (await self._ask(query.names)).items()
+            names = (await self.ask(query.names)).items()
             self._view.names = {key[1]: name for key, name in names if key[0] == self._station}
 
-    async def _ask(self, question: Callable[[Database], T]) -> T:
+    async def ask(self, question: Callable[[Database], T]) -> T:
+        """Return the answer to a question, or refuse with the cause."""
         if not (spec := self._spec):
             raise refusal(
                 "This station keeps no history. Add [history] to its config.", "no_history"
@@ -113,7 +114,7 @@ class HistoryRoutes:
             }
 
         await self.read_names()
-        return as_json(await self._ask(answer))
+        return as_json(await self.ask(answer))
 
     async def _export(self, request: web.Request) -> web.Response:
         def table(database: Database) -> bytes:
@@ -129,12 +130,12 @@ class HistoryRoutes:
             return text.getvalue().encode("utf-8-sig")
 
         await self.read_names()
-        return web.Response(body=await self._ask(table), content_type="text/csv")
+        return web.Response(body=await self.ask(table), content_type="text/csv")
 
     async def _name(self, request: web.Request) -> web.Response:
         asked = await body(request, _Name)
         change, spec = Change(name=(self._station, asked.emitter, asked.name)), self._spec
-        await self._ask(lambda _: spec and submit(spec.file, change))
+        await self.ask(lambda _: spec and submit(spec.file, change))
         await self.read_names()
         return as_json({})
 

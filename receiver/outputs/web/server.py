@@ -24,6 +24,7 @@ from receiver.outputs.web.pages import page_routes
 from receiver.outputs.web.picture import Pictures
 from receiver.outputs.web.settings import SettingsRoutes
 from receiver.outputs.web.streams import TOPICS, Streams
+from receiver.outputs.web.survey import SurveyRoutes
 from receiver.outputs.web.view import View
 from receiver.outputs.web.walk import WalkRoutes
 
@@ -45,13 +46,14 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
     wanted_hz = spec.signal_hz if isinstance(spec.signal_hz, list) else [spec.signal_hz]
     documents, streams = Documents(config, wanted_hz, view, feed), Streams()
     pictures = Pictures(view, feed, Mishaps(links.state("mishaps.json")))
-    controls, walk = Controls(links), WalkRoutes(links, view)
+    controls, walk = Controls(links, view), WalkRoutes(links, view)
     history = HistoryRoutes(config, view)
     routes = [
         *page_routes(links, spec, view.run),
         *HuntRoutes(links, feed).routes(),
         *walk.routes(),
         *history.routes(),
+        *SurveyRoutes(links, history).routes(),
         *SettingsRoutes(links, controls).routes(),
         web.get("/api/audio", AudioRoute(links, view).stream),
         *documents.routes(),
@@ -60,6 +62,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         web.get("/api/calibrations", controls.calibrations),
         web.post("/api/calibration", controls.use),
         web.post("/api/tune", controls.tune),
+        web.post("/api/scan", controls.scan),
     ]
     async with AsyncExitStack() as stack:
         stack.push_async_callback(walk.stop)

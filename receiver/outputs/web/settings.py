@@ -34,6 +34,7 @@ class SettingsRoutes:
     def __init__(self, links: Links, controls: Controls) -> None:
         self._links, self._editor, self._controls = links, Editor(links.path), controls
         source = links.config.source
+        self._scans = getattr(source, "scans", False)
         self._steers = not isinstance(source, HeimdallSource) or (
             source.first_hz is not None or source.gain_db is not None
         )
@@ -80,7 +81,14 @@ class SettingsRoutes:
                 if "source.center_hz" in given
                 else set(changes) - given
             )
-            if live := bool(given) and given <= _LIVE and not removed and self._steers:
+            # A scan that was only held could be resumed, although the config has none any more.
+            ends_scan = "source.center_hz" in given and self._scans
+            if (
+                live := bool(given)
+                and given <= _LIVE
+                and not (removed or ends_scan)
+                and self._steers
+            ):
                 tuning = (
                     getattr(config.source, name[7:]) if name in given else None
                     for name in sorted(_LIVE)

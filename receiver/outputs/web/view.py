@@ -9,10 +9,12 @@ import msgspec
 from dsp.frequency import named_reach_hz
 from receiver.model.messages import NO_HEADING, Alert, Bearing, Message, Spectrum, Status
 from receiver.outputs.tracks import HISTORY_S, Track, Tracks
+from receiver.outputs.web.strip import Strip
 
 SILENT_S = 3.5
 _WATERFALL_ROWS = 150
 _RIVAL_DB, _HOLD_S = 3.0, 5.0
+_FIRST_PASS_S, _LONGEST_PASS = 30.0, 1.4  # Passes differ in length, by design.
 
 
 def _is_shown(one: Bearing) -> bool:
@@ -36,6 +38,7 @@ class View:
         self.names: dict[int, str] = {}
         """What users call emitters."""
         self._strongest: Track | None = None
+        self._strip: Strip | None = None
 
     def take(self, messages: list[Message], now_s: float) -> None:
         """Note what has arrived."""
@@ -45,9 +48,10 @@ class View:
         for message in messages:
             if isinstance(message, Status):
                 self.status, self.status_s = message, now_s
+                self._follow_scan(message, now_s)
                 self.tracks.forget(now_s, message.bearings)
             elif isinstance(message, Spectrum):
-                self._add_row(message, now_s)
+                self._see(message, now_s)
             elif isinstance(message, Alert):
                 self.alerts.append(message)
 
@@ -66,6 +70,7 @@ class View:
                 "id": track.number,
                 "name": self.names.get(track.number, ""),
                 "age_s": round(now_s - track.heard_s, 2),
+                "revisit_s": self.tracks.revisit_s,
                 "count": track.count,
                 "smoothed_deg": round(track.bearing_deg, 3) % 360,
                 **msgspec.structs.asdict(track.latest),
@@ -114,25 +119,36 @@ class View:
         )
         return self._strongest
 
-    def _add_row(self, spectrum: Spectrum, now_s: float) -> None:
+    def _follow_scan(self, status: Status, now_s: float) -> None:
+        """A scan's waterfall is of its whole range, and gets a row each second."""
+        if not (scan := status.scan) or scan.held:
+            self.tracks.revisit_s = 0.0
+            return
+        if not self._strip or self._strip.axis.ranges_hz != scan.ranges_hz:
+            self._strip = Strip(scan.ranges_hz)
+        self.tracks.revisit_s = _LONGEST_PASS * (scan.pass_s or _FIRST_PASS_S)
+        if status.state == "running":
+            self._add_row(self._strip.row() | {"period_s": 1.0}, now_s - self.tracks.revisit_s)
+
+    def _see(self, spectrum: Spectrum, now_s: float) -> None:
         self.tracks.attach(spectrum.music)
-        heard = sorted(
-            (
-                track
-                for track in self.tracks
-                if track.heard_s > self._spectrum_s or track.heard_s == now_s
-            ),
-            key=lambda track: -track.latest.bandwidth_hz,
-        )
-        row = {
-            "start_hz": spectrum.start_hz,
-            "step_hz": spectrum.step_hz,
-            "power_db": spectrum.power_db,
-            "floor_db": spectrum.floor_db,
-            "marks": [
-                (track.latest.frequency_hz, track.latest.bandwidth_hz, round(track.bearing_deg))
-                for track in heard
-            ],
-        }
-        self.rows.append(msgspec.json.encode(row))
-        self.spectrum, self._spectrum_s, self.row_count = spectrum, now_s, self.row_count + 1
+        if not spectrum.scanned:
+            low_hz, levels = spectrum.start_hz - spectrum.step_hz / 2, spectrum.power_db
+            row = {
+                "ranges_hz": [(low_hz, low_hz + spectrum.step_hz * len(levels))],
+                "period_s": 0.2,
+            }
+            row |= {"power_db": levels, "floor_db": spectrum.floor_db}
+            self._add_row(row, min(self._spectrum_s + 1e-6, now_s))
+        elif self._strip:
+            self._strip.paint(spectrum)
+        self.spectrum, self._spectrum_s = spectrum, now_s
+
+    def _add_row(self, row: dict[str, Any], since_s: float) -> None:
+        heard = [track for track in self.tracks if track.heard_s >= since_s]
+        marks = [
+            (track.latest.frequency_hz, track.latest.bandwidth_hz, round(track.bearing_deg))
+            for track in sorted(heard, key=lambda track: -track.latest.bandwidth_hz)
+        ]
+        self.rows.append(msgspec.json.encode(row | {"marks": marks}))
+        self.row_count += 1

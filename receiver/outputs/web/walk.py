@@ -1,10 +1,7 @@
 """Calibrating by a walk, from the page. The work is done by `gonio calibrate drive`."""
 
 import asyncio
-import ctypes
 import os
-import signal
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -21,16 +18,15 @@ from receiver.config import load_config
 from receiver.config.source import Frequency
 from receiver.files.responses import read_responses
 from receiver.files.track import write_track
-from receiver.link.control import retune
+from receiver.link.control import resume_scan, retune
 from receiver.link.links import Links
-from receiver.link.reload import ask_to_reload
 from receiver.model.messages import Status
+from receiver.outputs.web.commands import start_command
 from receiver.outputs.web.replies import as_json, body, refusal
 from receiver.outputs.web.view import View
 from receiver.outputs.web.walk_state import Result, Walk, read_walk, write_walk
 
 _LONGEST_S = 7200
-_PRCTL, _PR_SET_PDEATHSIG = ctypes.CDLL(None).prctl, 1
 _Latitude = Annotated[float, msgspec.Meta(ge=-90, le=90)]
 _Longitude = Annotated[float, msgspec.Meta(ge=-180, le=180)]
 
@@ -222,28 +218,23 @@ class WalkRoutes:
             return
         walk.retuned_from_hz, source = None, load_config(self._links.path).source
         with suppress(InputError, OSError):
-            if not getattr(source, "scan_hz", None):
-                center_hz = getattr(source, "center_hz", None) or old_hz
+            if getattr(source, "scans", False):
+                await asyncio.to_thread(resume_scan, self._links)
+            else:
+                center_hz = getattr(source, "first_hz", None) or old_hz
                 await asyncio.to_thread(retune, self._links, center_hz, None)
-                return
-        # Only a start takes a scan up again. The wait lets the answer leave first.
-        asyncio.get_running_loop().call_later(1.0, ask_to_reload, self._links.path)
 
     async def _drive(
         self, walk: Walk, hertz: list[float], *more: str
     ) -> asyncio.subprocess.Process:
-        return await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "tools", "calibrate", "drive"),
+        return await start_command(
+            *("calibrate", "drive"),
             *(walk.responses(one).resolve() for one in hertz),
             *(f"--frequency={one}" for one in hertz),
             f"--config={self._links.path}",
             f"--station={walk.antenna[0]:.8f},{walk.antenna[1]:.8f}",
             f"--heading={walk.heading_deg}",
             *more,
-            preexec_fn=_end_with_parent,
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.STDOUT,
         )
 
     async def _state(self, _: web.Request) -> web.Response:
@@ -273,11 +264,6 @@ class WalkRoutes:
         except InputError:  # It has no rows yet.
             pass
         return {"heard_deg": coverage.covered(walk.heading_deg), "signal": loud}
-
-
-def _end_with_parent() -> None:
-    """A listener that outlived a killed station would write the resumed round twice."""
-    _PRCTL(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
 
 
 def _last_line(said: bytes) -> str:

@@ -4,7 +4,9 @@ import json
 import socket
 import struct
 import time
+from dataclasses import dataclass, field
 from io import BufferedReader
+from typing import Any
 
 from dsp.errors import InputError
 
@@ -21,24 +23,45 @@ def nearest_gain_db(gain_db: float) -> float:
     return min(GAINS, key=lambda gain: abs(gain - 10 * gain_db)) / 10
 
 
+@dataclass(frozen=True)
+class Orders:
+    """What to change. None leaves a thing as it is."""
+
+    route_hz: list[int] = field(default_factory=list)
+    """Frequencies to tune to in turn."""
+    gain_db: float | None = None
+    side_by_side: bool | None = None
+    """Version 2's wideband mode, in which each tuner takes a band of its own."""
+    delay_ms: int | None = None
+    """How long version 2 waits after a retune before it calibrates."""
+
+
 def control(
     address: tuple[str, int],
     version: int,
     channels: int,
-    route_hz: list[int],
-    gain_db: float | None,
+    orders: Orders,
+    timeout_s: float = _TIMEOUT_S,
 ) -> None:
-    """Connect, tune to each frequency in turn, set any gain, and leave the port free again.
+    """Connect, give the orders, and leave the port free again.
 
     Blocks. Raises `OSError` if the firmware does not answer, and `InputError` if it refuses.
     """
+    route_hz, gain_db = orders.route_hz, orders.gain_db
     tenths = None if gain_db is None else round(10 * nearest_gain_db(gain_db))
-    with socket.create_connection(address, _TIMEOUT_S) as sock, sock.makefile("rb") as replies:
+    with socket.create_connection(address, timeout_s) as sock, sock.makefile("rb") as replies:
         if version == 2:
+            if orders.delay_ms:
+                _v2(sock, replies, {"set_stability_delay": {"delay_ms": orders.delay_ms}})
+            if orders.side_by_side:
+                _v2(sock, replies, {"set_wideband_mode": {"enable": True}})
             for center_hz in route_hz:
                 _v2(sock, replies, {"set_frequency": {"frequency": center_hz}})
             if tenths is not None:
                 _v2(sock, replies, {"set_gain": {"gain": tenths / 10}})
+            # This gathers the tuners on the last frequency, and calibrates there at once.
+            if orders.side_by_side is False:
+                _v2(sock, replies, {"set_wideband_mode": {"enable": False}})
             return
         commands = [b"INIT", *(b"FREQ" + struct.pack("<Q", center_hz) for center_hz in route_hz)]
         if tenths is not None:
@@ -50,7 +73,7 @@ def control(
         sock.sendall(b"EXIT".ljust(_MESSAGE_BYTES, b"\0"))
 
 
-def _v2(sock: socket.socket, replies: BufferedReader, command: dict[str, dict[str, float]]) -> None:
+def _v2(sock: socket.socket, replies: BufferedReader, command: dict[str, dict[str, Any]]) -> None:
     # The firmware searches the text, so it is written as its own client writes it.
     sock.sendall(json.dumps(command, separators=(",", ":")).encode() + b"\n")
     deadline = time.monotonic() + _TIMEOUT_S

@@ -46,6 +46,8 @@ class Header:
     sample_rate_hz: float = 0.0
     end_time_ms: int = 0
     clipped: bool = False
+    tuners_hz: tuple[float, ...] = ()
+    """Each channel's tuning, if version 2 has them side by side. The centre is the middle one's."""
 
 
 def parse_v1(header: bytes) -> Header:
@@ -103,7 +105,8 @@ def parse_v2(header: bytes) -> Header:
     reasons = [reason for bit, reason in _V2_NOT_COHERENT.items() if state & bit]
     if noise:
         reasons.append("heimdall's noise source is on")
-    if retuning or len(set(frequencies)) > 1 or not 1 <= frequencies[0] <= 1e12:
+    spread, center_hz = len(set(frequencies)) > 1, frequencies[channels // 2]
+    if retuning or spread or not all(1 <= one <= 1e12 for one in frequencies):
         reasons.append("heimdall is retuning")
     if not converged:
         reasons.append(f"heimdall is calibrating (state {state & 0xFF})")
@@ -112,11 +115,12 @@ def parse_v2(header: bytes) -> Header:
         channels,
         samples,
         2 * channels * samples,
-        frequencies[0],
+        center_hz,
         reasons[0] if reasons else "",
         gain_db=tunings[1],
         calibrating=not converged,
         noise=bool(noise),
         corrected=_V2_VERIFYING <= state & 0xFF <= _V2_VERIFYING + 2,
         hops=hops,
+        tuners_hz=frequencies if spread and all(1 <= one <= 1e12 for one in frequencies) else (),
     )

@@ -34,6 +34,11 @@ class Trust:
         return self._seen and not self._failure
 
     @property
+    def noise_lingers(self) -> bool:
+        """Whether the samples may be the noise source's."""
+        return self._hold_s > 0
+
+    @property
     def _failure(self) -> str:
         faults = [one for one in self._faults if one]
         return faults[-1] if 2 * len(faults) > len(self._faults) else ""
@@ -69,7 +74,7 @@ class Trust:
         if not self._seen:
             cause = "; its scanner never does" if header.hops else ""
             return f"heimdall has not calibrated at {header.center_hz / 1e6:.7g} MHz{cause}"
-        return "heimdall's noise source has only just gone off" if self._hold_s > 0 else ""
+        return "heimdall's noise source has only just gone off" * self.noise_lingers
 
 
 def _tuning(header: Header) -> tuple[float, int]:

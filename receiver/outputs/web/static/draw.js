@@ -13,7 +13,7 @@ export const turn = (degrees) => ((((degrees + 180) % 360) + 360) % 360) - 180;
 export const colour = (bearing, alpha = 1) => `hsl(${bearing} 85% 66% / ${alpha})`;
 
 /** @param {Signal} signal */
-export const isOld = (signal) => signal.age_s > 2 + 2 * signal.duration_s;
+export const isOld = (signal) => signal.age_s > 2 + 2 * signal.duration_s + signal.revisit_s;
 
 /** Clear a canvas at the screen's own resolution; return its context and size. @param {string} id @returns {[Pen, number, number]} */
 export function begin(id) {

@@ -7,6 +7,7 @@ import {
   DEGREES,
   KHZ,
   MHZ,
+  MHZ_OR_RANGE,
   PLACES,
   POSITIONS,
   quantity,
@@ -32,8 +33,8 @@ const SOURCES = {
 export const TUNING = [
   optional("source.center_hz", "Centre, MHz", MHZ),
   optional("source.gain_db", "Gain, dB", DECIBELS),
-  optional("source.scan_hz", "Or scan these centres, MHz", several(MHZ), "433; 435"),
-  optional("source.dwell_s", "Seconds on each", SECONDS),
+  optional("source.scan_hz", "Or scan a range, or centres, MHz", several(MHZ_OR_RANGE), "400 to 470"),
+  optional("source.dwell_s", "Seconds on each", SECONDS, "1, or 0.1 in a range"),
 ];
 
 /** @param {Radio[]} radios @returns {Record<string, FieldSpec[]>} */
@@ -55,6 +56,7 @@ export const groups = (radios) => ({
     optional("station.mobile", "It is on a vehicle", tick()),
     optional("station.latitude_deg", "Latitude, degrees north", DEGREES),
     optional("station.longitude_deg", "Longitude, degrees east", DEGREES),
+    optional("station.dbm_offset_db", "For levels in dBm, add to dBFS", DECIBELS),
     optional("station.deemphasis_us", "FM broadcasts' de-emphasis, µs", quantity("µs"), "75 in the Americas, else 50"),
   ],
   Antennas: [

@@ -13,15 +13,23 @@ function rising(name, count, now) {
   return now - counts.get(name)[1] < RECENT_S ? "bad" : count ? "" : "good";
 }
 
+/** @param {Scan} scan */
+function scanWords({ ranges_hz: ranges, pass_s: seconds }) {
+  const [low, high] = [ranges[0][0], ranges.at(-1)[1]].map((hertz) => +(hertz / 1e6).toFixed(1));
+  return `${low} to ${high} MHz, ${seconds ? `${Math.round(seconds)} s a pass` : "first pass"}`;
+}
+
 /** @param {Status} status @param {number} now */
 function facts(status, now) {
-  const { alignment, center_hz: centre, sample_rate_hz: rate } = status;
+  const { alignment, scan, center_hz: centre, sample_rate_hz: rate } = status;
   const lost = status.lost_blocks + status.bad_blocks + status.lost_integrations + status.bad_integrations;
   const load = Math.max(0, ...Object.values(status.load));
   const error = alignment?.error_deg == null ? "" : ` within ${alignment.error_deg.toFixed(2)}°`;
   const beacons = status.drift ? [status.drift.replace("_", " "), "bad"] : ["steady", "good"];
   return [
-    ["Tuning", centre ? `${+(centre / 1e6).toFixed(6)} MHz, ${+(rate / 1e6).toFixed(3)} wide` : "–", ""],
+    scan && !scan.held
+      ? ["Scanning", scanWords(scan), ""]
+      : ["Tuning", centre ? `${+(centre / 1e6).toFixed(6)} MHz, ${+(rate / 1e6).toFixed(3)} wide` : "–", ""],
     ["Calibration", status.calibration ? "in use" : "none", status.calibration ? "good" : "warn"],
     ...(alignment ? [["Channels", ...(alignment.aligned ? [`matched${error}`, "good"] : ["not matched", "bad"])]] : []),
     ["Losses", String(lost || "none"), rising("lost", lost, now)],

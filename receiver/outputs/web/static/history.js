@@ -9,7 +9,7 @@ import { drawMarks, drawOccupancy, drawRose, ROW } from "./historyplots.js";
 import { startShell } from "./shell.js";
 import { connect } from "./store.js";
 import { began, openTransmission, player, setUpNaming } from "./transmission.js";
-import { choice, isRange, MHZ, range, SECTOR, TEXT } from "./units.js";
+import { BAND, choice, SECTOR, TEXT } from "./units.js";
 import { angle, called, duration, megahertz, moment } from "./words.js";
 
 const ROWS = 25;
@@ -24,15 +24,6 @@ const TIMES = {
   "7d": "Last 7 days",
   "30d": "Last 30 days",
   all: "All that is kept",
-};
-/** One frequency, or a band. @type {Kind} */
-const BAND = {
-  show: (values) => values.map(MHZ.show).join(" to "),
-  read(text) {
-    const values = isRange(text) ? range(MHZ).read(text) : [MHZ.read(text)];
-    if (values[0] < 1e4 || values.at(-1) > 1e12) throw new Error("That is no radio frequency. Write megahertz.");
-    return values;
-  },
 };
 const form = new Form($("filter"), $("result"));
 /** @type {Past | null} */

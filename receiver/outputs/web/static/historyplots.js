@@ -8,13 +8,19 @@ const TIME_STEPS_S = [1, 5, 15, 60, 300, 900, 3600, 10800, 21600, 43200, 86400, 
 /** The height of a channel's bar, which can be tapped. */
 export const ROW = 44;
 
-/** The times are the browser's own. @param {Pen} pen @param {(time: number) => number} x @param {number} since @param {number} until @param {number} bottom */
-function drawTimeAxis(pen, x, since, until, bottom) {
-  const step = TIME_STEPS_S.find((one) => ((until - since) / one) * 75 < x(until) - x(since)) ?? TIME_STEPS_S.at(-1);
+/** Round times of the browser's own, each with its words. @param {number} since @param {number} until @param {number} most @returns {[number, string][]} */
+export function timeTicks(since, until, most) {
+  const step = TIME_STEPS_S.find((one) => (until - since) / one < most) ?? TIME_STEPS_S.at(-1);
   const zone = 60 * new Date(1000 * until).getTimezoneOffset();
   /** @type {Intl.DateTimeFormatOptions} */
   const format = step < 86400 ? { timeStyle: step < 60 ? "medium" : "short" } : { month: "short", day: "numeric" };
-  for (const time of ticks(since - zone, until - zone, step).map((local) => local + zone)) {
+  const times = ticks(since - zone, until - zone, step).map((local) => local + zone);
+  return times.map((time) => [time, new Date(1000 * time).toLocaleString([], format)]);
+}
+
+/** @param {Pen} pen @param {(time: number) => number} x @param {number} since @param {number} until @param {number} bottom */
+function drawTimeAxis(pen, x, since, until, bottom) {
+  for (const [time, words] of timeTicks(since, until, (x(until) - x(since)) / 75)) {
     stroke(
       pen,
       [
@@ -23,7 +29,7 @@ function drawTimeAxis(pen, x, since, until, bottom) {
       ],
       LINE,
     );
-    if (x(time) < x(until) - 20) label(pen, new Date(1000 * time).toLocaleString([], format), x(time), bottom + 11);
+    if (x(time) < x(until) - 20) label(pen, words, x(time), bottom + 11);
   }
 }
 

@@ -2,11 +2,12 @@
 
 import { addRow, clearBand, drawBand, setUpDragging, signalInBand } from "./band.js";
 import { drawCompass, signalOnCompass } from "./compass.js";
-import { $, write } from "./dom.js";
+import { $, $input, write } from "./dom.js";
 import { colour, isOld, least } from "./draw.js";
 import "./export.js";
 import { drawHealth } from "./health.js";
 import { describeMap, drawMap, setUpMap } from "./map.js";
+import { canHold, hold } from "./scan.js";
 import { startShell } from "./shell.js";
 import { listenTo } from "./sound.js";
 import { connect, currentSignals, now, store, subscribe } from "./store.js";
@@ -88,7 +89,12 @@ function draw() {
   drawReadout(selected);
   drawNotices();
   drawMap(map, signals, selected);
-  drawBand(signals, selected);
+  drawBand(signals, selected, status);
+  $("hold").hidden = !selected || !canHold();
+  if (!$("band-note").className && !$("spectrum").style.translate) {
+    const usual = canDrag() ? "Drag the spectrum to tune." : "Signals take the colour of their bearing.";
+    write($("band-note"), status?.scan?.held === false ? "The scan is at the blue band." : usual);
+  }
   drawCompass(signals, selected, music, status?.heading_deg);
   drawHistory(signals, selected, now());
 }
@@ -98,7 +104,7 @@ function drawSoon() {
   pending = true;
 }
 
-const canDrag = () => store.about.controls && store.about.tunable;
+const canDrag = () => store.about.controls && store.about.tunable && !store.picture.status?.scan;
 
 subscribe((update, restarted) => {
   if (restarted) {
@@ -108,7 +114,6 @@ subscribe((update, restarted) => {
     clearBand();
     describeMap(store.about);
     $("open-tuning").hidden = !store.about.controls;
-    if (canDrag() && !$("band-note").className) write($("band-note"), "Drag the spectrum to tune.");
   }
   if (update) {
     const { signals } = update.picture;
@@ -128,6 +133,14 @@ subscribe((update, restarted) => {
 for (const id of ["spectrum", "waterfall"])
   $(id).onclick = (event) => select(signalInBand(event, store.picture.signals)?.id);
 $("compass").onclick = (event) => select(signalOnCompass(event, store.picture.signals)?.id);
+$("hold").onclick = async () => {
+  const signal = store.picture.signals.find((one) => one.id === chosen);
+  $input("hold").disabled = true;
+  await hold(signal).catch((problem) => write($("listen-result"), problem.message));
+  $input("hold").disabled = false;
+};
+// Sound needs the scan to stand still.
+$("listen").addEventListener("click", () => canHold() && !$("player").hidden && $("hold").click());
 $("dismiss").onclick = () => {
   localStorage.dismissed = JSON.stringify(news().map(([key]) => key));
   drawSoon();

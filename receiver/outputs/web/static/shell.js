@@ -1,12 +1,14 @@
 // The frame of every page: the station's name and state, and the way to the other pages.
 
 import { $, make, write } from "./dom.js";
+import { heldNotice } from "./scan.js";
 import { isStale, store, subscribe } from "./store.js";
 import { stateWords } from "./words.js";
 
 /** @type {[string, string, (about: About) => boolean][]} */
 const PAGES = [
   ["./", "Live", () => true],
+  ["survey", "Survey", (about) => about.history],
   ["history", "History", (about) => about.history],
   ["hunt", "Hunt", () => true],
   ["settings", "Settings", (about) => about.controls],
@@ -47,6 +49,7 @@ export function startShell(current) {
   document.body.prepend(
     make("header", {}, heading("Gonio"), state, navigation(current)),
     make("div", { id: "banner", className: "notice", role: "alert", hidden: true }, make("span"), details),
+    heldNotice(),
   );
   subscribe(drawState);
 }

@@ -14,7 +14,13 @@ interface Placed {
   longitude_deg: number | null;
 }
 
-interface Bearing extends Placed {
+interface Named {
+  emitter: number;
+  name: string;
+  channel: string | null;
+}
+
+interface Bearing extends Placed, Named {
   station: string;
   time_ns: number;
   duration_s: number;
@@ -28,15 +34,14 @@ interface Bearing extends Placed {
   calibration: string | null;
   sector: number | null;
   flags: string[];
-  emitter: number;
-  name: string;
-  channel: string | null;
   withheld: string | null;
 }
 
 interface Signal extends Bearing {
   id: number;
   age_s: number;
+  /** How long a scan may take to come back to it. */
+  revisit_s: number;
   smoothed_deg: number;
 }
 
@@ -65,7 +70,15 @@ interface Mishap {
   count: number;
 }
 
+interface Scan {
+  ranges_hz: Point[];
+  held: boolean;
+  pass_s: number | null;
+  suited_hz: Point;
+}
+
 interface Status extends Placed {
+  scan: Scan | null;
   time_ns: number;
   center_hz: number | null;
   sample_rate_hz: number | null;
@@ -126,8 +139,8 @@ interface Picture {
 }
 
 interface Row {
-  start_hz: number;
-  step_hz: number;
+  ranges_hz: Point[];
+  period_s: number;
   power_db: number[];
   floor_db: number[];
   marks: [hertz: number, width: number, bearing: number][];
@@ -175,6 +188,45 @@ interface Past {
   transmissions: Transmission[];
   alerts: Alert[];
   outages: { start_ns: number; end_ns: number }[];
+}
+
+interface Finding extends Named {
+  frequency_hz: number;
+  bandwidth_hz: number;
+  bearing_deg: number;
+  sigma_deg: number;
+  first_ns: number;
+  last_ns: number;
+  level_dbfs: number | null;
+  observed_s: number;
+  occupancy: number | null;
+  occupancy_low: number | null;
+  occupancy_high: number | null;
+  revisit_s: number | null;
+  missed_1s: number | null;
+  new: boolean;
+  gone: boolean;
+  changed: string;
+  listed: boolean | null;
+  flags: string[];
+}
+
+interface Survey {
+  span_s: Point;
+  baseline_s: Point;
+  count: number;
+  rows: Finding[];
+  dbm_offset_db: number | null;
+  suited_hz: Point;
+  panorama: {
+    ranges_hz: Point[];
+    peak_db: number[];
+    mean_db: number[];
+    slices: { span_s: Point; levels: string; marks: Row["marks"] }[];
+    revisit_s: number;
+    observed_s: number;
+    missed: Point[];
+  } | null;
 }
 
 interface Radio {

@@ -65,7 +65,7 @@ export function range(kind, rising = true) {
 }
 
 /** @param {string} text */
-export const isRange = (text) => text.trim().split(RANGE).length > 1;
+const isRange = (text) => text.trim().split(RANGE).length > 1;
 
 /**
  * Cuts a list at semicolons, spaces and commas. Without a space after it, a comma is a decimal
@@ -85,7 +85,7 @@ function entries(text) {
 /** @param {Kind} kind @returns {Kind} */
 export const several = (kind) => ({
   limit: kind.limit,
-  show: (values) => [values].flat().map(kind.show).join("; "),
+  show: (values) => (Array.isArray(values) ? values : [values]).map(kind.show).join("; "),
   read: (text) => entries(text).map(kind.read),
 });
 
@@ -120,6 +120,21 @@ export const DECIBELS = quantity("dB");
 export const CENTIMETRES = quantity("cm", 0.01);
 export const MHZ = frequency("MHz", 1e6);
 export const KHZ = frequency("kHz", 1e3);
+/** One frequency, or a range. @type {Kind} */
+export const MHZ_OR_RANGE = {
+  limit: MHZ.limit,
+  show: (value) => [value].flat().map(MHZ.show).join(" to "),
+  read: (text) => (isRange(text) ? range(MHZ).read(text) : MHZ.read(text)),
+};
+/** The same as a filter takes it, which is always a list. @type {Kind} */
+export const BAND = {
+  ...MHZ_OR_RANGE,
+  read(text) {
+    const values = [MHZ_OR_RANGE.read(text)].flat();
+    if (values[0] < 1e4 || values.at(-1) > 1e12) throw new Error("That is no radio frequency. Write megahertz.");
+    return values;
+  },
+};
 export const SECTOR = range(DEGREES, false);
 export const PLACE = point("48.137, 11.575", 2);
 export const PLACES = points(PLACE);

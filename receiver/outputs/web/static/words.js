@@ -29,7 +29,7 @@ export const moment = (seconds) =>
 /** @param {string} text */
 export const sentence = (text) => text && text[0].toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
 
-/** An emitter's own name, and its channel's. @param {Bearing} one */
+/** An emitter's own name, and its channel's. @param {Named} one */
 export const called = (one) =>
   [`#${one.emitter}`, one.name, one.channel !== one.name && one.channel].filter(Boolean).join(" ");
 
@@ -41,9 +41,12 @@ const FLAGS = {
   poor_fit: "among echoes",
   outside_calibration: "not calibrated here",
   gain_step: "the gain changed",
+  partial: "may be wider",
+  array_too_small: "array too small here",
+  array_too_large: "array too large here",
 };
 
-/** @param {Bearing} one */
+/** @param {{flags: string[], withheld?: string | null}} one */
 export const notes = (one) => [
   ...(one.withheld ? ["from the nose"] : []),
   ...one.flags.map((flag) => FLAGS[flag] ?? flag.replaceAll("_", " ")),
