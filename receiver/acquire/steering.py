@@ -11,6 +11,7 @@ from receiver.model.tuning import Tuning, in_steps
 from receiver.wire.heimdall.control import Orders, control, nearest_gain_db
 from receiver.wire.heimdall.frames import Header
 
+TUNER_HZ = 24e6, 1766e6
 _RETRY_S = 2.0
 _NOTICE_S = 10.0  # For which a status tells of something that is over.
 _NEVER_READY_S = 30.0
@@ -164,6 +165,8 @@ class Steering:
         if not (center_hz := self.wanted.center_hz):
             return []
         *steps_hz, target_hz = map(round, in_steps(header.center_hz, center_hz))
+        if not TUNER_HZ[0] <= center_hz <= TUNER_HZ[1]:
+            steps_hz = []  # It is refused unless there is a converter, and the tuners must stay.
         if self.wanted.side_by_side or header.tuners_hz:  # Leaving that mode always calibrates.
             return [*steps_hz, target_hz]
         if self._is_at(header, center_hz):

@@ -86,7 +86,7 @@ def test_a_wrong_scene_names_the_cause(path, text, message):
 
 @pytest.mark.parametrize("scene", sorted((ROOT / "configs" / "scenes").glob("*.toml")))
 def test_shipped_scenes_last_as_long_as_asked(scene):
-    simulation = load_scene(scene, RING5)
+    simulation = load_scene(scene, RING5, tunable=scene.stem == "survey")
     length = sum(block.length for block in simulation.blocks(0, 0.02))
     assert length == simulation.scene.sample_rate_hz / 50
 

@@ -13,7 +13,7 @@ from dsp.errors import InputError
 from dsp.packed import pack, to_complex
 from dsp.types import Samples
 from receiver.acquire.sources.base import Source
-from receiver.acquire.steering import Steering
+from receiver.acquire.steering import TUNER_HZ, Steering
 from receiver.config.endpoint import host_and_port
 from receiver.config.source import HeimdallSource
 from receiver.model.block import Block, is_clipped
@@ -25,7 +25,6 @@ from receiver.wire.heimdall.trust import Trust
 from receiver.wire.iq import BadBlockError
 
 _RETRY_S = 0.5
-_TUNER_HZ = 24e6, 1766e6
 _QUEUED_S = 0.3  # Version 2 stamps a packet when it sends it, so the first may be of the last look.
 
 
@@ -76,7 +75,7 @@ class Heimdall(Source):
             self._require_in_range(center_hz)
 
     def _require_in_range(self, center_hz: float) -> None:
-        low, high = _TUNER_HZ
+        low, high = TUNER_HZ
         if not low <= center_hz <= high:
             raise InputError(f"a KrakenSDR tunes from {low / 1e6:g} to {high / 1e6:g} MHz")
 

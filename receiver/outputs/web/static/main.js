@@ -92,7 +92,8 @@ function draw() {
   drawBand(signals, selected, status);
   $("hold").hidden = !selected || !canHold();
   if (!$("band-note").className && !$("spectrum").style.translate) {
-    const usual = canDrag() ? "Drag the spectrum to tune." : "Signals take the colour of their bearing.";
+    const usual =
+      canDrag() && !status?.scan ? "Drag the spectrum to tune." : "Signals take the colour of their bearing.";
     write($("band-note"), status?.scan?.held === false ? "The scan is at the blue band." : usual);
   }
   drawCompass(signals, selected, music, status?.heading_deg);
@@ -104,7 +105,7 @@ function drawSoon() {
   pending = true;
 }
 
-const canDrag = () => store.about.controls && store.about.tunable && !store.picture.status?.scan;
+const canDrag = () => store.about.controls && store.about.tunable;
 
 subscribe((update, restarted) => {
   if (restarted) {
