@@ -39,13 +39,15 @@ def test_two_minutes_on_a_kraken(tmp_path, monkeypatch):
     truth, errors = np.array(air), []
     for one in (one for one in messages if isinstance(one, Bearing)):
         own = truth[np.abs(truth[:, 0] - one.frequency_hz).argmin()]
-        click = one.duration_s < 0.003  # These emitters are keyed with no slope at all.
+        # The stand-in keys each dongle at a slightly different sample, so a click has no direction.
+        click = one.duration_s < 0.003
         assert abs(own[0] - one.frequency_hz) < (5e4 if click else 5e3), one
-        errors.append(off_by(one.bearing_deg, own[1]) / (1 + click * one.sigma_deg))
+        errors += [off_by(one.bearing_deg, own[1])] * (not click)
     rows = [
         json.loads(line) for line in gonio("survey", config, "--format=jsonl").stdout.splitlines()
     ]
-    found = [[r for r in rows if abs(r["frequency_hz"] - f) < 5e3] for f in truth[:, 0]]
+    lasting = [row for row in rows if row["occupancy"] * row["observed_s"] > 0.005]
+    found = [[r for r in lasting if abs(r["frequency_hz"] - f) < 5e3] for f in truth[:, 0]]
     shares = [sum(row["occupancy"] for row in some) for some in found]
     evidence(
         f"passes of {min(passes_s):.1f} to {max(passes_s):.1f} s; {sum(map(bool, found))} of 31 "

@@ -36,6 +36,8 @@ class Quirks:
     """Whether the tuner's phase wanders unless its `dithering` setting is off."""
     tunes_in_steps: bool = False
     """Whether a very large jump of frequency can hang the tuner."""
+    long_buffers: bool = False
+    """Whether samples come so seldom that a command should not wait for the next ones."""
     shares_usb_memory: bool = False
     """Whether the devices' transfers together can exceed what the kernel allows."""
 
@@ -49,7 +51,13 @@ class Quirks:
 
 QUIRKS = {
     # The time is counted on the host, and in release 0.3.3 runs twice as fast between buffers.
-    "rtlsdr": Quirks(timestamps=False, dithers=True, tunes_in_steps=True, shares_usb_memory=True),
+    "rtlsdr": Quirks(
+        timestamps=False,
+        dithers=True,
+        tunes_in_steps=True,
+        long_buffers=True,
+        shares_usb_memory=True,
+    ),
     # Two or more channels refuse to start at once.
     "uhd": Quirks(timed=True, repeat_need=("UBX", 1e9, "dboard_clock_rate=20e6")),
     # Never reports an overflow: only the jump in time shows it.

@@ -22,6 +22,7 @@ from receiver.link.lifecycle import follow_parent
 _CHUNK_S = 0.01
 _QUEUE_CHUNKS = 150
 _READ_S = 0.05
+_BRIEF_READ_S, _BRIEF_FOR_S = 0.005, 0.5  # In a sweep, one command is soon followed by the next.
 _SAME_HZ = 1e3
 
 
@@ -33,6 +34,7 @@ class Reader:
         self._device: Device | None = None
         self._streaming = False
         self._floor_hz, self._floor_cause = 0.0, ""
+        self._brief_until = 0.0
         self._index = self._filled = self._breaks = 0
         self._stamp: tuple[int, int] | None = None
         """The time and the length of the last read."""
@@ -44,6 +46,7 @@ class Reader:
                 if self._link.poll(0 if self._streaming else None):
                     name, *arguments = msgpack.decode(self._link.recv())
                     self._link.send(msgpack.encode(["done", getattr(self, name)(*arguments)]))
+                    self._brief_until = time.monotonic() + _BRIEF_FOR_S
                     if name == "close":
                         return
                 else:
@@ -181,7 +184,9 @@ class Reader:
         return self.device.get_each("Frequency")
 
     def _read(self) -> None:
-        count, time_ns = self.device.read(self._buffer, self._filled, _READ_S)
+        brief = self._quirks.long_buffers and time.monotonic() < self._brief_until
+        timeout_s = _BRIEF_READ_S if brief else _READ_S
+        count, time_ns = self.device.read(self._buffer, self._filled, timeout_s)
         if count in (0, TIMEOUT):
             return
         if count < 0:  # An unknown number of samples is gone.

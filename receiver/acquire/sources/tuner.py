@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from dsp.align.measure import USABLE_SHARE
 from dsp.errors import InputError
 from receiver.acquire.schedule import Schedule, covered_hz
 from receiver.acquire.sources.base import Source
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from receiver.pipeline.spectrum import PowerMeter
 
 _LIST_DWELL_S = 1.0
+_SWEPT_SHARE = 0.85  # Channels agree least at the band's edges, which the next tuning hears well.
 _LEAD_IN = 1.05  # The filter bank needs a few frames more than an integration has.
 _MOST_REFUSALS = 100  # In one go, so that the stage goes on answering.
 
@@ -122,7 +122,7 @@ class Tuner:
             return block
         if not self._has_looked:  # Opening the radio is no part of a pass.
             self._has_looked, schedule.began_s = True, time.monotonic() - look.seconds
-        usable_share = min(block.usable_share, USABLE_SHARE) if look.swept else block.usable_share
+        usable_share = min(block.usable_share, _SWEPT_SHARE) if look.swept else block.usable_share
         block = replace(block, look=look, usable_share=usable_share)
         self._blocks += [block] * bool(look.tuners_hz)
         self._dwelt_s += block.length / block.sample_rate_hz
