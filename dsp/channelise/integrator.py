@@ -88,9 +88,11 @@ class Integrator:
         self.skew = b""
         """What is to be undone of the channels' alignment. It may change between runs."""
         self._channels = channels
-        self._bins = bins = choose_bins(channels, wanted_bins, integration_samples)
+        self.bins = bins = choose_bins(channels, wanted_bins, integration_samples)
         frames = max(MIN_FRAMES, round(integration_samples / bins) + 1)
         self._length = frames - frames % BATCH_FRAMES
+        self.samples = self._length * bins
+        """In each integration."""
         self._cells = Cells(channels, bins, self._length)
         self._total = np.zeros((channels, channels, bins), np.float32)
         self._idle = [_Worker(channels, bins, self._cells)]
@@ -102,7 +104,7 @@ class Integrator:
         """Yield each integration that these samples complete. Packed or not, none is copied."""
         samples = samples if samples.dtype in PARTS else np.asarray(samples, np.complex64)
         self._fed += samples.shape[1]
-        if self._fed < (GOOD_FRAMES + TAPS - 1) * self._bins:
+        if self._fed < (GOOD_FRAMES + TAPS - 1) * self.bins:
             self._opening.append(samples)
         else:
             self._opening.clear()
@@ -114,9 +116,9 @@ class Integrator:
     def flush(self) -> Iterator[Integration]:
         """End the run, and yield what is left of it if that is enough to use."""
         self._advance(False)
-        if self._opening and self._bins > MIN_BINS:
+        if self._opening and self.bins > MIN_BINS:
             # The whole run is too short for this many bins: do it again with fewer.
-            short = Integrator(self._channels, self._bins / 2, self._fed)
+            short = Integrator(self._channels, self.bins / 2, self._fed)
             short.skew = self.skew
             yield from short.feed(np.concatenate(self._opening, axis=1))
             yield from short.flush()
@@ -127,7 +129,7 @@ class Integrator:
     def _restart(self) -> None:
         self._collect(0)
         self._idle[-1].tiles[:] = 0
-        self._framer = Framer(self._bins)
+        self._framer = Framer(self.bins)
         self._frames: list[Samples] = []
         self._opening: list[Samples] = []
         self._fed = self._first = self._summed = 0
@@ -146,7 +148,7 @@ class Integrator:
         self._summed += count
         self._collect(self.threads - 1 if threaded else 0)
         if threaded:
-            idle = self._idle or [_Worker(self._channels, self._bins, self._cells)]
+            idle = self._idle or [_Worker(self._channels, self.bins, self._cells)]
             self._busy.append(self._pool.submit(idle.pop().add, *task))
         else:
             self._idle[-1].add(*task)

@@ -9,6 +9,7 @@ from dsp.types import Reals
 
 _RADIUS_M, _FLATTENING = 6378137.0, 1 / 298.257223563
 _SQUASH = (1 - _FLATTENING) ** 2
+_RADIO_RADIUS_M = 4 / 3 * 6371e3  # The air bends radio waves down, as if the earth were larger.
 
 
 def frames(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Reals:
@@ -53,3 +54,8 @@ def step_m(origin: tuple[float, float], latitude_deg: float, longitude_deg: floa
     east_deg = (longitude_deg - origin[1] + 180) % 360 - 180
     degrees = complex(east_deg * cos, (latitude_deg - origin[0]) * _SQUASH / scale)
     return degrees * math.radians(_RADIUS_M) / math.sqrt(scale)
+
+
+def elevation_deg(range_m: float, rise_m: float) -> float:
+    """Return the elevation from which a signal comes, whose sender is so far away and so high up."""
+    return math.degrees(math.atan2(rise_m - range_m**2 / (2 * _RADIO_RADIUS_M), range_m))

@@ -12,6 +12,24 @@ Positive = Annotated[float, Meta(gt=0)]
 Elevation = Annotated[float, Meta(ge=-90, le=90)]
 Decibels = Annotated[float, Meta(ge=-100, le=120)]
 
+Kind = Literal[
+    "tone",
+    "noise",
+    "fm",
+    "voice",
+    "wfm",
+    "am",
+    "ssb",
+    "distress",
+    "ook",
+    "fsk",
+    "psk",
+    "ofdm",
+    "chirp",
+    "lora",
+    "recording",
+]
+
 _EDGE = 0.05  # Share of a pulse spent in rising, and again in falling.
 
 
@@ -50,7 +68,7 @@ class Emitter(Struct, frozen=True):
 
     frequency_hz: Positive
     azimuth_deg: float = 0.0
-    kind: Literal["tone", "fm", "noise", "voice", "wfm", "lora", "recording"] = "noise"
+    kind: Kind = "noise"
     bandwidth_hz: Positive = 12_500.0
     snr_db: Decibels = 20.0
     elevation_deg: Elevation = 0.0
@@ -70,10 +88,15 @@ class Emitter(Struct, frozen=True):
     dwell_s: Annotated[float, Meta(ge=1e-4)] = 0.02
     route_m: Annotated[list[tuple[float, float]], Meta(max_length=10_000)] = []
     speed_m_s: Annotated[float, Meta(ge=0, le=400)] = 5.0
+    symbol_rate_hz: Positive | None = None
+    levels: Literal[2, 4, 8] | None = None
+    ctcss_hz: Annotated[float, Meta(ge=60, le=260)] | None = None
 
     def __post_init__(self) -> None:
         if self.route_m and not self.position_m:
             raise ValueError("route_m needs the position_m from which it starts")
+        if (self.symbol_rate_hz or 0) > self.bandwidth_hz:
+            raise ValueError("symbol_rate_hz does not fit in bandwidth_hz")
         if self.kind == "recording" and not self.file:
             raise ValueError('kind = "recording" needs a file')
         if self.file and self.kind not in ("recording", "noise"):

@@ -5,15 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.simulate import keyed, sound
 from dsp.simulate.emitter import Emitter
+from dsp.simulate.looped import Waveform
 from dsp.types import Complexes, Reals
 
-Waveform = Callable[[Reals], Complexes]
 
 _TONES = np.array([0.171, 0.293, 0.437, 0.659, 1.0])  # Of an `fm` emitter, over the highest.
-_PROGRAMME_S = 4.0  # Voice and music repeat after this long.
-_PILOT_HZ = 19e3
 _PREAMBLE, _SYMBOLS = 8, 64
+_SWEEP_CHIPS = 200  # A `chirp` takes this long, over its bandwidth.
+_MAKERS = {
+    "voice": sound.frequency_modulated,
+    "wfm": sound.frequency_modulated,
+    "am": sound.amplitude_modulated,
+    "ssb": sound.amplitude_modulated,
+    "distress": sound.distress,
+    "ook": keyed.on_off,
+    "fsk": keyed.frequency_shift,
+    "psk": keyed.phase_shift,
+    "ofdm": keyed.multicarrier,
+}
 
 
 class Recorded(NamedTuple):
@@ -37,9 +48,10 @@ def waveform(
     if recorded:
         return _played(emitter, recorded, rate_hz)
     rng = np.random.default_rng(int(phases[0] * 2**32))
-    if emitter.kind in ("voice", "wfm"):
-        turns = _programme(emitter, rng)
-    elif emitter.kind == "lora":
+    if emitter.kind in _MAKERS:
+        wave, carrier = _MAKERS[emitter.kind](emitter, rng), np.exp(2j * np.pi * phases[0])
+        return lambda time_s: wave(time_s) * carrier
+    if emitter.kind in ("lora", "chirp"):
         turns = _chirps(emitter, rng)
     else:
         turns = _tones(emitter.bandwidth_hz, phases[1:]) if emitter.kind == "fm" else np.zeros_like
@@ -52,42 +64,11 @@ def _tones(bandwidth_hz: float, phases: Reals) -> Callable[[Reals], Reals]:
     return lambda time_s: index @ np.sin(2 * np.pi * (tones_hz[:, None] * time_s + phases[:, None]))
 
 
-def _programme(emitter: Emitter, rng: np.random.Generator) -> Callable[[Reals], Reals]:
-    """Return the phase of FM that carries syllables with pauses, or music with a stereo pilot."""
-    from scipy.interpolate import CubicSpline
-
-    voice = emitter.kind == "voice"
-    count = round(_PROGRAMME_S * (24e3 if voice else 96e3))
-    time_s, hertz = (
-        np.arange(count + 1) * _PROGRAMME_S / count,
-        np.fft.rfftfreq(count, _PROGRAMME_S / count),
-    )
-
-    def noise(low_hz: float, high_hz: float) -> Reals:
-        lines = rng.standard_normal(2 * len(hertz)).view(complex)
-        shaped = np.fft.irfft(
-            lines * ((low_hz < hertz) & (hertz < high_hz)) / np.sqrt(hertz + low_hz)
-        )
-        return shaped / shaped.std()
-
-    if voice:
-        pitch = np.cumsum(140 + 25 * noise(0.2, 3)) * _PROGRAMME_S / count
-        sound = sum(np.sin(2 * np.pi * n * pitch) * noise(0.5, 8) / n for n in range(2, 19))
-        sound = np.tanh(sound * np.maximum(noise(1, 5) + 0.5, 0))
-    else:
-        sound = np.tanh(0.5 * noise(50, 15e3))
-    deviation_hz = emitter.bandwidth_hz * (0.2 if voice else 0.34)
-    turns = np.cumsum(np.append(0, sound - sound.mean())) * deviation_hz * _PROGRAMME_S / count
-    turns[-1] = turns[0]
-    spline = CubicSpline(time_s, turns, bc_type="periodic")
-    pilot = 0.0 if voice else 0.1 * deviation_hz / _PILOT_HZ / (2 * np.pi)
-    return lambda when_s: spline(when_s) + pilot * np.sin(2 * np.pi * _PILOT_HZ * when_s)
-
-
 def _chirps(emitter: Emitter, rng: np.random.Generator) -> Callable[[Reals], Reals]:
-    """Return the phase of LoRa: rising chirps, each begun at a place that carries a symbol."""
-    chips = 2**emitter.spreading_factor
-    symbols = np.append(np.zeros(_PREAMBLE), rng.integers(chips, size=_SYMBOLS))
+    """Return the phase of rising chirps. LoRa begins each at a place that carries a symbol."""
+    lora = emitter.kind == "lora"
+    chips = 2**emitter.spreading_factor if lora else _SWEEP_CHIPS
+    symbols = np.append(np.zeros(_PREAMBLE), rng.integers(chips, size=_SYMBOLS * lora))
 
     def turns(time_s: Reals) -> Reals:
         number, chip = np.divmod((time_s - emitter.start_s) * emitter.bandwidth_hz, chips)

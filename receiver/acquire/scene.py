@@ -17,6 +17,7 @@ from dsp.simulate.emitter import Emitter, Positive
 from dsp.simulate.propagation import Landscape, Reflector, Route, scattered
 from dsp.simulate.radio import Radio, receive
 from dsp.simulate.synthesis import render
+from dsp.simulate.traffic import Listener, Traffic, with_traffic
 from dsp.simulate.waveform import Recorded
 from dsp.types import Reals
 from receiver.config.array import Array, Position, as_positions
@@ -59,6 +60,7 @@ class Scene(Struct, frozen=True):
     emitters: list[Emitter] = field(default_factory=list, name="emitter")
     route: Route = field(default_factory=Route)
     reflectors: list[Reflector] = field(default_factory=list, name="reflector")
+    traffic: Traffic = field(default_factory=Traffic)
 
     def __post_init__(self) -> None:
         if self.sample_rate_hz >= 2 * self.center_hz:
@@ -94,6 +96,9 @@ class Simulation:
             self.recordings,
             Landscape(scene.route, scene.reflectors),
         )
+        if senders := scene.traffic.senders(scene.seed):
+            listener = Listener(self.antenna, scene.route, *tuning)
+            clean = with_traffic(clean, senders, listener, skip_s)
         channels = len(self.positions_m)
         for samples, clipped in receive(scene.radio, clean, channels, rate_hz, scene.seed):
             time_ns = start_ns + round(first * 1e9 / rate_hz)

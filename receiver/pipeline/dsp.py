@@ -11,6 +11,7 @@ from calib_store import Calibration
 from calib_store.calibration import nearest
 from dsp.array.manifold import Manifold
 from dsp.array.model import SectorModel
+from dsp.channelise.excerpt import Excerpter
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.clipping import distortion
 from dsp.detect.detector import Detector
@@ -24,11 +25,13 @@ from receiver.config import Config
 from receiver.model.block import Block
 from receiver.model.messages import Spectrum, Status
 from receiver.pipeline.detection import detector_for
+from receiver.pipeline.examiner import Examiner
 from receiver.pipeline.findings import Findings
 from receiver.pipeline.spectrum import spectrum
 
 _TUNINGS = 64
 _SPECTRUM_NS = 190_000_000
+_KEPT_INTEGRATIONS = 1.7  # A burst may have begun half an integration before the one that has it.
 
 
 class DspStage:
@@ -49,6 +52,7 @@ class DspStage:
         self._detector, self._joiner = lru_cache(tunings)(self._make_detector), Joiner()
         self._integrator = lru_cache(1)(self._make_integrator)
         self._center_hz = 0.0
+        self._examiner, self._samples = Examiner(), Excerpter(self._channels, 0, 0, b"")
         self.threads = 1 if config.detector.threads == "auto" else config.detector.threads
         """For the filter bank. It may change at any time, and changes no result."""
         self.use(calibrations)
@@ -70,7 +74,11 @@ class DspStage:
         if self._last is None or not block.continues(self._last):
             yield from self.flush()
             self._run_start, self._clipping, self._step_end = block.first_sample, [], -np.inf
+            integrator = self._integrator(block.sample_rate_hz)
+            kept = round(_KEPT_INTEGRATIONS * integrator.samples)
+            self._samples = Excerpter(self._channels, integrator.bins, kept, block.skew)
         self._last, self._center_hz = block, block.center_hz
+        self._samples.add(block.samples)
         if block.clipped:
             self._clipping.append((block.end_sample - self._run_start, distortion(block.samples)))
         integrator = self._integrator(block.sample_rate_hz)
@@ -150,6 +158,7 @@ class DspStage:
                 self.first_fault = self.first_fault or f"near samples {start} to {end}, {error}"
                 continue
             self.fault, self._held = "", []
+            self._examiner.advance((edges[1] - edges[0]) / block.sample_rate_hz)
             self._step_end = edges[1] if detector.floor.stepped else self._step_end
             for index, findings in enumerate(self._findings(detector, detections, block)):
                 yield findings if index else replace(findings, first=True)
@@ -210,6 +219,7 @@ class DspStage:
                         model=self._excerpt(calibration.model, *edges_hz) if calibration else None,
                         subspaces=seen,
                         sources=sources,
+                        traits=() if later else self._examiner.traits(band, sources, self._samples),
                     )
                     if later:
                         self._held.append(findings)

@@ -1,9 +1,11 @@
 """What passes from the DSP stage to the estimator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dsp.array.model import SectorModel
+from dsp.classify.traits import Traits
 from dsp.doa.subspace import Sources, Subspaces
 from dsp.thresholds import CHANNEL_BINS
 from dsp.types import Matrices
@@ -38,6 +40,8 @@ class Findings:
     usable_share: float = 1.0
     first: bool = False
     """Whether it is the first of its integration. Each calibration's band has one of its own."""
+    traits: Sequence[Traits | None] = ()
+    """Of each source, as far as they are known."""
 
     def begins_look(self, last: "Findings") -> bool:
         """Say whether a scan has gone on to another look since, or has begun or stopped."""

@@ -1,0 +1,1 @@
+"""Tells a signal's modulation from its waveform."""
