@@ -8,13 +8,16 @@ from typing import Any
 
 import msgspec
 
-from receiver.model.messages import Bearing, Emitter, Transmission
+from dsp.classify.traits import modulation_word
+from receiver.model.messages import Bearing, Described, Emitter, Transmission
 from receiver.text.cells import as_cell
 from receiver.text.environment import one_line
 from tools.options import By, Format
 
 Column = tuple[str, int, Callable[[Any], str]]
 """A heading, a width, and what a message shows under it."""
+
+_FIRST_ADDED = "level_dbfs"
 
 
 def _clock(time_ns: int) -> str:
@@ -42,6 +45,11 @@ def angle(degrees: float) -> str:
 def _notes(bearing: Bearing) -> str:
     mirror = f"or azimuth {angle(bearing.mirror_azimuth_deg or 0)} (mirror)"
     notes = [f"withheld: {bearing.withheld}"] * bool(bearing.withheld)
+    notes += [bearing.identity or "", modulation_word(bearing.modulation)]
+    if ctcss_hz := getattr(bearing, "ctcss_hz", None):
+        notes.append(f"CTCSS {ctcss_hz:g} Hz")
+    if symbol_rate_hz := getattr(bearing, "symbol_rate_hz", None):
+        notes.append(f"{float(f'{symbol_rate_hz:.3g}'):g} Bd")
     notes += [mirror if flag == "mirror" else flag for flag in bearing.flags]
     notes += ["still on"] * (isinstance(bearing, Transmission) and not bearing.ended)
     if hops_hz := getattr(bearing, "hops_hz", None):
@@ -95,6 +103,13 @@ LAYOUTS: dict[By, tuple[list[Column], type[Bearing]]] = {
 }
 
 
+def _csv_fields(kind: type[msgspec.Struct]) -> list[str]:
+    """Return a message's keys. Those that were added come last, so that no column moves."""
+    shared = Described.__struct_fields__
+    added = shared[shared.index(_FIRST_ADDED) :] if issubclass(kind, Bearing) else ()
+    return sorted(kind.__struct_fields__, key=lambda name: name in (*added, "heard_as"))
+
+
 class LinePrinter:
     """Prints to standard output, starting with a header where the format has one."""
 
@@ -105,9 +120,9 @@ class LinePrinter:
         kind: type[msgspec.Struct] = Bearing,
     ) -> None:
         self._form, self._columns = form, columns
-        self._json = msgspec.json.Encoder()
+        self._json, self._fields = msgspec.json.Encoder(), _csv_fields(kind)
         if form is Format.CSV:
-            csv.writer(sys.stdout, lineterminator="\n").writerow(kind.__struct_fields__)
+            csv.writer(sys.stdout, lineterminator="\n").writerow(self._fields)
         elif form is Format.TABLE:
             print(" ".join(heading.rjust(width) for heading, width, _ in columns))
         sys.stdout.flush()
@@ -121,7 +136,7 @@ class LinePrinter:
             else:
                 sys.stdout.buffer.write(lines)
         elif self._form is Format.CSV:
-            rows = (map(as_cell, msgspec.structs.astuple(message)) for message in messages)
+            rows = ([as_cell(getattr(one, name)) for name in self._fields] for one in messages)
             csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
         else:
             for message in messages:

@@ -39,12 +39,12 @@ def extract(samples: Samples, response: Complexes) -> Extracted:
     rank = max(min(heard, int(np.sum(values > _HARMLESS * values[own]))), 1)
     white = (vectors[:, :rank] / np.sqrt(values[:rank])).conj().T
     back = vectors[:, :rank] * np.sqrt(values[:rank])
-    weights = white @ response
+    weights: Complexes = white @ response
     weights /= np.linalg.norm(weights)
     if rank > 1:
         found = _independent(white.astype(np.complex64) @ some, weights)
         # The search may end on one of the others, which then differs in its response.
-        if _likeness(back @ found, response) > _likeness(back @ weights, response) - 0.1:
+        if likeness(back @ found, response) > likeness(back @ weights, response) - 0.1:
             weights = found
     length = np.linalg.norm(back @ weights)
     beam = weights.conj() @ white * length
@@ -52,7 +52,8 @@ def extract(samples: Samples, response: Complexes) -> Extracted:
     return Extracted(beam.astype(np.complex64) @ samples, noise, back @ weights / length)
 
 
-def _likeness(a: Complexes, b: Complexes) -> float:
+def likeness(a: Complexes, b: Complexes) -> float:
+    """Return the share of one response that lies along another."""
     return float(np.abs(np.vdot(a, b)) ** 2 / (power(a) * power(b)))
 
 

@@ -73,6 +73,10 @@ class Excerpter:
         self._blocks.append(samples)
         self.end += samples.shape[1]
 
+    def whole_until(self, *, ended: bool) -> int:
+        """Return the sample up to which an excerpt will not change when more samples come."""
+        return self.end - self._margin * (not ended)
+
     def raw(self, start: int, end: int, out: Samples | None = None) -> Samples:
         """Return samples as they came, with zeros for those that are not at hand."""
         out = np.empty((self._channels, end - start), np.complex64) if out is None else out

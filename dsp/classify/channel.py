@@ -74,7 +74,7 @@ def channel_of(wave: Samples, rate_hz: float, noise: float, band: float) -> Chan
     energy = np.cumsum(squared(narrow))
     start = int(np.append(0, energy[_MOST_SAMPLES:] - energy[:-_MOST_SAMPLES]).argmax())
     return Channel(
-        narrow[start : start + _MOST_SAMPLES],
+        np.asarray(narrow[start : start + _MOST_SAMPLES], np.complex64),
         rate_hz * length / size,
         noise * min((gain**2).sum() / size / band, 1),
         obw_hz,

@@ -89,5 +89,5 @@ def clock_of(marks: Reals, low: float, high: float) -> Clock:
 
 def at_symbols(values: NDArray[Any], rate: float, phases: int = 8) -> NDArray[Any]:
     """Return (phases, symbols): a value for each symbol, at each of some places within it."""
-    places = (np.arange(int(len(values) * rate) - 1)[:256] + np.arange(phases)[:, None] / phases)
+    places = np.arange(int(len(values) * rate) - 1)[:256] + np.arange(phases)[:, None] / phases
     return np.interp(places / rate, np.arange(len(values)), values)

@@ -4,7 +4,6 @@ The first question is whether the bandwidth comes from the amplitude or from the
 1995). Each answer then needs evidence of its own, and without that the result is `unknown`.
 """
 
-
 import numpy as np
 from msgspec.structs import replace
 
@@ -33,7 +32,7 @@ _LEAST_CARRIERS, _MOST_PREFIX = 16, 0.3
 
 
 def classify(wave: Samples, rate_hz: float, noise: float, band: float = 1.0) -> Traits:
-    """Return a beam's traits. Its `noise` has this power, and fills the share `band` of the rate."""
+    """Return a beam's traits. Its noise has this power, and fills the share `band` of the rate."""
     if not (channel := channel_of(wave, rate_hz, noise, band)):
         return Traits()
     obw_hz = round(channel.obw_hz) if channel.whole else None

@@ -5,12 +5,12 @@ import numpy as np
 from dsp.classify.measures import clock_of, fast_length, squared
 from dsp.types import Reals
 
-_CTCSS_HZ = np.array(
+_CTCSS_HZ = np.fromstring(
     "67.0 69.3 71.9 74.4 77.0 79.7 82.5 85.4 88.5 91.5 94.8 97.4 100.0 103.5 107.2 110.9 114.8 "
     "118.8 123.0 127.3 131.8 136.5 141.3 146.2 151.4 156.7 159.8 162.2 165.5 167.9 171.3 173.8 "
     "177.3 179.9 183.5 186.2 189.9 192.8 196.6 199.5 203.5 206.5 210.7 218.1 225.7 229.1 233.6 "
-    "241.8 250.3 254.1".split(),
-    float,
+    "241.8 250.3 254.1 ",
+    sep=" ",
 )
 _BELOW_VOICE_HZ, _CTCSS_ERROR_HZ, _LEAST_CTCSS_S = (55.0, 270.0), 0.5, 0.07
 # A beacon's tone sweeps over 700 Hz or more between 300 and 1600 Hz, two to four times a second.

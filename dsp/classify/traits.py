@@ -11,6 +11,12 @@ Modulation = Literal[
 SWEPT_TONE, MAINS_KEYED = "swept_tone", "mains_keyed"
 
 
+def modulation_word(modulation: str) -> str:
+    """Return a modulation as people write it, or nothing if it is unknown."""
+    words = {"unknown": "", "carrier": "carrier", "chirp": "chirp", "noise": "noise"}
+    return words.get(modulation, modulation.upper())
+
+
 class Traits(Struct, frozen=True, array_like=True):
     """A figure is None unless it could be measured."""
 

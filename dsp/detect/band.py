@@ -10,7 +10,7 @@ from dsp.channelise.integrator import Integration
 from dsp.detect.count import count_sources, one_source
 from dsp.detect.floor import NoiseFloor
 from dsp.kernels import loops
-from dsp.linalg import adjoint, eigen, transform, unpack, whitener
+from dsp.linalg import adjoint, eigen, pack, transform, unpack, whitener
 from dsp.thresholds import CHANNEL_BINS, SECOND_SOURCE
 from dsp.types import Detections, Integers, Kind, Mask, Matrices, Planes, Reals
 
@@ -122,6 +122,15 @@ class Band:
             kind=np.array([kind]),
             sub_bands={},
         )
+
+    def brief(self, covariances: Matrices, edges_hz: Reals, samples: Reals) -> Detections:
+        """Describe sources that are shorter than a frame, from the covariance of their samples."""
+        spans = np.clip(self.bins(edges_hz).round(), 0, len(self.hertz)).astype(int)
+        sums = pack(covariances * len(self.hertz) / (self.scale * self.integration.frames))
+        centre, snapshots = self.bins(edges_hz.mean(axis=1)) - 0.5, np.ptp(samples, axis=1)
+        detections = self._describe(spans, centre, samples, snapshots, sums, Kind.APART)
+        detections.sources[:] = 1
+        return detections
 
     def _cells(self, spans: Integers, on: Mask) -> Planes:
         sums = self.integration.cells.sums(self.origin, on, spans, self.usable)

@@ -18,6 +18,7 @@ from dsp.detect.keying import tiles
 from dsp.detect.pulses import PulseFinder
 from dsp.detect.scale import mask, mean_planes, to_unit_trace
 from dsp.detect.segment import segment
+from dsp.detect.turns import in_turns
 from dsp.errors import BadSamplesError
 from dsp.kernels.layout import POOL
 from dsp.linalg import unpack
@@ -88,6 +89,7 @@ class Detector:
             noise = (floor.level + least) * (channels / scale)
             spans, excess = segment(unit, (trace / noise).astype(np.float32), found, snapshots)
         detections = _total(self._timed(band, spans, excess, found, noted))
+        detections = detections and in_turns(band, detections)
         for follower in self._followers:
             detections = follower.take(band, detections)
         for finder in self._finders:

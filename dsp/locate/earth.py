@@ -57,5 +57,5 @@ def step_m(origin: tuple[float, float], latitude_deg: float, longitude_deg: floa
 
 
 def elevation_deg(range_m: float, rise_m: float) -> float:
-    """Return the elevation from which a signal comes, whose sender is so far away and so high up."""
+    """Return the elevation of a signal whose sender is so far away, and so much higher."""
     return math.degrees(math.atan2(rise_m - range_m**2 / (2 * _RADIO_RADIUS_M), range_m))

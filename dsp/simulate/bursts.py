@@ -33,7 +33,9 @@ def ais_report(
     latitude, longitude = (round(600_000 * one) for one in place)
     speed, course = min(round(10 * speed_m_s / _KNOT_M_S), 1022), round(10 * course_deg) % 3600
     head = [(1, 6), (0, 2), (mmsi, 30), (0 if speed else 5, 4), (-128, 8), (speed, 10), (1, 1)]
-    return _bits([*head, (longitude, 28), (latitude, 27), (course, 12), (511, 9), (second, 6), (0, 25)])
+    return _bits(
+        [*head, (longitude, 28), (latitude, 27), (course, 12), (511, 9), (second, 6), (0, 25)]
+    )
 
 
 def ais_burst(message: list[int], rate_hz: float) -> Complexes:

@@ -10,7 +10,6 @@ from dsp.simulate.emitter import Emitter
 from dsp.simulate.looped import Waveform
 from dsp.types import Complexes, Reals
 
-
 _TONES = np.array([0.171, 0.293, 0.437, 0.659, 1.0])  # Of an `fm` emitter, over the highest.
 _PREAMBLE, _SYMBOLS = 8, 64
 _SWEEP_CHIPS = 200  # A `chirp` takes this long, over its bandwidth.

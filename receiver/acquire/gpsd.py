@@ -11,7 +11,7 @@ import msgspec
 
 from receiver.acquire.compass import read_heading
 from receiver.config.endpoint import host_and_port
-from receiver.config.station import Gpsd, Station
+from receiver.config.tables import Gpsd, Station
 from receiver.model.pose import STALE_S, Journey, Pose
 from receiver.wire.tcp import TcpClient
 

@@ -41,7 +41,11 @@ class _Signal:
 
 def _gather(blocks: Iterable[Block], config: Config) -> list[_Signal]:
     """Return each transmitter's mean response. One that moves counts again in each new place."""
-    stage, spurs, signals = DspStage(config, [], spectra=False), Spurs(config), list[_Signal]()
+    stage, spurs, signals = (
+        DspStage(config.undecoded, [], spectra=False),
+        Spurs(config),
+        list[_Signal](),
+    )
 
     def take(findings: object) -> None:
         assert isinstance(findings, Findings)

@@ -36,7 +36,10 @@ def with_retunes(config: Config) -> Config:
 def learn(blocks: Iterable[Block], config: Config, *, antennas_off: bool) -> list[Spur]:
     """Return the lines that follow a retune, and with the antennas off every steady line."""
     plain = structs.replace(config.detector, spurs_file=None, watched_only=False)
-    pipeline, roll = Pipeline(structs.replace(config, spurs=[], detector=plain)), Roll()
+    pipeline, roll = (
+        Pipeline(structs.replace(config, spurs=[], detector=plain, decoders=[])),
+        Roll(),
+    )
     rates_hz: dict[float, float] = {}
 
     def noted(block: Block) -> Block:

@@ -17,7 +17,7 @@ def highest_rate_hz(config: Config, center_hz: float, rate_hz: float) -> float:
     from dsp.geometry import steering
     from receiver.pipeline.offline import Pipeline
 
-    rng, pipeline = np.random.default_rng(0), Pipeline(config, config.load_calibrations())
+    rng, pipeline = np.random.default_rng(0), Pipeline(config.undecoded, config.load_calibrations())
     length = max(_BLOCK * 5 // config.channels, 1 << 14) * 4
     spectra = rng.standard_normal((config.channels, 2 * length), np.float32).view(np.complex64)
     for index, first in enumerate(np.linspace(0.05, 0.95, _SIGNALS) * length):

@@ -14,7 +14,8 @@ from dsp.errors import InputError
 from receiver.config.array import Array
 from receiver.config.radios import preset_of, preset_text, tuned_to
 from receiver.config.rewrite import with_changes, with_tables
-from receiver.config.station import Config, Estimator, Station, load_config, state_path
+from receiver.config.station import Config, load_config, state_path
+from receiver.config.tables import Estimator, Station
 from receiver.text.decoding import read_text
 from receiver.text.toml import MAX_BYTES
 

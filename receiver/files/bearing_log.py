@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from dsp.errors import InputError
-from receiver.config.station import Log
+from receiver.config.tables import Log
 from receiver.model.messages import Bearing
 
 _QUEUE_INTEGRATIONS = 600

@@ -6,6 +6,7 @@ from msgspec import Struct, field
 
 from receiver.model.fix import VERSION as VERSION
 from receiver.model.fix import Fix
+from receiver.model.reading import Decoded
 
 NO_HEADING = "no_heading"
 """The reason in `withheld` for a signal whose `bearing_deg` is from the vehicle's nose."""
@@ -42,6 +43,8 @@ class Bearing(Struct, kw_only=True):
     withheld: str | None = None
     sigma_heading_deg: float | None = None
     level_dbfs: float | None = None
+    modulation: str = "unknown"
+    identity: str | None = None
 
 
 class Withheld(Bearing, kw_only=True):
@@ -50,7 +53,18 @@ class Withheld(Bearing, kw_only=True):
     topic: ClassVar[bytes] = b"withheld"
 
 
-class Transmission(Bearing, kw_only=True):
+class Described(Bearing, kw_only=True):
+    """Many bearings as one, with what no single one tells."""
+
+    hop_rate_hz: float | None = None
+    obw_hz: float | None = None
+    deviation_hz: float | None = None
+    symbol_rate_hz: float | None = None
+    ctcss_hz: float | None = None
+    decoded: list[Decoded] = field(default_factory=list)
+
+
+class Transmission(Described, kw_only=True):
     """All the bearings of an emitter from keying up until now, as one."""
 
     topic: ClassVar[bytes] = b"transmission"
@@ -61,9 +75,10 @@ class Transmission(Bearing, kw_only=True):
     period_s: float | None = None
     pulse_s: float | None = None
     bearings: list[tuple[float, float]] | None = None
+    heard_as: int | None = None
 
 
-class Emitter(Bearing, kw_only=True):
+class Emitter(Described, kw_only=True):
     """All the bearings of an emitter, as one. Commands print it, and no station sends it."""
 
     first_ns: int
@@ -108,6 +123,17 @@ class Scan(Struct, kw_only=True):
     suited_hz: tuple[float, float] | None = None
 
 
+class DecoderState(Struct, kw_only=True):
+    """How a decoder is doing."""
+
+    name: str
+    runs: int = 0
+    messages: int = 0
+    failures: int = 0
+    skipped: int = 0
+    fault: str = ""
+
+
 class Status(Struct, kw_only=True):
     """The station's health, once a second. Counts run from the start of their stage."""
 
@@ -146,6 +172,7 @@ class Status(Struct, kw_only=True):
     shedding: bool = False
     position_source: str | None = None
     scan: Scan | None = None
+    decoders: list[DecoderState] = field(default_factory=list)
 
 
 class Music(Struct, kw_only=True):
@@ -196,6 +223,8 @@ class Alert(Struct, kw_only=True):
     latitude_deg: float | None = None
     longitude_deg: float | None = None
     state: str | None = None
+    modulation: str | None = None
+    identity: str | None = None
 
 
 Message = Bearing | Status | Spectrum | Alert | Fix

@@ -7,7 +7,7 @@ from statistics import median
 
 from dsp.frequency import named_reach_hz
 from dsp.track.motion import turn
-from receiver.config.station import Beacon
+from receiver.config.tables import Beacon
 from receiver.model.geodesy import bearing_and_range
 from receiver.model.messages import BeaconState, Bearing, Status
 

@@ -14,6 +14,7 @@ from dsp.array.model import SectorModel
 from dsp.channelise.excerpt import Excerpter
 from dsp.channelise.integrator import Integration, Integrator
 from dsp.clipping import distortion
+from dsp.detect.band import Band
 from dsp.detect.detector import Detector
 from dsp.doa.correct import correct
 from dsp.doa.separate import scattered, separate
@@ -22,6 +23,8 @@ from dsp.thresholds import TAIL_FRAMES
 from dsp.track.join import Joiner, describe, leaders, unfinished
 from dsp.types import Detections, Integers, Matrices
 from receiver.config import Config
+from receiver.decode.decoders import Decoders
+from receiver.decode.tap import Run
 from receiver.model.block import Block
 from receiver.model.messages import Spectrum, Status
 from receiver.pipeline.detection import detector_for
@@ -38,8 +41,14 @@ class DspStage:
     """Channelises, detects, selects sectors and corrects."""
 
     def __init__(
-        self, config: Config, calibrations: Sequence[Calibration], *, spectra: bool
+        self,
+        config: Config,
+        calibrations: Sequence[Calibration],
+        *,
+        spectra: bool,
+        patient: bool = False,
     ) -> None:
+        """A `patient` stage waits for its decoders, which suits a recording."""
         self._config, self._spectra = config, spectra
         self._channels, self._search = config.channels, config.search
         self._last: Block | None = None
@@ -53,6 +62,9 @@ class DspStage:
         self._integrator = lru_cache(1)(self._make_integrator)
         self._center_hz = 0.0
         self._examiner, self._samples = Examiner(), Excerpter(self._channels, 0, 0, b"")
+        self.decoders = Decoders(config, patient=patient)
+        self._empty: Findings | None = None
+        """The last integration's findings, without its sources."""
         self.threads = 1 if config.detector.threads == "auto" else config.detector.threads
         """For the filter bank. It may change at any time, and changes no result."""
         self.use(calibrations)
@@ -85,16 +97,23 @@ class DspStage:
         integrator.threads, integrator.skew = self.threads, block.skew
         yield from self._analyse(integrator.feed(block.samples), block)
 
-    def flush(self) -> Iterator[Findings | Spectrum]:
-        """End the run of samples, and yield the results of what is left of it."""
+    def flush(self, patience_s: float = 0.0) -> Iterator[Findings | Spectrum]:
+        """End the run of samples, and yield the results of what is left of it.
+
+        The decoders are given some seconds to finish.
+        """
         if last := self._last:
             self._last = None
             yield from self._analyse(self._integrator(last.sample_rate_hz).flush(), last)
             detector = self._detector(last.center_hz, last.sample_rate_hz)
             held, self._held = self._held, []
-            yield from held
+            held = [self._examined(one, detector.band, last) for one in held]
             if carriers := detector.finish():
-                yield from self._findings(detector, carriers, last)
+                held += self._findings(detector, carriers, last)
+            if self._config.decoders and self._empty:
+                self.decoders.advance(self._run(last), self._samples, np.inf)
+                held = self._with_readings(held or [self._empty], 0.0, patience_s)
+            yield from held
 
     def report(self, status: Status) -> None:
         """Add this stage's part to a status."""
@@ -102,6 +121,7 @@ class DspStage:
         status.calibration = calibration.id if calibration else None
         status.calibrations = [one.id for one in self._calibrations]
         status.integrations, status.bad_integrations = self.integrations, self.bad_integrations
+        status.decoders = self.decoders.states
         if self.fault and status.state == "running":
             status.state, status.reason = "bad_samples", self.fault
 
@@ -158,16 +178,44 @@ class DspStage:
                 self.first_fault = self.first_fault or f"near samples {start} to {end}, {error}"
                 continue
             self.fault, self._held = "", []
-            self._examiner.advance((edges[1] - edges[0]) / block.sample_rate_hz)
+            self._examiner.advance(length_s := (edges[1] - edges[0]) / block.sample_rate_hz)
             self._step_end = edges[1] if detector.floor.stepped else self._step_end
-            for index, findings in enumerate(self._findings(detector, detections, block)):
-                yield findings if index else replace(findings, first=True)
+            if run := self._config.decoders and self._run(block):
+                detections = self.decoders.detect(run, detector.band, self._samples, detections)
+            first_one, *further = self._findings(detector, detections, block)
+            found = [replace(first_one, first=True), *further]
+            if run:
+                self.decoders.advance(run, self._samples, edges.mean())
+                found = self._with_readings(found, length_s)
+            yield from found
             due = abs(block.time_ns - self._spectrum_ns) >= _SPECTRUM_NS
             if self._spectra and (due or (block.look and not integration.first)):
                 self._spectrum_ns = block.time_ns
                 middle = edges.mean() + self._run_start - block.first_sample
                 about = self._config.station.name, block, block.center_hz, block.time_at(middle)
                 yield spectrum(*about, detector.power, detector.floor.level)
+
+    def _run(self, block: Block) -> Run:
+        origin_ns, tuning = block.time_at(self._run_start - block.first_sample), block
+        at_hand = self._samples.start, self._samples.whole_until(ended=self._last is None)
+        return Run(origin_ns, tuning.center_hz, tuning.sample_rate_hz, self.integrations, *at_hand)
+
+    def _examined(self, findings: Findings, band: Band, block: Block) -> Findings:
+        """Return findings with their sources' traits, and show those to the decoders."""
+        assert findings.sources
+        traits = self._examiner.traits(band, findings.sources, self._samples)
+        if self._config.decoders:
+            self.decoders.hear(self._run(block), findings.sources, traits)
+        return replace(findings, traits=traits)
+
+    def _with_readings(
+        self, found: list[Findings], passed_s: float, patience_s: float = 0.0
+    ) -> list[Findings]:
+        readings = self.decoders.collect(passed_s, patience_s)
+        pending = self.decoders.pending(self.integrations)
+        # An integration stays whole until its last part has come.
+        found = [replace(one, pending=max(pending, one is not found[-1])) for one in found]
+        return [replace(found[0], readings=readings), *found[1:]]
 
     def _findings(
         self, detector: Detector, detections: Detections | None, block: Block
@@ -176,7 +224,7 @@ class DspStage:
         band, offset = detector.band, self._run_start - block.first_sample
         # Times come from the newest block, so a radio's slow clock does not add up.
         times_ns = [block.time_at(offset + sample) for sample in (0, *band.integration.edges)]
-        empty = Findings(
+        self._empty = empty = Findings(
             times_ns[0],
             times_ns[1],
             times_ns[2],
@@ -219,12 +267,11 @@ class DspStage:
                         model=self._excerpt(calibration.model, *edges_hz) if calibration else None,
                         subspaces=seen,
                         sources=sources,
-                        traits=() if later else self._examiner.traits(band, sources, self._samples),
                     )
                     if later:
                         self._held.append(findings)
                     else:
                         sent = True
-                        yield findings
+                        yield self._examined(findings, band, block)
         if not sent:
             yield empty

@@ -1,6 +1,8 @@
 """Corrected covariances in, bearings out."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import chain
 from math import hypot, log10
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from receiver.model.pose import Pose
 from receiver.pipeline.beacons import Beacons
 from receiver.pipeline.estimator import Estimator
 from receiver.pipeline.findings import Findings
+from receiver.pipeline.heard import Heard
 from receiver.pipeline.music import MusicSpectra
 from receiver.pipeline.slips import SlipWatch
 from receiver.pipeline.stitch import Stitcher
@@ -24,6 +27,7 @@ from receiver.pipeline.tracker import Tracker
 from receiver.pipeline.withhold import Withholder
 
 _ADVICE_NS = 60 * 10**9
+_LONGEST_WAIT_S = 15.0  # For a decoder. What it reads later is lost.
 
 
 class Results(NamedTuple):
@@ -37,7 +41,10 @@ class Results(NamedTuple):
 class EstimateStage:
     """Runs MUSIC, withholds what is the radio's own, and tracks the rest."""
 
-    def __init__(self, config: Config, known: Sequence[Bearing] = ()) -> None:
+    def __init__(
+        self, config: Config, known: Sequence[Bearing] = (), *, patient: bool = False
+    ) -> None:
+        """Transmissions wait for the decoders. In a `patient` stage, so do bearings."""
         self._station, self._search = config.station, config.search
         station, self._estimator = config.station, Estimator(config)
         self._fixed = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
@@ -57,11 +64,13 @@ class EstimateStage:
         self.slips = SlipWatch(checked.tolerance_deg) if checked else None
         self._stitcher, self._suited_hz = Stitcher(), config.array.suited_hz
         self._last: Findings | None = None
+        self._most_pending = 1 + int(_LONGEST_WAIT_S / config.estimator.integration_s)
+        self._waiting: deque[Results] | None = deque() if patient and config.decoders else None
 
     def process(self, findings: Findings) -> Results:
         """Return the results of one integration. The bearings are in order of frequency."""
-        bearings, withheld, ended = [], [], []
-        self._follow_scan(findings)
+        bearings, withheld, heard, before = [], [], [], Results([], [], [])
+        border_ns = findings.start_ns + round(1e9 / findings.step_hz)
         if (seen := findings.subspaces) and (sources := findings.sources):
             sources, found = self._estimator.estimate(findings)
             every = self._messages(findings, seen, sources, found)
@@ -72,10 +81,13 @@ class EstimateStage:
             # Without a heading, signals are still followed, relative to the nose.
             tracked = headed or [one for one in withheld if one.withheld == NO_HEADING]
             if tracked and self._headed != bool(headed):
-                self._headed, ended = bool(headed), self.flush().transmissions
+                self._headed, before = bool(headed), self.flush()
             if findings.look:
                 self._stitcher.widen(tracked, findings)
-            self._tracker.take(tracked, findings.start_ns + round(1e9 / findings.step_hz))
+            heard = _described(findings, sources, every, tracked)
+        self._begin(findings)
+        self._tracker.hold(heard, findings.readings, border_ns)
+        if seen and sources:
             self._beacons.take(headed)
             # Each echo follows its direct path.
             places = np.where(sources.direct < 0, np.arange(len(every)), sources.direct + 0.5)
@@ -88,14 +100,25 @@ class EstimateStage:
         self._bearings += len(bearings)
         if self._odd_gain and abs(findings.end_ns - self._odd_gain[0]) > _ADVICE_NS:
             self._odd_gain = None
-        ended += self._tracker.transmissions(findings.end_ns, self._integration_ns)
-        return Results(bearings, withheld, [one for one in ended if not one.withheld])
+        if self._waiting is not None:
+            self._waiting[-1].bearings.extend(bearings)
+            self._waiting[-1].withheld.extend(withheld)
+            bearings, withheld = [], []
+        now = self._release(min(findings.pending, self._most_pending))
+        return _joined([before, Results(bearings, withheld, []), now])
 
-    def _follow_scan(self, findings: Findings) -> None:
+    def _begin(self, findings: Findings) -> None:
         last, self._last = self._last, findings
+        if self._tracker.begin(findings.end_ns, anew=findings.first) and self._waiting is not None:
+            self._waiting.append(Results([], [], []))
         if last and findings.begins_look(last):
             start_ns = findings.start_ns if findings.look else None
             self._tracker.retuned(last.hears, last.end_ns, start_ns)
+
+    def _release(self, pending: int) -> Results:
+        count, due = self._tracker.release(pending, self._integration_ns)
+        waited = [self._waiting.popleft() for _ in range(count)] if self._waiting else []
+        return _joined([*waited, Results([], [], [one for one in due if not one.withheld])])
 
     @property
     def advice(self) -> str:
@@ -114,9 +137,9 @@ class EstimateStage:
 
     def flush(self) -> Results:
         """End the transmissions that are on, because the samples have stopped."""
-        return Results(
-            [], [], [one for one in self._tracker.transmissions(None) if not one.withheld]
-        )
+        waited = self._release(0)
+        waited.transmissions.extend(t for t in self._tracker.transmissions(None) if not t.withheld)
+        return waited
 
     def _messages(
         self,
@@ -260,3 +283,22 @@ class EstimateStage:
         status.withheld = dict(self.withholder.counts)
         pose = self.pose_at(now_ns) if self.pose_at else self._fixed
         status.latitude_deg, status.longitude_deg, status.heading_deg = pose[:3]
+
+
+def _joined(parts: list[Results]) -> Results:
+    return Results(*(list(chain(*lists)) for lists in zip(*parts, strict=True)))
+
+
+def _described(
+    findings: Findings, sources: Sources, every: list[Bearing], tracked: list[Bearing]
+) -> list[Heard]:
+    """Give the bearings their modulation, and return those that are tracked with their traits."""
+    wanted, heard = set(map(id, tracked)), []
+    known = [*findings.traits, *[None] * (len(every) - len(findings.traits))]
+    for bearing, response, traits in zip(every, sources.response, known, strict=True):
+        if traits:
+            bearing.modulation = traits.modulation
+            bearing.flags += [traits.flag] if traits.flag else []
+        if id(bearing) in wanted:
+            heard.append(Heard(bearing, response, traits))
+    return heard

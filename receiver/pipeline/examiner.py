@@ -95,7 +95,7 @@ class Examiner:
                 due.setdefault(signal, []).append(row)
         if due:
             self._examine(band, sources, samples, due, now)
-        return [signal and signal.traits for signal in signals]
+        return [signal.traits if signal else None for signal in signals]
 
     def _recognise(self, hertz: float, width_hz: float, response: list[complex]) -> _Signal:
         signals, reach = self._signals, reach_hz(hertz, width_hz)

@@ -9,6 +9,7 @@ from dsp.classify.traits import Traits
 from dsp.doa.subspace import Sources, Subspaces
 from dsp.thresholds import CHANNEL_BINS
 from dsp.types import Matrices
+from receiver.model.reading import Reading
 from receiver.model.tuning import Look
 
 
@@ -42,6 +43,10 @@ class Findings:
     """Whether it is the first of its integration. Each calibration's band has one of its own."""
     traits: Sequence[Traits | None] = ()
     """Of each source, as far as they are known."""
+    readings: Sequence[Reading] = ()
+    """What decoders have read since the last findings."""
+    pending: int = 0
+    """For how many integrations, back from this one, they may still read something."""
 
     def begins_look(self, last: "Findings") -> bool:
         """Say whether a scan has gone on to another look since, or has begun or stopped."""

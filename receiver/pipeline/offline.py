@@ -16,8 +16,8 @@ class Pipeline:
     """Blocks in, bearings out."""
 
     def __init__(self, config: Config, calibrations: Sequence[Calibration] = ()) -> None:
-        self.dsp = DspStage(config, calibrations, spectra=False)
-        self.estimator = EstimateStage(config)
+        self.dsp = DspStage(config, calibrations, spectra=False, patient=True)
+        self.estimator = EstimateStage(config, patient=True)
 
     def feed(self, block: Block) -> Iterator[Results]:
         """Yield the results of each integration that this block completes."""
@@ -37,6 +37,7 @@ class Pipeline:
                     yield from self._estimate(ready)
         except InputError:  # What came before a file's fault still counts.
             yield from self._estimate(waiting)
+            yield self.estimator.flush()._replace(transmissions=[])
             raise
         yield from self._estimate([*waiting, *self.dsp.flush()])
         yield self.estimator.flush()

@@ -4,20 +4,23 @@ from collections import defaultdict
 from dataclasses import dataclass
 from math import log10, sqrt
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 from msgspec.structs import astuple
 
+from dsp.classify.traits import Traits
 from dsp.frequency import same_frequency
 from dsp.track.motion import turn
 from dsp.track.score import PAUSE_S
 from receiver.model.messages import Bearing, Emitter, Transmission
+from receiver.model.reading import Decoded
 
 HANG_NS = round(1e9 * PAUSE_S)
 """A silence this long ends a transmission."""
 _ALWAYS_LASTS = 0.2  # Of the variance: an echo from one side pulls one way, whatever its phase.
 _MODE_DEG = 20.0  # A larger step is to another path, or another place.
-_MOST_POINTS = 24
+_MOST_POINTS, _MOST_DECODED = 24, 16
+_FIGURES = "obw_hz", "deviation_hz", "symbol_rate_hz", "ctcss_hz"
 _WITHHELD_STEP_HZ, _MOST_CHANNELS, _MOST_ROWS = 12_500, 200, 100_000
 
 
@@ -112,6 +115,9 @@ class Summary:
         self._points: list[tuple[int, float]] = []
         """The time and the compass bearing of every `_stride`th bearing."""
         self._count, self._stride = 0, 1
+        self._traits, self._noted = Traits(), Traits()
+        self._identity: str | None = None
+        self._decoded: list[Decoded] = []
         self.add(first)
 
     def add(self, bearing: Bearing) -> None:
@@ -125,6 +131,11 @@ class Summary:
             self.describe(bearing)
         else:
             self._on_air_ns += max(end_ns - max(start_ns, self.end_ns), 0)
+            if self._traits.modulation == "unknown" != bearing.modulation:
+                self._traits = Traits(cast(Any, bearing.modulation))
+            self._identity = bearing.identity or self._identity
+        self.last_ns = end_ns - start_ns
+        """The length of what was added last."""
         self.start_ns, self.end_ns = min(self.start_ns, start_ns), max(self.end_ns, end_ns)
         self._time_s += length_s
         if self._count % self._stride == 0:
@@ -144,10 +155,29 @@ class Summary:
             channel.name = bearing.channel if hertz == bearing.frequency_hz else channel.name
 
     def describe(self, transmission: Transmission) -> None:
-        """Take what no single bearing tells: whether the emitter hops, and its rhythm."""
+        """Take what no single bearing tells: the emitter's hops, rhythm, traits and messages."""
         self.hops |= bool(transmission.hops_hz)
         if transmission.period_s:
-            self._rhythm = {"period_s": transmission.period_s, "pulse_s": transmission.pulse_s}
+            names = "period_s", "pulse_s", "hop_rate_hz"
+            self._rhythm = {name: getattr(transmission, name) for name in names}
+        figures = (getattr(transmission, name) for name in _FIGURES)
+        self.note(Traits(cast(Any, transmission.modulation), *figures))
+        self.read(transmission.identity, transmission.decoded)
+
+    def note(self, traits: Traits) -> None:
+        """Take what was found of the modulation, unless it tells less than what is known."""
+        if traits != self._noted:
+            self._noted, known = traits, self._traits
+            if traits.modulation == known.modulation:
+                self._traits = traits.filled(known)
+            elif traits.weight >= known.weight:
+                self._traits = traits
+
+    def read(self, identity: str | None, decoded: list[Decoded]) -> None:
+        """Take messages. The latest are kept, and each only once."""
+        self._identity = identity or self._identity
+        self._decoded = [one for one in self._decoded if one not in decoded] + decoded
+        del self._decoded[:-_MOST_DECODED]
 
     def _direction(self, bearing: Bearing) -> _Direction:
         for known in self._directions:
@@ -185,7 +215,11 @@ class Summary:
         return (
             max(self._directions, key=attrgetter("time_s")).keys()
             | self._rhythm
+            | {name: getattr(self._traits, name) for name in ("modulation", *_FIGURES)}
             | {
+                "identity": self._identity,
+                "decoded": list(self._decoded),
+                "obw_hz": self._traits.obw_hz or round(channel.bandwidth_hz),
                 "time_ns": (self.start_ns + self.end_ns) // 2,
                 "duration_s": (self.end_ns - self.start_ns) / 1e9,
                 "on_air_s": self._on_air_ns / 1e9,
@@ -218,9 +252,14 @@ class Roll:
             del self._summaries[next(iter(self._summaries))]
 
     def describe(self, transmission: Transmission) -> None:
-        """Take a transmission whose bearings have been added already."""
+        """Take a transmission whose bearings have been added already, if under its own number."""
         if summary := self._summaries.get((transmission.station, transmission.emitter, None, 0)):
             summary.describe(transmission)
+        if transmission.heard_as and transmission.ended:
+            self.add(transmission)
+            stale = transmission.station, transmission.heard_as, None, 0
+            if (old := self._summaries.get(stale)) and old.start_ns >= span_ns(transmission)[0]:
+                del self._summaries[stale]
 
     def emitters(self) -> list[Emitter]:
         """Return them in order of frequency."""

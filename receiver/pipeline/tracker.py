@@ -1,6 +1,8 @@
-"""Numbers the emitters, and gathers their bearings into transmissions."""
+"""Numbers the emitters at once, and gathers their bearings once the decoders have had their say."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 from math import log10
 
@@ -8,14 +10,24 @@ from msgspec.structs import replace
 
 from dsp.locate.earth import step_m
 from dsp.track.assign import Track, Tracks
-from dsp.track.rhythm import rhythm
 from dsp.track.state import Channel, Measurement, State
 from receiver.model.messages import Bearing, Transmission
-from receiver.pipeline.summary import HANG_NS, Summary, span_ns
+from receiver.model.reading import Reading
+from receiver.pipeline.gatherer import Gatherer
+from receiver.pipeline.heard import Heard
+from receiver.pipeline.identities import Numbers, place
+from receiver.pipeline.summary import span_ns
 
-_REPORT_NS = 10 * 10**9
-_EDGE_NS = 10_000_000  # A signal that ends this near the end of a look was on when the scan left.
-_LONGEST_WAIT_NS = 900 * 10**9
+_MOST_RECALLED = 1500  # Any further ones are known by their identities alone.
+
+
+@dataclass
+class _Step:
+    """An integration that is not gathered yet."""
+
+    end_ns: int
+    retuned: tuple[Callable[[float], bool], int, int | None] | None = None
+    heard: list[Heard] = field(default_factory=list)
 
 
 class Tracker:
@@ -23,94 +35,77 @@ class Tracker:
 
     def __init__(self, known: Sequence[Bearing] = (), numbers: Iterator[int] | None = None) -> None:
         self._origin: tuple[float, float] | None = None
-        self._tracks = Tracks(self._recalled(one) for one in known)
-        self._numbers = numbers or count(max([0, *(one.emitter or 0 for one in known)]) + 1)
-        self._on_air: dict[Track, Summary] = {}
-        self._ended: list[Transmission] = []
-        self._waiting: set[Track] = set()
-        """Those that were on the air when a scan left them."""
-        self._look_ns: int | None = None
-        """When the scan's present look began."""
-
-    def retuned(self, heard: Callable[[float], bool], end_ns: int, start_ns: int | None) -> None:
-        """Note that a look has ended, and when the next began. With None, the scan has stopped.
-
-        A transmission goes on for as long as it is on at every look. `heard` says whether the
-        last one covered a frequency.
-        """
-        self._tracks.interrupt()
-        for track, summary in list(self._on_air.items()):
-            if track in self._waiting:
-                goes_on = not heard(track.state.last.frequency_hz)
-            else:
-                goes_on = abs(end_ns - summary.end_ns) < _EDGE_NS
-            if goes_on and start_ns is not None:
-                self._waiting.add(track)
-            else:
-                self._ended.append(self._end(track))
-        self._look_ns = start_ns
+        self._tracks = Tracks(self._recalled(one) for one in known[:_MOST_RECALLED])
+        fresh = numbers or count(max([0, *(one.emitter or 0 for one in known)]) + 1)
+        self._numbers = Numbers(known, fresh)
+        self._gatherer = Gatherer(self._numbers)
+        self._steps: deque[_Step] = deque()
+        self._unplaced: list[Reading] = []
 
     def take(self, bearings: list[Bearing], border_ns: int | None = None) -> None:
-        """Set the `emitter` of one integration's bearings.
+        """Set the `emitter` of one integration's bearings, and gather them at once.
 
         One that starts by `border_ns` was on before the integration. A log does not tell.
         """
-        if not bearings:
-            return
-        tracks = self._tracks.take([self._measurement(one, border_ns) for one in bearings])
-        for track in [track for track in self._on_air if track.merged_into]:
-            self._waiting.discard(track)
-            self._add(track.root, self._on_air.pop(track).transmission(ended=True))
-        for track, bearing in sorted(
-            zip(tracks, bearings, strict=True), key=lambda p: p[1].time_ns
-        ):
-            track.number = bearing.emitter = track.number or next(self._numbers)
-            self._add(track, bearing)
+        batch = [Heard(one, sender=one.identity) for one in bearings]
+        self._number(batch, border_ns)
+        self._gatherer.take(batch)
 
     def transmissions(self, now_ns: int | None, lag_ns: int = 0) -> Iterator[Transmission]:
-        """Yield those that have ended, and those that are due a report. None ends them all.
-
-        A bearing may still come for samples up to `lag_ns` before now.
-        """
-        ended, self._ended = self._ended, []
-        yield from ended
-        for track, summary in list(self._on_air.items()):
-            last = track.state.last
-            patience_ns = HANG_NS + max(lag_ns, 1e9 * (last.end_s - last.start_s))
-            patience_ns += _LONGEST_WAIT_NS * (track in self._waiting)
-            if now_ns is None or abs(now_ns - summary.end_ns) > patience_ns:
-                yield self._end(track)
-            elif summary.end_ns - summary.start_ns >= (summary.reports + 1) * _REPORT_NS:
-                summary.reports = (summary.end_ns - summary.start_ns) // _REPORT_NS
-                yield self._described(track, summary, ended=False)
+        """Yield those that have ended, and those that are due a report. None ends them all."""
+        return self._gatherer.transmissions(now_ns, lag_ns)
 
     def on_air(self) -> list[Transmission]:
         """Return the transmissions that have not ended, as they stand."""
-        return [self._described(*pair, ended=False) for pair in self._on_air.items()]
+        return self._gatherer.on_air()
 
-    def _add(self, track: Track, bearing: Bearing) -> None:
-        if summary := self._on_air.get(track):
-            last_ns = self._look_ns if track in self._waiting else None
-            self._waiting.discard(track)
-            if span_ns(bearing)[0] - (last_ns or summary.end_ns) <= HANG_NS:
-                summary.add(bearing)
-                return
-            self._ended.append(self._end(track))
-        self._on_air[track] = Summary(bearing)
+    def begin(self, end_ns: int, *, anew: bool) -> bool:
+        """Begin an integration, unless this is more of one that still waits. Say which it was."""
+        if anew:
+            self._unplaced = []
+        if began := anew or not self._steps:
+            self._steps.append(_Step(end_ns))
+        return began
 
-    def _end(self, track: Track) -> Transmission:
-        self._waiting.discard(track)
-        return self._described(track, self._on_air.pop(track), ended=True)
+    def retuned(self, heard: Callable[[float], bool], end_ns: int, start_ns: int | None) -> None:
+        """Note that this integration begins a look, as `Gatherer.retuned` has it."""
+        self._tracks.interrupt()
+        self._steps[-1].retuned = heard, end_ns, start_ns
 
-    def _described(self, track: Track, summary: Summary, *, ended: bool) -> Transmission:
-        """Return a summary's transmission, with what only its track knows."""
-        summary.hops = len(track.state.channels) > 1
-        transmission = summary.transmission(ended=ended)
-        transmission.emitter = track.number
-        # The looks of a scan have a rhythm of their own, and no emitter's shows through it.
-        if self._look_ns is None and (found := rhythm(track.state.pulses)):
-            transmission.period_s, transmission.pulse_s = (round(one, 6) for one in found)
-        return transmission
+    def hold(self, batch: list[Heard], readings: Sequence[Reading], border_ns: int) -> None:
+        """Number some of this integration's bearings, and place the readings that have come."""
+        self._steps[-1].heard += batch
+        # A reply is read at once, and its identity says better than any track whose it is.
+        waiting = [*self._unplaced, *readings]
+        waiting = [one for one in waiting if one.decoder != "adsb" or not place(one, [batch])]
+        self._number(batch, border_ns)
+        batches = [step.heard for step in self._steps]
+        self._unplaced = [one for one in waiting if not place(one, batches)]
+
+    def release(self, pending: int, lag_ns: int) -> tuple[int, list[Transmission]]:
+        """Gather all but the last integrations. Return how many, and the transmissions now due."""
+        due: list[Transmission] = []
+        for _ in range(done := max(len(self._steps) - pending, 0)):
+            step = self._steps.popleft()
+            if step.retuned:
+                self._gatherer.retuned(*step.retuned)
+            self._gatherer.take(step.heard)
+            due += self._gatherer.transmissions(step.end_ns, lag_ns)
+        return done, due
+
+    def _number(self, batch: list[Heard], border_ns: int | None) -> None:
+        for one in batch:
+            if one.sender:
+                one.bearing.identity = one.sender
+                one.bearing.emitter = self._numbers.of(one.sender, None)
+        if not (nameless := [one for one in batch if not one.sender]):
+            return
+        tracks = self._tracks.take([self._measurement(one.bearing, border_ns) for one in nameless])
+        for track, one in sorted(
+            zip(tracks, nameless, strict=True), key=lambda p: p[1].bearing.time_ns
+        ):
+            track.number = one.bearing.emitter = track.number or next(self._numbers.fresh)
+            one.track = track
 
     def _measurement(self, one: Bearing, border_ns: int | None) -> Measurement:
         (start_ns, end_ns), place_m = span_ns(one), 0j

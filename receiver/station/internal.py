@@ -8,10 +8,12 @@ import msgspec
 import numpy as np
 
 from dsp.array.model import SectorModel
+from dsp.classify.traits import Traits
 from dsp.doa.subspace import Sources, Subspaces
 from receiver.model.block import Block
 from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Message, Spectrum, Status
+from receiver.model.reading import Reading
 from receiver.model.tuning import Look
 from receiver.pipeline.findings import Findings
 from receiver.wire import iq
@@ -30,6 +32,9 @@ _MESSAGES: dict[bytes, type[Message]] = {
     kind.topic: kind for kind in (Status, Spectrum, Alert, Fix)
 }
 _TABLES = {"subspaces": Subspaces, "sources": Sources, "model": SectorModel}
+
+
+_STRUCTS = {"look": Look | None, "traits": list[Traits | None], "readings": list[Reading]}
 
 
 def _pack(value: Any) -> Any:
@@ -72,7 +77,7 @@ def decode(frames: Sequence[Any], channels: int) -> Item:
             return msgspec.msgpack.decode(frames[1], type=_MESSAGES[topic])
         values = _DECODER.decode(frames[1])
         tables = {name: kind(**values[name]) for name, kind in _TABLES.items() if values[name]}
-        tables["look"] = msgspec.convert(values["look"], Look | None)
+        tables |= {name: msgspec.convert(values[name], kind) for name, kind in _STRUCTS.items()}
         findings = Findings(**values | tables)
     except (LookupError, TypeError, ValueError) as error:
         raise iq.BadBlockError(f"bad message from the stage before: {error}") from None

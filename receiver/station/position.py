@@ -6,7 +6,7 @@ from collections import deque
 import zmq
 
 from receiver.acquire.gpsd import GpsdClient, Navigator
-from receiver.config.station import Gpsd
+from receiver.config.tables import Gpsd
 from receiver.link.links import Links
 from receiver.model.pose import STALE_S, Pose
 

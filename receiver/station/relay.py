@@ -37,6 +37,7 @@ _INBOX_ITEMS = 4
 _OUTBOX_FRAMES = 16
 _CLIENT_QUEUE = 4000  # Messages held for a slow client; after that it misses some.
 _FIX_WAIT_S = 1.6  # Receivers report once a second, and a little late.
+_DECODING_S = 1.0  # For the last messages, once the samples have stopped.
 _MAX_ITEM_BYTES = 64 << 20
 
 
@@ -135,7 +136,7 @@ class DspRunner(_Relay):
                 self._stage.threads = self._governor.threads
             self._forward(results)
         elif isinstance(item, Mark):
-            self._forward(self._stage.flush())
+            self._forward(self._stage.flush(_DECODING_S))
         elif isinstance(item, Spectrum):
             self._forward([item])
 
@@ -146,6 +147,9 @@ class DspRunner(_Relay):
             self.warn("calibration", error)
             status.reason = status.reason or error
         self._stage.report(status)
+        for decoder in status.decoders:
+            if decoder.fault:
+                self.warn_once(decoder.fault[:40], f"decoder: {decoder.fault}")
         status.lost_blocks += self.ring.lost_blocks
         if self.ring.lost_blocks > self._told_lost and status.state == "running":
             status.state = "overloaded"
@@ -153,6 +157,10 @@ class DspRunner(_Relay):
             self.warn(status.state, status.reason)
         self._told_lost = self.ring.lost_blocks
         status.lost_integrations, status.threads = self._lost, self._stage.threads
+
+    def close(self) -> None:
+        self._stage.decoders.close()
+        super().close()
 
     def _forward(self, results: Iterable[Findings | Spectrum]) -> None:
         for result in results:

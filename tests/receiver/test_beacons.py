@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from receiver.check.verify import Known, judge
-from receiver.config.station import Beacon
+from receiver.config.tables import Beacon
 from receiver.model.messages import Status
 from receiver.pipeline.beacons import Beacons
 from tests.fleet import bearing

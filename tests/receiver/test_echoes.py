@@ -16,7 +16,7 @@ from dsp.errors import InputError
 from receiver.acquire.scene import load_scene
 from receiver.calibrate.drive import Trip, calibrate_drive, follow
 from receiver.config import load_config
-from receiver.config.station import Beacon
+from receiver.config.tables import Beacon
 from receiver.files.recording import Recording
 from receiver.model.messages import Status
 from receiver.pipeline.offline import Pipeline

@@ -13,7 +13,7 @@ from pmtiles.writer import write
 from dsp.errors import InputError
 from receiver.acquire.gpsd import Navigator
 from receiver.config.outputs import Locate
-from receiver.config.station import Gpsd, Station
+from receiver.config.tables import Gpsd, Station
 from receiver.files.tiles import TileFile
 from receiver.locate.hunts import read_hunts, write_hunts
 from receiver.locate.locator import Locator

@@ -12,7 +12,7 @@ from dsp.errors import InputError
 from receiver.acquire.gpsd import Navigator
 from receiver.check.verify import load_plan
 from receiver.config import load_config
-from receiver.config.station import Gpsd, Log, Station
+from receiver.config.tables import Gpsd, Log, Station
 from receiver.files.bearing_log import BearingLog
 from receiver.files.recording import Recording
 from receiver.files.sweep import read_sweep

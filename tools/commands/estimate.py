@@ -55,6 +55,7 @@ def estimate(
     from receiver.files.formats import Raw, is_sigmf, open_for_array
     from receiver.files.spatial import config_from_recording
     from receiver.model.block import Block
+    from receiver.text.environment import one_line
     from receiver.text.foreign import require_known, start_of
 
     recording = files[0]
@@ -111,6 +112,10 @@ def estimate(
     printer()
     if not heard:
         log.info("no signal found in %.3g s", samples.samples / samples.sample_rate_hz)
+    for state in dsp.decoders.states:
+        if state.fault or state.failures or state.skipped:
+            fault = state.fault or f"{state.name} failed {state.failures} times"
+            log.warning("decoder: %s", one_line(fault))
     if advice := pipeline.estimator.advice:
         log.info("%s", advice)
     for reason, count in pipeline.estimator.withholder.counts.items():
@@ -121,7 +126,7 @@ def estimate(
 def _journey(
     path: Path, zone: str | None, config: "Config", span_s: tuple[float, float]
 ) -> "Journey":
-    from receiver.config.station import Gpsd
+    from receiver.config.tables import Gpsd
     from receiver.files.times import zone_named
     from receiver.files.track import read_track
 

@@ -98,7 +98,9 @@ def listen(
             first = next(blocks := samples.blocks())
             if len(set(getattr(samples, "centers_hz", []))) < 2:
                 require_in_band(first, hertz, files[0])
-            sounds = _recorded(chain([first], blocks), Pipeline(settings, applied), stage, files[0])
+            sounds = _recorded(
+                chain([first], blocks), Pipeline(settings.undecoded, applied), stage, files[0]
+            )
         else:
             options.require_apart(output, config, calibration)
             with Remote(links := Links(settings, config)) as remote:

@@ -1,0 +1,1 @@
+"""Hands each emitter's beam to the programs that can read it."""
