@@ -34,6 +34,11 @@ def power(vectors: Complexes) -> Reals:
     return np.einsum("...i,...i->...", parts, parts)
 
 
+def likeness(a: Complexes, b: Complexes) -> float:
+    """Return the share of one vector's power that lies along another."""
+    return float(np.abs(np.vdot(a, b)) ** 2 / (power(a) * power(b)))
+
+
 def eigen(covariance: Matrices) -> tuple[Reals, Matrices]:
     """Return eigenvalues, largest first, and eigenvectors as columns.
 

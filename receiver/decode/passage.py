@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.beam.extract import extract, likeness
+from dsp.beam.extract import extract, telling
 from dsp.channelise.excerpt import Excerpt
 from dsp.classify.measures import fast_length, running_mean, squared
+from dsp.linalg import likeness
 from dsp.thresholds import SAME_RESPONSE
 from dsp.types import Complexes, Samples
 
+_LEAST_SAMPLES = 64
 _SAME_SENDER = 1 - 2 * SAME_RESPONSE
 
 
@@ -68,8 +70,11 @@ class Passage:
         for sender in sorted(_senders(self.bursts, pause), key=lambda one: -one.energy)[:most]:
             first = max(int((sender.start - pause - start) / step), 0)
             last = min(int((sender.end + pause - start) / step), samples.shape[1])
-            if last - first > len(samples) ** 2:
-                beam = extract(samples[:, first:last], sender.response)
+            if last - first < _LEAST_SAMPLES:
+                continue
+            own = (max(int((n - start) / step) - first, 0) for n in (sender.start, sender.end))
+            some = telling(part := samples[:, first:last], sender.response, slice(*own))
+            for beam in extract(part, sender.response, some):
                 if not any(
                     other.first <= first
                     and last <= other.first + len(other.wave)

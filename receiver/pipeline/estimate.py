@@ -11,7 +11,9 @@ from msgspec.structs import asdict
 
 from dsp.doa.estimates import Estimates
 from dsp.doa.subspace import Sources, Subspaces
-from dsp.geometry import wrap
+from dsp.geometry import steering, wrap
+from dsp.linalg import likeness
+from dsp.types import Complexes
 from receiver.config import Config
 from receiver.config.source import Checked
 from receiver.model.messages import NO_HEADING, Bearing, Status, Transmission, Withheld
@@ -65,7 +67,8 @@ class EstimateStage:
         self._stitcher, self._suited_hz = Stitcher(), config.array.suited_hz
         self._last: Findings | None = None
         self._most_pending = 1 + int(_LONGEST_WAIT_S / config.estimator.integration_s)
-        self._waiting: deque[Results] | None = deque() if patient and config.decoders else None
+        self._decoding = bool(config.decoders)
+        self._waiting: deque[Results] | None = deque() if patient and self._decoding else None
 
     def process(self, findings: Findings) -> Results:
         """Return the results of one integration. The bearings are in order of frequency."""
@@ -84,7 +87,8 @@ class EstimateStage:
                 self._headed, before = bool(headed), self.flush()
             if findings.look:
                 self._stitcher.widen(tracked, findings)
-            heard = _described(findings, sources, every, tracked)
+            responses = self._responses(findings, sources, found)
+            heard = _described(findings, responses, every, tracked)
         self._begin(findings)
         self._tracker.hold(heard, findings.readings, border_ns)
         if seen and sources:
@@ -106,6 +110,24 @@ class EstimateStage:
             bearings, withheld = [], []
         now = self._release(min(findings.pending, self._most_pending))
         return _joined([before, Results(bearings, withheld, []), now])
+
+    def _responses(self, findings: Findings, sources: Sources, found: Estimates) -> Complexes:
+        """Return the response by which a reading is to know each bearing.
+
+        Where sources share a detection, the response of one may go with the direction of another.
+        """
+        assert findings.subspaces
+        shared = np.flatnonzero(findings.subspaces.sources[sources.leader] > 1)
+        if not (self._decoding and len(shared)):
+            return sources.response
+        responses, model = sources.response.copy(), findings.model
+        for row in shared.tolist():
+            respond = model.response if model and found.sector[row] >= 0 else steering
+            direction = found.azimuth_deg[[row]], found.elevation_deg[[row]]
+            (expected,) = respond(self._search.positions_m, sources.frequency_hz[row], *direction)
+            if likeness(expected, responses[row]) < 0.5:
+                responses[row] = expected / np.linalg.norm(expected)
+        return responses
 
     def _begin(self, findings: Findings) -> None:
         last, self._last = self._last, findings
@@ -290,12 +312,12 @@ def _joined(parts: list[Results]) -> Results:
 
 
 def _described(
-    findings: Findings, sources: Sources, every: list[Bearing], tracked: list[Bearing]
+    findings: Findings, responses: Complexes, every: list[Bearing], tracked: list[Bearing]
 ) -> list[Heard]:
     """Give the bearings their modulation, and return those that are tracked with their traits."""
     wanted, heard = set(map(id, tracked)), []
     known = [*findings.traits, *[None] * (len(every) - len(findings.traits))]
-    for bearing, response, traits in zip(every, sources.response, known, strict=True):
+    for bearing, response, traits in zip(every, responses, known, strict=True):
         if traits:
             bearing.modulation = traits.modulation
             bearing.flags += [traits.flag] if traits.flag else []

@@ -136,7 +136,7 @@ class Examiner:
         self._ration -= (max(c.end for c in cuts) - min(c.start for c in cuts)) / _TRANSFORM_SAMPLES
         rate_hz = band.step_hz * len(band.hertz)
         for (signal, row, cut), excerpt in zip(chosen, samples.cut(cuts), strict=True):
-            beam = extract(excerpt.samples, sources.response[row])
+            beam = extract(excerpt.samples, sources.response[row])[0]
             found = classify(beam.wave, rate_hz / excerpt.step, beam.noise, excerpt.band)
             if found.modulation in ("noise", "unknown") and mains_keyed(*_power(band, cut)):
                 found = replace(found, modulation="noise", flag=MAINS_KEYED)

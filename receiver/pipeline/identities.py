@@ -13,8 +13,9 @@ from receiver.pipeline.heard import Heard
 from receiver.pipeline.summary import HANG_NS, span_ns
 
 _MOST_IDENTITIES = 20_000
-_LEAST_LIKENESS = 0.5
-_OFF_CENTRE_HZ = {"rtl_433": 100e3}  # It reads whatever is in its wide band.
+_LEAST_LIKENESS = 0.6
+# rtl_433 reads whatever is in its wide band, and tells only when a message begins.
+_OFF_CENTRE_HZ, _LATER_NS = {"rtl_433": 100e3}, {"rtl_433": 100_000_000}
 
 
 def place(reading: Reading, batches: Sequence[list[Heard]]) -> bool:
@@ -48,7 +49,7 @@ def _overlap(reading: Reading, bearing: Bearing) -> float:
     """Return how well a bearing holds a reading's time and frequency, from 0 to 1."""
     start_ns, end_ns = span_ns(bearing)
     shared_ns = min(end_ns, reading.end_ns) - max(start_ns, reading.start_ns)
-    if shared_ns <= 0:
+    if shared_ns <= 0 and not 0 <= start_ns - reading.end_ns < _LATER_NS.get(reading.decoder, 0):
         return 0.0
     near_hz = 2 * reach_hz(bearing.frequency_hz, bearing.bandwidth_hz)
     away_hz = abs(bearing.frequency_hz - reading.frequency_hz)
@@ -56,7 +57,7 @@ def _overlap(reading: Reading, bearing: Bearing) -> float:
         return 0.0
     # A signal's splatter has its time and its response too, but not its strength.
     strength = min(max(bearing.snr_db, 1) / 60, 1)
-    return shared_ns / (reading.end_ns - reading.start_ns) * (0.5 + strength / 2)
+    return max(shared_ns / (reading.end_ns - reading.start_ns), 0.01) * (0.5 + strength / 2)
 
 
 def _name_earlier(named: Heard, batches: Sequence[list[Heard]]) -> None:
