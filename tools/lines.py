@@ -9,15 +9,13 @@ from typing import Any
 import msgspec
 
 from dsp.classify.traits import modulation_word
-from receiver.model.messages import Bearing, Described, Emitter, Transmission
+from receiver.model.messages import Bearing, Emitter, Transmission, column_order
 from receiver.text.cells import as_cell
 from receiver.text.environment import one_line
 from tools.options import By, Format
 
 Column = tuple[str, int, Callable[[Any], str]]
 """A heading, a width, and what a message shows under it."""
-
-_FIRST_ADDED = "level_dbfs"
 
 
 def _clock(time_ns: int) -> str:
@@ -33,7 +31,8 @@ def when(time_ns: int) -> str:
 def survey_notes(row: Any) -> str:
     """Return what stands out about a row of a survey, and what it is called."""
     notes = ["NEW" * row.new, "GONE" * row.gone, row.changed and f"CHANGED: {row.changed}"]
-    notes += ["unlisted" * (row.listed is False), row.name, row.channel, *row.flags]
+    notes += ["unlisted" * (row.listed is False), row.name, row.identity]
+    notes += [modulation_word(row.modulation), row.channel, *row.flags]
     return one_line(", ".join(filter(None, notes)))
 
 
@@ -103,13 +102,6 @@ LAYOUTS: dict[By, tuple[list[Column], type[Bearing]]] = {
 }
 
 
-def _csv_fields(kind: type[msgspec.Struct]) -> list[str]:
-    """Return a message's keys. Those that were added come last, so that no column moves."""
-    shared = Described.__struct_fields__
-    added = shared[shared.index(_FIRST_ADDED) :] if issubclass(kind, Bearing) else ()
-    return sorted(kind.__struct_fields__, key=lambda name: name in (*added, "heard_as"))
-
-
 class LinePrinter:
     """Prints to standard output, starting with a header where the format has one."""
 
@@ -120,7 +112,7 @@ class LinePrinter:
         kind: type[msgspec.Struct] = Bearing,
     ) -> None:
         self._form, self._columns = form, columns
-        self._json, self._fields = msgspec.json.Encoder(), _csv_fields(kind)
+        self._json, self._fields = msgspec.json.Encoder(), column_order(kind)
         if form is Format.CSV:
             csv.writer(sys.stdout, lineterminator="\n").writerow(self._fields)
         elif form is Format.TABLE:

@@ -40,8 +40,14 @@ _LEVEL, _RELEASE_S, _OFFSET_S = 0.5, 2.0, 0.1
 _LEAST_DEVIATION = 0.08  # Of the width, so that a silent FM carrier's hiss is not turned up.
 
 
-def guess_mode(frequency_hz: float, bandwidth_hz: float) -> Mode:
-    """Return the mode that is usual for such a signal."""
+def guess_mode(frequency_hz: float, bandwidth_hz: float, modulation: str = "unknown") -> Mode:
+    """Return the mode for a modulation; or, where that does not tell, the usual one in the band."""
+    if modulation in ("am", "ook"):
+        return "am"
+    if modulation == "ssb":
+        return "lsb" if frequency_hz < 10e6 else "usb"
+    if modulation in ("fm", "fsk"):
+        return "wfm" if bandwidth_hz > 70e3 or 87.5e6 < frequency_hz < 108e6 else "nfm"
     if bandwidth_hz > 70e3 or 87.5e6 < frequency_hz < 108e6:
         return "wfm"
     if 108e6 <= frequency_hz < 137e6 or 225e6 < frequency_hz < 380e6 or frequency_hz < 1.7e6:

@@ -19,6 +19,8 @@ from receiver.check.host import highest_rate_hz
 from receiver.config import Config
 from receiver.config.array import Array
 from receiver.config.source import SoapySource, driver_of
+from receiver.decode.program import Program
+from receiver.decode.protocols import protocol
 from receiver.link.links import Links
 from receiver.model.block import Block
 from receiver.model.messages import Status
@@ -53,6 +55,10 @@ def examine(
     config = links.config
     calibrations = config.load_calibrations()
     yield Finding("ok", "config", f"{config.channels} channels")
+    for decoder in (one for one in config.decoders if one.name != "adsb"):
+        served = protocol(decoder, 0.0)
+        lack = Program(served.command[0], served.package).missing()
+        yield Finding("FAIL" if lack else "ok", "decoder", lack or f"{decoder.label} can be run")
     try:
         if isinstance(config.source, SoapySource):
             yield from _host(config.source)

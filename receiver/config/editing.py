@@ -5,19 +5,20 @@ import tomllib
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
 from calib_store.atomic import write_atomically
 from dsp.errors import InputError
 from receiver.config.array import Array
+from receiver.config.decoder import Name
 from receiver.config.radios import preset_of, preset_text, tuned_to
 from receiver.config.rewrite import with_changes, with_tables
 from receiver.config.station import Config, load_config, state_path
 from receiver.config.tables import Estimator, Station
 from receiver.text.decoding import read_text
-from receiver.text.toml import MAX_BYTES
+from receiver.text.toml import MAX_BYTES, as_strict_toml
 
 EDITABLE = {
     "station": Station.__struct_fields__,
@@ -38,6 +39,7 @@ MOST_ENTRIES = {
 }
 """To which a change may let a list grow. A config that is longer already still opens."""
 _MOST_UNDO = 20
+_DECODERS = [name for name in get_args(Name) if name != "command"]
 
 
 class _Step(msgspec.Struct):
@@ -56,7 +58,20 @@ def settings_of(config: Config) -> dict[str, Any]:
     }
     for rule in tables["alert"]:
         del rule["apprise"]
+    running = {one.name for one in config.decoders}
+    values |= {f"decoder.{name}": name in running for name in _DECODERS}
     return values | {name: tables[name] for name in LISTS} | {"radio": preset_of(config.source)}
+
+
+def _with_decoder(text: str, name: str, wanted: object) -> str:
+    """Switch a named decoder on or off. The others, and so every command, stay as they are."""
+    if not isinstance(wanted, bool | None):
+        raise InputError(f"decoder.{name}: must be true or false")
+    before = tomllib.loads(as_strict_toml(text)).get("decoder", [])
+    others = [one for one in before if one.get("name") != name]
+    if bool(wanted) == (others != before):
+        return text
+    return with_changes(text, {"decoder": [*others, {"name": name}] if wanted else others})
 
 
 def _sha256(text: str) -> str:
@@ -85,6 +100,9 @@ class Editor:
         changes, text = dict(changes), self._text()
         if new_radio := "radio" in changes:
             text = self._with_radio(text, changes.pop("radio"))
+        for name in _DECODERS:
+            if f"decoder.{name}" in changes:
+                text = _with_decoder(text, name, changes.pop(f"decoder.{name}"))
         for name, value in changes.items():
             table, _, key = name.partition(".")
             if name not in LISTS and key not in EDITABLE.get(table, ()):

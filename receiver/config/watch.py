@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
+from dsp.classify.traits import Modulation
 from receiver.config.source import Frequency, Text
 
 _Compass = Annotated[float, Meta(ge=-360, le=720)]
@@ -41,11 +42,21 @@ class Rule(Struct, frozen=True):
     before_s: Annotated[float, Meta(ge=0, le=5)] = 1.0
     keep_s: Annotated[float, Meta(gt=0, le=600)] = 30.0
     enabled: bool = True
+    identity: Annotated[str, Meta(min_length=1, max_length=200)] | None = None
+    modulation: Modulation | None = None
+    flag: Literal["swept_tone", "mains_keyed", "false_position"] | None = None
+
+    @property
+    def needs_decoding(self) -> bool:
+        """Whether it is about what a decoder reads, which only a transmission tells."""
+        return bool(self.identity) or self.flag == "false_position"
 
     def __post_init__(self) -> None:
         of_bearing = (
             self.bearing_deg or self.min_snr_db is not None or self.new_emitter or self.keep
-        )
+        ) or (self.modulation or self.flag)
+        if self.keep and self.needs_decoding:
+            raise ValueError("keep cannot wait for a decoder: the samples are gone by then")
         if self.frequency_hz and self.frequency_hz[0] > self.frequency_hz[1]:
             raise ValueError("frequency_hz must give the lower frequency first")
         if self.bearing_deg and self.bearing_deg[0] == self.bearing_deg[1]:
@@ -53,8 +64,10 @@ class Rule(Struct, frozen=True):
         if 0 < len(self.area) < 3:
             raise ValueError("area needs three or more corners, each [latitude, longitude]")
         if self.area and (of_bearing or self.min_duration_s):
-            raise ValueError("area is about fixes, so it can go only with frequency_hz")
-        if self.health and (of_bearing or self.area or self.frequency_hz):
+            raise ValueError(
+                "area is about fixes, so it can go only with frequency_hz and identity"
+            )
+        if self.health and (of_bearing or self.area or self.frequency_hz or self.identity):
             raise ValueError("health is about the station, so it can go only with min_duration_s")
         if self.webhook:
             parts = urlsplit(self.webhook)

@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from difflib import get_close_matches
+from typing import get_args
 
+from dsp.classify.traits import Modulation
 from dsp.errors import InputError
 from receiver.config.channels import Watch
 from receiver.history import query, schema
@@ -14,7 +16,7 @@ from receiver.text.units import hertz
 
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _DEGREES = r" *(\d{1,3}(?:\.\d*)?)°? *"
-_MOST_BANDS = 400
+_MOST_BANDS, _LONGEST_PATTERN = 400, 200
 
 
 def _moment(text: str, now: datetime) -> tuple[datetime, datetime | None]:
@@ -68,8 +70,14 @@ def _sector(text: str) -> tuple[float, float]:
     raise InputError(f"bearing: {text!r} is not a sector such as 240:280")
 
 
+def _modulation(text: str) -> str:
+    if (word := text.strip().lower()) in get_args(Modulation):
+        return word
+    raise InputError(f"modulation: {text!r} is not one of {', '.join(get_args(Modulation))}")
+
+
 def read_filter(database: Database, typed: dict[str, str], now: datetime) -> query.Filter:
-    """Read `since`, `until`, `on`, `frequency`, `bearing`, `emitter` and `station`."""
+    """Read the filters of `gonio history`, by their names."""
     since_ns, until_ns = 0, query.FOREVER_NS
     if text := typed.get("on"):
         since_ns, end_ns = _nanoseconds("on", text, now)
@@ -100,6 +108,8 @@ def read_filter(database: Database, typed: dict[str, str], now: datetime) -> que
         _sector(bearing) if bearing else None,
         tuple(emitters),
         station,
+        identity=typed.get("identity", "").strip()[:_LONGEST_PATTERN] or None,
+        modulation=_modulation(text) if (text := typed.get("modulation") or "") else None,
     )
 
 
@@ -108,14 +118,27 @@ def _words(text: str) -> list[str]:
     return re.findall(r"\w+", "".join(one for one in letters if not unicodedata.combining(one)))
 
 
-def search(text: str, names: dict[int, str], channels: Sequence[Watch]) -> query.Found:
-    """Find emitters and channels by parts of their names. Failing that, allow for a slip."""
+def search(
+    text: str,
+    names: dict[int, str],
+    channels: Sequence[Watch],
+    identities: dict[int, str] | None = None,
+) -> query.Found:
+    """Find emitters and channels by parts of their names. Failing that, allow for a slip.
+
+    An identity must be typed right, since its neighbour differs by one digit.
+    """
     typed, every = _words(text[:200]) or [text], {*names.values(), *(c.name for c in channels)}
     plain = {name: "".join(_words(name)) or name for name in every if name}
     found = {name for name, letters in plain.items() if all(word in letters for word in typed)}
+    called = [
+        emitter
+        for emitter, identity in (identities or {}).items()
+        if all(word in "".join(_words(identity)) for word in typed)
+    ]
     found = found or {
         name
-        for name in plain
+        for name in (() if called else plain)
         if all(get_close_matches(word, [*_words(name), plain[name]], 1, 0.75) for word in typed)
     }
     number = re.fullmatch(r" *#?([0-9]{1,15}) *", text)
@@ -126,5 +149,5 @@ def search(text: str, names: dict[int, str], channels: Sequence[Watch]) -> query
     ]
     if len(bands_hz) > _MOST_BANDS:
         raise InputError(f"search: over {_MOST_BANDS} channels have such a name; type more of it")
-    emitters = [emitter for emitter, name in names.items() if name in found]
+    emitters = [emitter for emitter, name in names.items() if name in found] + called
     return query.Found(emitters + ([int(number[1])] if number else []), bands_hz)

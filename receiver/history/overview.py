@@ -24,7 +24,7 @@ def overview(database: Database, wanted: query.Filter) -> dict[str, Any]:
         database, columns, wanted, f"ORDER BY end_ns DESC LIMIT {_MOST_MARKS}"
     )
     marks = [row for sql, values in queries for row in database.rows(sql, values)]
-    if summed := len(marks) >= _MOST_MARKS and not (wanted.emitters or wanted.found):
+    if summed := len(marks) >= _MOST_MARKS and not wanted.picks_emitters:
         marks = _sums(database, wanted)
     for one in filter(wanted.passes, query.ongoing(database)):
         start_ns, end_ns = span_ns(one)

@@ -1,19 +1,22 @@
 """Questions to the history."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from receiver.history import schema
 from receiver.history.database import Database, HistoryError
 from receiver.model.messages import Transmission
+from receiver.model.reading import is_called
 from receiver.pipeline.summary import span_ns
 
 T = TypeVar("T")
 FOREVER_NS = 2**62
-_MOST_RASTERS = 40
+_MOST_RASTERS, _MOST_IDENTIFIED = 40, 5000
 
 
 class Outage(msgspec.Struct):
@@ -50,6 +53,14 @@ class Filter:
     emitters: tuple[int, ...] = ()
     station: str | None = None
     found: Found | None = None
+    identity: str | None = None
+    """In any case of letters, with `*` for any text."""
+    modulation: str | None = None
+
+    @property
+    def picks_emitters(self) -> bool:
+        """Whether it asks for more than time, frequency and direction."""
+        return bool(self.emitters or self.found or self.identity or self.modulation)
 
     def passes(self, one: Transmission) -> bool:
         """Say whether a transmission is wanted."""
@@ -62,11 +73,20 @@ class Filter:
             and (not self.emitters or one.emitter in self.emitters)
             and self.station in (None, one.station)
             and (not self.found or self.found.holds(one))
+            and (not self.identity or is_called(one.identity, self.identity))
+            and self.modulation in (None, one.modulation)
         )
 
-    def sql(self) -> tuple[str, list[Any]]:
-        """Return the conditions other than time."""
+    def sql(self, version: int = schema.VERSION) -> tuple[str, list[Any]]:
+        """Return the conditions other than time, for a version of the tables."""
         terms, values = ["1 = 1"], list[Any]()
+        identity, modulation = ("identity", "modulation") if version > 2 else ("NULL", "NULL")
+        if self.identity:
+            terms.append(f"lower({identity}) LIKE lower(?) ESCAPE '!'")
+            values.append(re.sub("([!%_])", r"!\1", self.identity).replace("*", "%"))
+        if self.modulation:
+            terms.append(f"coalesce({modulation}, 'unknown') = ?")
+            values.append(self.modulation)
         if self.frequency_hz:
             low, high = map(schema.raster, self.frequency_hz)
             if high - low < _MOST_RASTERS:
@@ -116,7 +136,7 @@ def selection(
     database: Database, columns: str, wanted: Filter, end: str
 ) -> list[tuple[str, list[Any]]]:
     """Return two queries: of what ended in or soon after the time, and of what outlasted that."""
-    (terms, values), late_ns = wanted.sql(), wanted.until_ns + schema.LONG_NS
+    (terms, values), late_ns = wanted.sql(database.version), wanted.until_ns + schema.LONG_NS
     index = "by_emitter" if wanted.emitters else "by_raster" if "raster" in terms else "by_time"
 
     def start(index: str) -> str:
@@ -192,10 +212,26 @@ def own_name(database: Database, station: str) -> str:
 
 
 def known_emitters(database: Database, station: str, most: int = 1500) -> list[Transmission]:
-    """Return the last word of the named emitters, the highest numbered, and those heard last."""
-    rows = database.rows(
-        "SELECT message FROM emitters WHERE station = ? ORDER BY emitter = (SELECT max(emitter) "
-        f"FROM emitters WHERE station = ?) DESC, name <> '' DESC, last_ns DESC LIMIT {most}",
+    """Return the last word of the highest numbered emitter, the named, and those heard last.
+
+    Many more come with them if they have an identity, so that they keep their numbers.
+    """
+    column = "identity" if database.version > 2 else "NULL"
+    start = f"SELECT message, {column} FROM emitters WHERE station = ?"
+    rows = database.fetch(
+        f"{start} ORDER BY emitter = (SELECT max(emitter) FROM emitters WHERE station = ?) DESC, "
+        f"name <> '' DESC, last_ns DESC LIMIT {most}",
         [station, station],
     )
-    return [_decoded(database, text, Transmission) for (text,) in rows]
+    rows += database.fetch(
+        f"{start} AND {column} IS NOT NULL ORDER BY last_ns DESC LIMIT {_MOST_IDENTIFIED}",
+        [station],
+    )
+    known = [(_decoded(database, text, Transmission), name) for text, name in dict(rows).items()]
+    return [replace(one, identity=name or one.identity) for one, name in known]
+
+
+def identities(database: Database, station: str) -> dict[int, str]:
+    """Return the identities of a station's emitters, by number."""
+    sql = "SELECT emitter, identity FROM emitters WHERE station = ? AND identity IS NOT NULL"
+    return dict(database.fetch(sql, [station])) if database.version > 2 else {}

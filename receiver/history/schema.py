@@ -1,6 +1,9 @@
 """The tables. `docs/reference/history.md` describes them, and they are a promise to users."""
 
+import json
 from typing import Any
+
+import msgspec
 
 from receiver.model.messages import Transmission
 from receiver.pipeline.summary import span_ns
@@ -39,7 +42,9 @@ _MESSAGE = {
 }
 _ADDED_IN = {
     2: {"hops_hz": _TEXT, "period_s": _REAL, "pulse_s": _REAL, "bearings": _TEXT},
-    3: {"level_dbfs": _REAL},
+    3: {"level_dbfs": _REAL, "modulation": _TEXT, "identity": _TEXT}
+    | dict.fromkeys(["obw_hz", "deviation_hz", "symbol_rate_hz", "ctcss_hz", "hop_rate_hz"], _REAL)
+    | {"decoded": _TEXT},
 }
 ADDED = _ADDED_IN[2] | _ADDED_IN[3]
 """The columns that version 1 lacks. The writer adds them, and a reader takes them as empty."""
@@ -52,6 +57,7 @@ _TABLES_IN = {
         "elapsed_s DOUBLE PRECISION, cell_hz DOUBLE PRECISION, folded BIGINT, content BYTEA)",
         "INDEX observations_by_time ON observations (end_ns)",
         "INDEX unfolded ON observations (folded)",
+        "INDEX by_identity ON transmissions (identity, end_ns) WHERE identity IS NOT NULL",
     ],
 }
 
@@ -64,7 +70,7 @@ TABLES = [
     f"INDEX long_ones ON transmissions (start_ns) WHERE end_ns - start_ns > {LONG_NS}",
     "TABLE live (station TEXT PRIMARY KEY, time_ns BIGINT, messages TEXT)",
     "TABLE emitters (station TEXT, emitter BIGINT, name TEXT, last_ns BIGINT, message TEXT, "
-    "PRIMARY KEY (station, emitter))",
+    "identity TEXT, PRIMARY KEY (station, emitter))",
     "TABLE occupancy (slot_ns BIGINT, raster BIGINT, sector BIGINT, transmissions BIGINT, "
     "on_air_s DOUBLE PRECISION, PRIMARY KEY (slot_ns, raster, sector))",
     "TABLE outages (station TEXT, start_ns BIGINT, end_ns BIGINT, state TEXT, reason TEXT, "
@@ -96,6 +102,7 @@ def upgrade(version: int) -> list[str]:
     columns = _ADDED_IN[version].items()
     return [
         *(f"ALTER TABLE transmissions ADD COLUMN {name} {kind}" for name, kind in columns),
+        *["ALTER TABLE emitters ADD COLUMN identity TEXT"] * (version == 3),
         *(f"CREATE {table}" for table in _TABLES_IN[version]),
         f"UPDATE gonio SET version = {version}",
     ]
@@ -111,11 +118,17 @@ def keys(version: int) -> str:
 
 def to_row(one: Transmission) -> tuple[Any, ...]:
     """Return a transmission's values, in the order of `COLUMNS`."""
-    values = [getattr(one, name) for name in _MESSAGE]
-    added = one.hops_hz and " ".join(map(str, one.hops_hz)), one.period_s, one.pulse_s
-    bearings = one.bearings and " ".join(f"{time_s}:{deg}" for time_s, deg in one.bearings)
-    place = *span_ns(one), raster(one.frequency_hz)
-    return (*values[:-1], " ".join(one.flags), *place, *added, bearings, one.level_dbfs)
+    start_ns, end_ns = span_ns(one)
+    values = msgspec.structs.asdict(one) | {
+        "start_ns": start_ns,
+        "end_ns": end_ns,
+        "raster": raster(one.frequency_hz),
+        "flags": " ".join(one.flags),
+        "hops_hz": one.hops_hz and " ".join(map(str, one.hops_hz)),
+        "bearings": one.bearings and " ".join(f"{time_s}:{deg}" for time_s, deg in one.bearings),
+        "decoded": msgspec.json.encode(one.decoded).decode() if one.decoded else None,
+    }
+    return tuple(values[name] for name in COLUMNS)
 
 
 def from_row(row: tuple[Any, ...]) -> Transmission:
@@ -125,6 +138,8 @@ def from_row(row: tuple[Any, ...]) -> Transmission:
     values["hops_hz"] = values["hops_hz"] and [*map(float, values["hops_hz"].split())]
     pairs = (pair.partition(":") for pair in (values["bearings"] or "").split())
     values["bearings"] = [(float(time_s), float(deg)) for time_s, _, deg in pairs] or None
+    values["modulation"] = values["modulation"] or "unknown"
+    values["decoded"] = json.loads(values["decoded"] or "[]")
     return Transmission(**values)
 
 

@@ -20,6 +20,7 @@ from receiver.history.database import Database
 from receiver.history.period import Period, read_period
 from receiver.model.messages import Transmission
 from receiver.model.observation import Table, sum_emitters
+from receiver.model.reading import sender_of
 from receiver.pipeline.summary import span_ns
 
 SHORT_S = 1.0
@@ -61,6 +62,8 @@ class Row(msgspec.Struct, kw_only=True):
     changed: str = ""
     listed: bool | None = None
     flags: list[str] = []
+    modulation: str = "unknown"
+    identity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,9 @@ def survey(database: Database, config: Config, typed: dict[str, str], now: datet
     for group, one in (then | whole).items():
         row = _row(one, group, config)
         row.name = next(filter(None, (names.get((station, n)) for n in numbers[group])), "")
+        row.identity = _identity(known, group)
+        kinds = (known[n].modulation for n in numbers[group] if n in known)
+        row.modulation = next((kind for kind in kinds if kind != "unknown"), "unknown")
         _compare(row, then.get(group), since.get(group), before, after)
         if group not in whole:
             _occupy(row, 0.0, period.watches(np.array([row.frequency_hz]))[0])
@@ -220,7 +226,7 @@ def _groups(rows: Table, known: dict[int | None, Transmission]) -> dict[int, int
 
 
 def _identity(known: dict[int | None, Transmission], number: int) -> str | None:
-    return getattr(known.get(number), "identity", None)
+    return sender_of(known[number].identity) if number in known else None
 
 
 def _describe(period: Period, rows: Table, groups: dict[int, int]) -> Iterator[tuple[int, _Heard]]:

@@ -14,6 +14,7 @@ from receiver.history.query import ongoing, own_name
 from receiver.model.fix import Fix
 from receiver.model.messages import Alert, Status, Transmission
 from receiver.model.observation import Observation
+from receiver.model.reading import sender_of
 from receiver.pipeline.summary import span_ns
 from receiver.text.environment import one_line
 
@@ -226,6 +227,8 @@ class Writer:
     def _transmission(self, one: Transmission) -> None:
         on_air = self._meet(one.station, span_ns(one)[1])
         before = on_air.pop(one.emitter, None)
+        if (unnamed := on_air.get(one.heard_as or None)) and span_ns(unnamed)[1] >= span_ns(one)[0]:
+            del on_air[one.heard_as]  # It was this very transmission, before its sender was known.
         if before and span_ns(one)[0] > span_ns(before)[1]:  # Its last report was lost.
             self._add([before])
         if one.ended:
@@ -268,10 +271,11 @@ class Writer:
 
     def _remember(self, one: Transmission) -> None:
         self._database.run(
-            "INSERT INTO emitters VALUES (?, ?, '', ?, ?) ON CONFLICT (station, emitter) DO UPDATE "
-            "SET last_ns = excluded.last_ns, message = excluded.message "
+            "INSERT INTO emitters VALUES (?, ?, '', ?, ?, ?) ON CONFLICT (station, emitter) "
+            "DO UPDATE SET last_ns = excluded.last_ns, message = excluded.message, "
+            "identity = coalesce(excluded.identity, emitters.identity) "
             "WHERE excluded.last_ns >= emitters.last_ns",
-            [one.station, one.emitter or 0, span_ns(one)[1], _json(one)],
+            [one.station, one.emitter or 0, span_ns(one)[1], _json(one), sender_of(one.identity)],
         )
         self._stored_ns.append(span_ns(one)[1])
 

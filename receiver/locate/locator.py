@@ -15,7 +15,8 @@ from receiver.config.outputs import Locate
 from receiver.files.bearing_tables import BY_HAND
 from receiver.locate.hunts import Hunt
 from receiver.locate.pursuit import carried_on, pursued
-from receiver.locate.solve import ECHOES, PASSED_ON, Evidence, solve
+from receiver.locate.senders import Senders
+from receiver.locate.solve import ECHOES, PASSED_ON, Evidence, gathered, solve
 from receiver.locate.targets import Target, Targets
 from receiver.locate.trail import Trail, apart_m
 from receiver.locate.wild import FAR_M, wild
@@ -96,6 +97,7 @@ class Locator:
         """Where in a log each of the latest positions first stood."""
         self._wild: set[tuple[int, Place]] = set()
         self._signals: list[Signal] = []
+        self._senders = Senders()
         self._numbers = count(1)
         self._origin_ns: int | None = None
 
@@ -137,6 +139,7 @@ class Locator:
             self._places[observer] = (latitude, longitude) if abs(longitude) <= 360 else None
         if not isinstance(message, Bearing):
             return
+        self._senders.learn(observer, message)
         if not (spot := self._places.get(observer)):
             if observer not in self._places:
                 self._places[observer] = None
@@ -178,6 +181,10 @@ class Locator:
         )
         self._windows.add((arrival_s, time_s, hertz, width_hz, observer, *line))
 
+    def learn(self, told: Bearing, source: int = 0) -> None:
+        """Note the sender of a transmission whose bearings have been taken."""
+        self._senders.learn(self._observer(source, told.station), told)
+
     def step(self, now_s: float = inf) -> list[Fix]:
         """Return the fixes of the windows that are complete by now; without a time, of all."""
         tables, fixes = list(self._windows.ready(now_s)), []
@@ -188,7 +195,8 @@ class Locator:
                 goes_on
                 and abs(following[0, FREQUENCY] - table[0, FREQUENCY]) < table[0, BANDWIDTH] / 2
             )
-            fixes += self._locate(table, last=now_s == inf and not goes_on)
+            for part in [table] if self._roving else self._senders.parted(table):
+                fixes += self._locate(part, last=now_s == inf and not goes_on)
         return sorted(fixes, key=lambda fix: fix.time_ns)
 
     def forget(self) -> None:
@@ -301,22 +309,6 @@ class Locator:
             names.add(self._names[number])
         return evidence.take(np.flatnonzero(~found)) if names else evidence, names
 
-    def _evidence(self, trails: dict[int, Trail], rows: Reals) -> Evidence:
-        """Return the trails, and before them the fixed stations' rows."""
-        places = [one for trail in trails.values() for one in trail.places]
-        sizes, count = [len(one) for one in places], len(rows)
-        weights = np.concatenate([[], *(trail.weights() for trail in trails.values())])
-        courses = np.concatenate([[], *(trail.courses() for trail in trails.values())])
-        stops = [one for trail in trails.values() for one in [trail.of_stops] * len(trail.places)]
-        own = len(self._names) + np.arange(len(places))
-        return Evidence(
-            np.concatenate([rows, *places]),
-            np.append(rows[:, OBSERVER].astype(int), own.repeat(sizes)),
-            np.append(np.ones(count), weights.repeat(sizes)),
-            np.append(np.full(count, np.nan), courses.repeat(sizes)),
-            np.append(np.zeros(count, bool), np.array(stops, bool).repeat(sizes)),
-        )
-
     def _locate(self, table: Reals, last: bool) -> list[Fix]:
         signal = self._signal(table)
         trails, fixed = self._extend_trails(signal, rows := averaged(table))
@@ -333,7 +325,8 @@ class Locator:
             if fix.place:
                 signal.targets.take_only(fix)
             return [fix]
-        evidence, signal.solved_at, signal.latest = self._evidence(trails, rows[fixed]), added, []
+        evidence = gathered(trails, rows[fixed], len(self._names))
+        signal.solved_at, signal.latest = added, []
         evidence, left_out = self._without_wild(evidence)
         heard = evidence.rows
         try:
@@ -353,10 +346,11 @@ class Locator:
         if not fixes[0].place:
             signal.targets.take_lack(blank)
         elif trails and len(fixes) == 1:
+            fixes[0].identity = self._senders.of(rows)
             signal.targets.take_only(fixes[0])
         else:
             among_echoes = [(fix, plane is not None) for fix, plane in solved]
-            signal.targets.take(among_echoes, heard, self._names)
+            signal.targets.take(among_echoes, heard, self._names, self._senders)
             signal.targets.forget(blank.time_ns - self._spec.memory_s * 1e9)
         signal.latest = fixes * bool(evidence.moving.all() and len(fixes) == 1)
         return fixes
@@ -372,7 +366,9 @@ class Locator:
         moves = any(one.fix.moving for one in signal.targets.all[-1:])
         if moves or stations < 3 or np.ptp(rows[:, TIME]) <= self._spec.window_s:
             return []
-        evidence = self._evidence({}, rows[np.argsort(rows[:, OBSERVER], kind="stable")])
+        evidence = gathered(
+            {}, rows[np.argsort(rows[:, OBSERVER], kind="stable")], len(self._names)
+        )
         try:
             fix, plane = solve(evidence, self._names, replace(blank, reason=""))[0]
         except NoFixError:

@@ -11,6 +11,7 @@ from dsp.locate.likelihood import Plane
 from dsp.locate.lines import MAX_RANGE_M, Lines
 from dsp.locate.posterior import posterior
 from dsp.types import Integers, Mask, Reals
+from receiver.locate.trail import Trail
 from receiver.locate.windows import FLAGS, LATITUDE, OBSERVER, SIGMA, SNR
 from receiver.model.fix import Candidate, Fix
 
@@ -141,3 +142,20 @@ def _described(
     least = 0.25 * bool(evidence.moving.any())  # On a long trail, every flag is raised somewhere.
     fix.flags = [flag for bit, flag in enumerate(PASSED_ON) if np.mean(bits >> bit & 1) > least]
     return fix
+
+
+def gathered(trails: dict[int, Trail], rows: Reals, stations: int) -> Evidence:
+    """Return the trails, and before them the fixed stations' rows."""
+    places = [one for trail in trails.values() for one in trail.places]
+    sizes, count = [len(one) for one in places], len(rows)
+    weights = np.concatenate([[], *(trail.weights() for trail in trails.values())])
+    courses = np.concatenate([[], *(trail.courses() for trail in trails.values())])
+    stops = [one for trail in trails.values() for one in [trail.of_stops] * len(trail.places)]
+    own = stations + np.arange(len(places))
+    return Evidence(
+        np.concatenate([rows, *places]),
+        np.append(rows[:, OBSERVER].astype(int), own.repeat(sizes)),
+        np.append(np.ones(count), weights.repeat(sizes)),
+        np.append(np.full(count, np.nan), courses.repeat(sizes)),
+        np.append(np.zeros(count, bool), np.array(stops, bool).repeat(sizes)),
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import log
+from math import inf, log
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from dsp.locate.earth import east_north, frames
 from dsp.locate.imm import Modes
 from dsp.locate.lines import Lines
 from dsp.types import Reals
+from receiver.locate.senders import Senders
 from receiver.locate.windows import BEARING, COLUMNS, ELEVATION, EMITTER, LATITUDE, OBSERVER, SIGMA
 from receiver.model.fix import Fix
 from receiver.model.geodesy import Place
 
-_MOST_TARGETS, _MOST_POINTS = 50, 2000
+_MOST_TARGETS, _MOST_NAMED, _MOST_POINTS = 50, 500, 2000
 _NEW = -log(20e3**2)  # A new emitter may be anywhere in a square of this side.
 _SAME_NUMBER, _OTHER_NUMBER = 3.0, -3.0  # A station seldom errs in either way.
 _GOES_ON, _GOES_ON_S = 4.0, 10.0  # The emitter that was just heard is likely to go on.
@@ -91,7 +92,9 @@ class Targets:
         if not any(one.fix.place for one in self.all):
             self.all = [Target(fix)]
 
-    def take(self, fixes: list[tuple[Fix, bool]], rows: Reals, names: list[str]) -> None:
+    def take(
+        self, fixes: list[tuple[Fix, bool]], rows: Reals, names: list[str], senders: Senders
+    ) -> None:
         """Number a window's fixes, and mend those that move. Each is among echoes, or not."""
         self._echoes |= any(echoes for _, echoes in fixes)
         seen = [
@@ -104,6 +107,8 @@ class Targets:
             for fix, _ in fixes
             if fix.place
         ]
+        for one in seen:
+            one.fix.identity = senders.of(one.rows)
         pairs = [(*self._score(target, one), target, one) for one in seen for target in self.all]
         taken: set[Target] = set()
         for score, predicted, target, one in sorted(pairs, key=lambda pair: -pair[0]):
@@ -111,6 +116,7 @@ class Targets:
                 taken.add(target)
                 self.all.remove(target)
                 one.fix.emitter = target.fix.emitter
+                one.fix.identity = one.fix.identity or target.fix.identity
                 self._update(target, one, predicted)
         for one in [one for one in seen if not one.fix.emitter]:
             one.fix.emitter = next(self._numbers)
@@ -118,13 +124,19 @@ class Targets:
 
     def forget(self, before_ns: float) -> None:
         """Drop those that have been silent since then."""
-        self.all = [one for one in self.all[-_MOST_TARGETS:] if one.fix.time_ns > before_ns]
+        recent = [one for one in self.all[-_MOST_NAMED:] if one.fix.time_ns > before_ns]
+        latest = set(recent[-_MOST_TARGETS:])
+        self.all = [one for one in recent if one.fix.identity or one in latest]
 
     def _score(self, target: Target, one: _Sighting) -> tuple[float, Modes | None]:
         if not (target.motion and target.origin):
             return 1e-9, None
+        if (named := one.fix.identity and target.fix.identity) and named != one.fix.identity:
+            return -inf, None
         step_s = abs(one.fix.time_ns - target.fix.time_ns) / 1e9
         predicted = target.motion.predicted(step_s, east_north(target.origin, one.place))
+        if named:
+            return inf, predicted
         score = predicted.log_density(one.covariance_m2, one.freedom) - _NEW
         if one.freedom == _AMONG_ECHOES:
             score = max(score, log(_ASTRAY))

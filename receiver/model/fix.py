@@ -45,6 +45,7 @@ class Fix(Struct, kw_only=True):
     speed_m_s: float | None = None
     course_deg: float | None = None
     height_m: float | None = None
+    identity: str | None = None
 
     @property
     def place(self) -> tuple[float, float] | None:
@@ -56,7 +57,7 @@ class Fix(Struct, kw_only=True):
     @property
     def name(self) -> str:
         """What to call it on a map."""
-        return f"{self.frequency_hz / 1e6:.4f} MHz"
+        return ", ".join(filter(None, [self.identity, f"{self.frequency_hz / 1e6:.4f} MHz"]))
 
     @property
     def motion(self) -> str:

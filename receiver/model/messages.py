@@ -228,3 +228,10 @@ class Alert(Struct, kw_only=True):
 
 
 Message = Bearing | Status | Spectrum | Alert | Fix
+
+
+def column_order(kind: type[Struct], *more: str) -> list[str]:
+    """Return a message's keys for a table. Later additions come last, so no column moves."""
+    shared = Described.__struct_fields__
+    added = (*shared[shared.index("level_dbfs") :], "heard_as") if issubclass(kind, Bearing) else ()
+    return sorted([*kind.__struct_fields__, *more], key=lambda name: name in added)

@@ -1,5 +1,6 @@
 """What a decoder has read, and from which samples."""
 
+from fnmatch import fnmatchcase
 from typing import Any
 
 from msgspec import Struct
@@ -11,6 +12,12 @@ PAGER = "POCSAG "
 def sender_of(identity: str | None) -> str | None:
     """Return an identity if it names a transmitter. A pager's address names the receiver."""
     return None if identity and identity.startswith(PAGER) else identity
+
+
+def is_called(identity: str | None, pattern: str) -> bool:
+    """Say whether an identity fits a pattern, in any case of letters. `*` stands for any text."""
+    glob = pattern.lower().replace("[", "[[]").replace("?", "[?]")
+    return identity is not None and fnmatchcase(identity.lower(), glob)
 
 
 class Report(Struct, frozen=True, kw_only=True):

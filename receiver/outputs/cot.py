@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from dsp.classify.traits import modulation_word
 from receiver.config.outputs import Tak
 from receiver.model.fix import Fix
 from receiver.model.geodesy import Place, destination
@@ -71,13 +72,15 @@ def bearing_event(track: Track, place: Place, spec: Tak) -> bytes:
     """Return a drawn line from the station along a source's bearing."""
     last = track.latest
     name = f"{last.frequency_hz / 1e6:.4f} MHz from {last.station}"
+    name = f"{track.identity}, {name}" if track.identity else name
     root, detail = _event(line_uid(track), "u-d-f", name, place, last.time_ns, spec)
     for latitude, longitude in (place, destination(place, track.bearing_deg, spec.range_m)):
         child(detail, "link", point=f"{latitude:.7f},{longitude:.7f}")
     child(detail, "strokeColor", value=_ORANGE)
     child(detail, "strokeWeight", value=3.0)
     notes = [f"Bearing {track.bearing_deg:.1f}", f"sigma {last.sigma_deg:.2f}", *last.flags]
-    child(detail, "remarks", ", ".join(notes))
+    notes.append(modulation_word(last.modulation))
+    child(detail, "remarks", ", ".join(filter(None, notes)))
     return document(root)
 
 

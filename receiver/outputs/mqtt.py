@@ -150,21 +150,18 @@ class Publisher(_Connection):
 
 
 class Subscriber(_Connection):
-    """Every station's bearings in a band, and their statuses."""
+    """Every station's bearings and transmissions in a band, and their statuses."""
 
     def __init__(
         self, spec: Mqtt, band_hz: tuple[float, float] | None, *, everything: bool = False
     ) -> None:
-        """With `everything`, transmissions and alerts come too."""
+        """With `everything`, alerts come too."""
         super().__init__(spec)
         levels = range(int(band_hz[0] // 1e6), int(band_hz[1] // 1e6) + 1) if band_hz else ()
-        ends = [f"bearing/{mhz}" for mhz in levels] if 0 < len(levels) <= _MOST_TOPICS else []
-        self._topics = [
-            f"{self._address.path}/+/{end}" for end in ["status", *(ends or ["bearing/+"])]
-        ]
-        self._topics += [
-            f"{self._address.path}/+/{end}" for end in ("transmission/+", "alert")
-        ] * everything
+        bands = [*map(str, levels)] if 0 < len(levels) <= _MOST_TOPICS else ["+"]
+        ends = [f"{kind}/{band}" for kind in ("bearing", "transmission") for band in bands]
+        ends += ["alert"] * everything
+        self._topics = [f"{self._address.path}/+/{end}" for end in ["status", *ends]]
         self._unread: deque[Bearing | Status | Alert] = deque(maxlen=_UNREAD)
         self._decoders: dict[str, msgspec.json.Decoder[Any]] = {
             kind.topic.decode(): msgspec.json.Decoder(kind)

@@ -12,11 +12,12 @@ from receiver.config.outputs import Locate, Mqtt
 from receiver.link.links import Links
 from receiver.locate.locator import Locator
 from receiver.model.fix import Fix
-from receiver.model.messages import Bearing, Message, Status
+from receiver.model.messages import Bearing, Message, Status, Transmission
 from receiver.outputs.mqtt import Subscriber
 from receiver.text.environment import one_line
 
 _MOST_AT_ONCE = 5000
+_TOPICS = "bearing", "transmission", "status"
 
 
 class _Source(Protocol):
@@ -41,7 +42,9 @@ class Fleet:
                     self._sources.append(subscriber)
                     continue
                 theirs = server_keys.pop(0) if len(server_keys) > 1 else [*server_keys, None][0]
-                client = Client(source, key=key if theirs else None, server_key=theirs)
+                client = Client(
+                    source, topics=_TOPICS, key=key if theirs else None, server_key=theirs
+                )
                 self._sources.append(stack.enter_context(client))
             self._stack = stack.pop_all()
 
@@ -64,6 +67,9 @@ class Fleet:
             now_s = time.monotonic()
             try:
                 for message in _waiting(source):
+                    if isinstance(message, Transmission):  # Its bearings have come already.
+                        self.locator.learn(message, number)
+                        continue
                     self.locator.take(message, now_s, number)
                     self.messages += 1
             except PermissionError as error:
@@ -87,7 +93,7 @@ def own_fleet(links: Links) -> Fleet:
     if not {links.local_endpoint("publish"), config.mqtt and config.mqtt.broker} & set(
         spec.sources
     ):
-        fleet.add(links.client("bearing", "status"))
+        fleet.add(links.client(*_TOPICS))
     return fleet
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from dsp.track.motion import Motion
-from receiver.model.messages import Bearing, Music
+from receiver.model.messages import Bearing, Music, Transmission
 
 FORGET_S = 120.0
 HISTORY_S, HISTORY_STEP_S = 300.0, 0.5
@@ -24,6 +24,9 @@ class Track:
     """The mean of its latest hundred or so."""
     count: int = 0
     music: Music | None = None
+    identity: str | None = None
+    told: Transmission | None = None
+    """Its latest transmission, which knows more than any one bearing."""
     history: deque[tuple[float, float]] = field(
         default_factory=lambda: deque(maxlen=round(HISTORY_S / HISTORY_STEP_S))
     )
@@ -42,6 +45,7 @@ class Track:
         before = self._motion if bearing.withheld == self.latest.withheld else None
         self._motion = before.updated(*measured) if before else Motion(*measured)
         self.latest, self.heard_s, self.count = bearing, now_s, self.count + 1
+        self.identity = bearing.identity or self.identity
         self.frequency_hz += (bearing.frequency_hz - self.frequency_hz) / min(self.count, 100)
         if not self.history or now_s - self.history[-1][0] >= HISTORY_STEP_S:
             self.history.append((now_s, self.bearing_deg))
@@ -63,10 +67,28 @@ class Tracks:
     def take(self, bearings: list[Bearing], now_s: float) -> None:
         """Take bearings in the order that they came. An echo does not move its emitter."""
         for bearing in bearings:
-            if (number := bearing.emitter) is not None and "echo" not in bearing.flags:
-                if number not in self._tracks:
-                    self._tracks[number] = Track(number, bearing, now_s)
-                self._tracks[number].update(bearing, now_s)
+            if (number := bearing.emitter) is None or "echo" in bearing.flags:
+                continue
+            if isinstance(bearing, Transmission):
+                self._learn(number, bearing, now_s)
+            else:
+                self._update(number, bearing, now_s)
+
+    def _update(self, number: int, bearing: Bearing, now_s: float) -> None:
+        if number not in self._tracks:
+            self._tracks[number] = Track(number, bearing, now_s)
+        self._tracks[number].update(bearing, now_s)
+
+    def _learn(self, number: int, told: Transmission, now_s: float) -> None:
+        """A transmission's bearings may have come under another number, before it was named."""
+        if told.heard_as is not None:
+            unnamed = self._tracks.get(told.heard_as)
+            if unnamed and not unnamed.identity:
+                del self._tracks[told.heard_as]
+            keys = {name: getattr(told, name) for name in Bearing.__struct_fields__}
+            self._update(number, Bearing(**keys), now_s)
+        if track := self._tracks.get(number):
+            track.told, track.identity = told, told.identity or track.identity
 
     def attach(self, spectra: list[Music]) -> None:
         """Give MUSIC spectra to their emitters."""

@@ -43,7 +43,7 @@ class AudioStage:
     """Holds the samples back until the detector has spoken of them."""
 
     def __init__(self, config: Config, calibrations: Sequence[Calibration], wanted: Wanted) -> None:
-        self._wanted, self._channel = wanted, CHANNELS[wanted.mode]
+        self._wanted, self._channel, self.mode = wanted, CHANNELS[wanted.mode], wanted.mode
         self.rate_hz, self.heard = self._channel.audio_rate_hz, False
         self._emphasis_s = 1e-6 * (wanted.deemphasis_us or config.station.usual_deemphasis_us)
         self._middle_hz = wanted.frequency_hz + self._channel.middle_hz

@@ -30,7 +30,7 @@ class _TakFeed:
 
     def take(self, messages: list[Bearing | Status | Fix]) -> None:
         now_s = time.monotonic()
-        self._tracks.take([one for one in messages if type(one) is Bearing], now_s)
+        self._tracks.take([one for one in messages if isinstance(one, Bearing)], now_s)
         self._status = [self._status, *(one for one in messages if isinstance(one, Status))][-1]
         self._fixes |= {one.emitter: one for one in messages if isinstance(one, Fix)}
         if now_s - self._sent_s < self._spec.period_s:

@@ -34,9 +34,8 @@ class _Watch:
             id(rule): couriers(rule, partial(mishaps.note, rule.name, "not_delivered"))
             for rule in config.alerts
         }
-        self._client = stack.enter_context(
-            links.client("status", "fix", *["bearing"] * bool(config.alerts))
-        )
+        topics = {"transmission" if rule.needs_decoding else "bearing" for rule in config.alerts}
+        self._client = stack.enter_context(links.client("status", "fix", *topics))
         # The estimator owns the output stream, so alerts go out through it.
         self._outbox = stack.enter_context(links.connect("estimate", zmq.PUSH, sndhwm=100))
         self._history = stack.enter_context(closing(Contributor(spec.file))) if spec else None
@@ -56,7 +55,7 @@ class _Watch:
         bearings = [one for one in messages if isinstance(one, Bearing)]
         fixes = [one for one in messages if isinstance(one, Fix)]
         if self._clips:
-            self._clips.take(blocks, bearings)
+            self._clips.take(blocks, [one for one in bearings if type(one) is Bearing])
         if self._history:
             self._history.add(fixes)
         statuses: list[Status | None] = [one for one in messages if isinstance(one, Status)]

@@ -49,6 +49,8 @@ def history(
         str, typer.Option("--bearing", "--sector", help="Such as 240:280, clockwise.")
     ] = "",
     emitter: Annotated[str, typer.Option(help="Its number or its name.")] = "",
+    identity: Annotated[str, typer.Option(help="Its sender, such as 'Nexus-TH*'.")] = "",
+    modulation: Annotated[str, typer.Option(help="Such as fm or ook.")] = "",
     station: Annotated[str, typer.Option(help="One station of a fleet.")] = "",
     name: Annotated[str | None, typer.Option(help="Instead, give --emitter this name.")] = None,
     logs: Annotated[
@@ -76,6 +78,7 @@ def history(
             return
         typed = {"since": since, "until": until, "on": on, "frequency": frequency}
         typed |= {"bearing": bearing, "emitter": emitter, "station": station}
+        typed |= {"identity": identity, "modulation": modulation}
         wanted = read_filter(database, {k: v for k, v in typed.items() if v}, datetime.now())
         if name is None:
             _show(database, wanted, by, form)
@@ -117,8 +120,10 @@ def _show(database: "Database", wanted: "Filter", by: Kind, form: Format) -> Non
     heard: Iterable[Any]
     kind: type[msgspec.Struct]
     if by in (Kind.FIX, Kind.ALERT, Kind.OUTAGE):
-        if wanted.bearing_deg or wanted.emitters:
-            raise InputError(f"--by {by} cannot go with --bearing or --emitter")
+        if wanted.bearing_deg or wanted.picks_emitters:
+            raise InputError(
+                f"--by {by} cannot go with --bearing, --emitter, --identity or --modulation"
+            )
         first: Column = (
             "time UTC",
             19,

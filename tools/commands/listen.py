@@ -21,8 +21,11 @@ from tools.recordings import Center, Datatype, Rate, Start
 if TYPE_CHECKING:
     from dsp.types import Reals
     from receiver.model.block import Block
+    from receiver.model.messages import Bearing
     from receiver.pipeline.audio import AudioStage
     from receiver.pipeline.offline import Pipeline
+
+_RECORDED_LOOK_S, _LIVE_LOOK_S = 10.0, 1.0  # How long the signal is looked for, to choose a mode.
 
 
 class Mode(StrEnum):
@@ -48,7 +51,7 @@ def listen(
     ] = None,
     output: Annotated[Path, typer.Option(metavar="A.wav", help="Or - for a pipe.")] = Path("-"),
     mode: Annotated[
-        Mode | None, typer.Option(help="Without it, what is usual in the band.")
+        Mode | None, typer.Option(help="Without it, what the signal is found to be.")
     ] = None,
     azimuth: Annotated[
         float | None,
@@ -73,21 +76,25 @@ def listen(
     if str(output) == "-" and sys.stdout.isatty():
         raise InputError("give --output A.wav, or pipe the sound to a player such as aplay")
     with stop_on_signals() as stop, ExitStack() as stack:
-        from dsp.audio.demodulate import guess_mode
         from receiver.calibrate.listen import require_in_band
         from receiver.config import load_config
         from receiver.files.formats import Raw, open_for_array
         from receiver.files.sound import SoundFile
         from receiver.link.control import Remote, Request
         from receiver.link.links import Links
-        from receiver.outputs.listening import live_sound
+        from receiver.outputs.listening import heard_mode, live_bearings, live_sound
         from receiver.pipeline.audio import AudioStage, Wanted
         from receiver.pipeline.offline import Pipeline
 
         settings, log = load_config(config), logging.getLogger("gonio")
         applied = settings.load_calibrations(calibration)
-        chosen = mode.value if mode else guess_mode(hertz, 3e3)
-        stage = AudioStage(settings, applied, Wanted(hertz, chosen, azimuth, squelch, deemphasis))
+
+        def stage_for(bearings: Iterable["Bearing"]) -> AudioStage:
+            chosen = mode.value if mode else heard_mode(bearings, hertz)
+            return AudioStage(
+                settings, applied, Wanted(hertz, chosen, azimuth, squelch, deemphasis)
+            )
+
         if files:
             samples = open_for_array(
                 files, settings.array, Raw(sample_rate, center, datatype, start)
@@ -98,6 +105,7 @@ def listen(
             first = next(blocks := samples.blocks())
             if len(set(getattr(samples, "centers_hz", []))) < 2:
                 require_in_band(first, hertz, files[0])
+            stage = stage_for(_early(samples.blocks(), Pipeline(settings.undecoded, applied)))
             sounds = _recorded(
                 chain([first], blocks), Pipeline(settings.undecoded, applied), stage, files[0]
             )
@@ -114,15 +122,26 @@ def listen(
                 log.warning(
                     "the station is tuned elsewhere, so there is silence until it is retuned"
                 )
+            stage = stage_for(live_bearings(links, _LIVE_LOOK_S))
             sounds = live_sound(links, stage)
         file = stack.enter_context(SoundFile(output, stage.rate_hz))
         for sound in sounds:
             file.write(sound)
             if stop or file.seconds >= (seconds or inf):
                 break
-    log.info("wrote %.1f s of %s", file.seconds, chosen)
+    log.info("wrote %.1f s of %s", file.seconds, stage.mode)
     if squelch and not stage.heard:
         log.warning("no such signal was detected, so it is silent; --no-squelch lets it through")
+
+
+def _early(blocks: Iterable["Block"], pipeline: "Pipeline") -> Iterator["Bearing"]:
+    """Yield the bearings of a recording's beginning."""
+    seconds = 0.0
+    for block in blocks:
+        if (seconds := seconds + block.length / block.sample_rate_hz) > _RECORDED_LOOK_S:
+            break
+        for results in pipeline.feed(block):
+            yield from results.bearings
 
 
 def _recorded(

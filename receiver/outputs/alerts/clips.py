@@ -35,7 +35,7 @@ class _Clip:
         self.cause, self.name, self._heard_ns = cause, stem.name, cause.time_ns
         self._end_ns = cause.time_ns + round(1e9 * rule.keep_s)
         self._after_ns = _AFTER_NS * (3 if config.moves else 1)
-        mode = guess_mode(cause.frequency_hz, cause.bandwidth_hz)
+        mode = guess_mode(cause.frequency_hz, cause.bandwidth_hz, cause.modulation)
         wanted = Wanted(cause.frequency_hz, mode, cause.azimuth_deg)
         self._audio = AudioStage(config, config.load_calibrations(), wanted)
         self._width_hz = max(3 * cause.bandwidth_hz, _LEAST_WIDTH_HZ)

@@ -10,13 +10,19 @@ from dsp.track.motion import turn
 from receiver.config.watch import Rule
 from receiver.history.query import in_sector
 from receiver.model.fix import Fix
-from receiver.model.messages import Alert, Bearing, Status
+from receiver.model.messages import Alert, Bearing, Status, Transmission
+from receiver.model.reading import is_called
 from receiver.pipeline.summary import HANG_NS, span_ns
 
 _MOST_IN_A_HOLD_OFF = 10
 _UNWELL_S, _SILENT_S = 5.0, 10.0
 _STARTING_S = 30.0  # A radio's start and alignment take up to this long.
 _MOST_REMEMBERED = 5000
+_FLAGS = {
+    "swept_tone": "with the swept tone of a distress beacon",
+    "mains_keyed": "keyed at the mains frequency",
+    "false_position": "which is not where it says it is",
+}
 
 Firing = tuple[Rule, Alert, Bearing | Fix | Status]
 
@@ -67,6 +73,17 @@ def _on_frequency(rule: Rule, hertz: float) -> bool:
     return not rule.frequency_hz or rule.frequency_hz[0] <= hertz <= rule.frequency_hz[1]
 
 
+def _is_wanted(rule: Rule, one: Bearing) -> bool:
+    return (
+        _on_frequency(rule, one.frequency_hz)
+        and (not rule.bearing_deg or in_sector(one.bearing_deg, *rule.bearing_deg))
+        and (rule.min_snr_db is None or one.snr_db >= rule.min_snr_db)
+        and (not rule.identity or is_called(one.identity, rule.identity))
+        and rule.modulation in (None, one.modulation)
+        and (not rule.flag or rule.flag in one.flags)
+    )
+
+
 class Rules:
     """A rule fires once for a transmission, and not again for that emitter within its hold-off."""
 
@@ -82,28 +99,33 @@ class Rules:
         self._trouble = "starting"
 
     def bearing(self, one: Bearing, now_s: float) -> Iterator[Firing]:
-        """Yield the alerts that a bearing sets off."""
+        """Yield the alerts that a bearing or a transmission sets off."""
         if "echo" in one.flags or one.withheld or (emitter := one.emitter) is None:
             return
-        start_ns, end_ns = span_ns(one)
-        if abs(start_ns - self._ends_ns.get(emitter, -inf)) > HANG_NS + 1e9 * one.duration_s:
-            _keep(self._starts_ns, emitter, start_ns)
-        _keep(self._ends_ns, emitter, end_ns)
-        began_ns = self._starts_ns.setdefault(emitter, start_ns)
+        (start_ns, end_ns), whole = span_ns(one), isinstance(one, Transmission)
+        began_ns = start_ns if whole else self._began_ns(emitter, one)
         for state in self._states:
             rule = state.rule
             if (
                 not (rule.health or rule.area)
-                and _on_frequency(rule, one.frequency_hz)
-                and (not rule.bearing_deg or in_sector(one.bearing_deg, *rule.bearing_deg))
-                and (rule.min_snr_db is None or one.snr_db >= rule.min_snr_db)
+                and rule.needs_decoding == whole
+                and _is_wanted(rule, one)
                 and end_ns - began_ns >= 1e9 * (rule.min_duration_s or 0)
                 and (not rule.new_emitter or emitter > self._highest_known)
-                and state.fires(emitter, 0 if rule.new_emitter else began_ns, now_s)
+                # Reports of one transmission agree on its start, but for rounding.
+                and state.fires(emitter, 0 if rule.new_emitter else round(began_ns, -6), now_s)
             ):
                 text = f"{one.frequency_hz / 1e6:.4f} MHz at {one.bearing_deg:.0f} degrees"
-                text += f", {one.snr_db:.0f} dB"
-                yield self._firing(state, one, text)
+                notes = [one.identity, text, f"{one.snr_db:.0f} dB", _FLAGS.get(rule.flag or "")]
+                yield self._firing(state, one, ", ".join(filter(None, notes)))
+
+    def _began_ns(self, emitter: int, one: Bearing) -> float:
+        """Return the start of the transmission that a bearing belongs to."""
+        start_ns, end_ns = span_ns(one)
+        if abs(start_ns - self._ends_ns.get(emitter, -inf)) > HANG_NS + 1e9 * one.duration_s:
+            _keep(self._starts_ns, emitter, start_ns)
+        _keep(self._ends_ns, emitter, end_ns)
+        return self._starts_ns.setdefault(emitter, start_ns)
 
     def fix(self, fix: Fix, now_s: float) -> Iterator[Firing]:
         """Yield the alerts of a fix that has come into an area, or is back after a silence."""
@@ -113,6 +135,7 @@ class Rules:
                 fix.place
                 and rule.area
                 and _on_frequency(rule, fix.frequency_hz)
+                and (not rule.identity or is_called(fix.identity, rule.identity))
                 and _inside(fix.place, rule.area)
             ):
                 away_s = now_s - state.episodes.get(seen, -inf)

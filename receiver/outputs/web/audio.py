@@ -59,7 +59,8 @@ class AudioRoute:
             raise refusal("frequency_hz: write hertz, or such as 433.92M")
         if not latest:
             self._require_in_band(hertz)
-        asked = query.get("mode") or guess_mode(hertz, latest.bandwidth_hz if latest else 3e3)
+        traits = (latest.bandwidth_hz, latest.modulation) if latest else (3e3, "unknown")
+        asked = query.get("mode") or guess_mode(hertz, *traits)
         if not (mode := next((one for one in CHANNELS if one == asked), None)):
             raise refusal(f"mode: give one of {', '.join(CHANNELS)}")
         if latest:

@@ -21,7 +21,7 @@ from receiver.history.database import Database
 from receiver.history.lock import submit
 from receiver.history.overview import overview
 from receiver.history.writer import Change
-from receiver.model.messages import Alert, Transmission
+from receiver.model.messages import Alert, Transmission, column_order
 from receiver.outputs.web.replies import as_json, body, number, refusal
 from receiver.outputs.web.view import View
 from receiver.pipeline.summary import span_ns
@@ -81,7 +81,8 @@ class HistoryRoutes:
         wanted = read_filter(database, typed, now)
         until_ns = max(min(wanted.until_ns, round(now.timestamp() * 1e9)), wanted.since_ns + 10**9)
         text = typed.get("search")
-        found = search(text, self._view.names, self._channels) if text else None
+        identities = query.identities(database, self._station) if text else {}
+        found = search(text, self._view.names, self._channels, identities) if text else None
         return replace(wanted, until_ns=until_ns, found=found)
 
     def _row(self, one: Transmission, names: dict[tuple[str, int], str]) -> dict[str, Any]:
@@ -120,13 +121,14 @@ class HistoryRoutes:
         def table(database: Database) -> bytes:
             wanted, names = self._filter(database, request), query.names(database)
             writer = csv.writer(text := io.StringIO())
-            writer.writerow(["began", *Transmission.__struct_fields__, "name"])
+            writer.writerow(["began", *(keys := column_order(Transmission, "name"))])
             for count, one in enumerate(query.transmissions(database, wanted)):
                 if count == _MOST_EXPORTED:
                     cause = f"over {count} transmissions; narrow the filter, or use gonio history"
                     raise refusal(cause, "too_many_rows", limit=count)
                 began = datetime.fromtimestamp(span_ns(one)[0] / 1e9, UTC).isoformat()
-                writer.writerow([began, *map(as_cell, self._row(one, names).values())])
+                row = self._row(one, names)
+                writer.writerow([began, *(as_cell(row[key]) for key in keys)])
             return text.getvalue().encode("utf-8-sig")
 
         await self.read_names()

@@ -15,10 +15,23 @@ SILENT_S = 3.5
 _WATERFALL_ROWS = 150
 _RIVAL_DB, _HOLD_S = 3.0, 5.0
 _FIRST_PASS_S, _LONGEST_PASS = 30.0, 1.4  # Passes differ in length, by design.
+_TOLD = "period_s", "obw_hz", "deviation_hz", "symbol_rate_hz", "ctcss_hz", "hop_rate_hz"
+_LASTING = {"false_position"}
 
 
 def _is_shown(one: Bearing) -> bool:
-    return type(one) is Bearing or one.withheld == NO_HEADING
+    return one.withheld in (None, NO_HEADING)
+
+
+def _described(track: Track) -> dict[str, Any]:
+    """Return a source's latest bearing, with what its latest transmission adds."""
+    latest, told = msgspec.structs.asdict(track.latest), track.told
+    if told:
+        latest |= {key: getattr(told, key) for key in _TOLD}
+        latest["flags"] = [*dict.fromkeys([*track.latest.flags, *_LASTING & set(told.flags)])]
+        if latest["modulation"] == "unknown":
+            latest["modulation"] = told.modulation
+    return latest | {"identity": track.identity}
 
 
 class View:
@@ -64,7 +77,7 @@ class View:
         return self.status.state, self.status.reason
 
     def signals(self, now_s: float) -> list[dict[str, Any]]:
-        """Return each source's latest bearing, with its identity, age and smoothed bearing."""
+        """Return each source's latest bearing, with its number, age and smoothed bearing."""
         return [
             {
                 "id": track.number,
@@ -73,7 +86,7 @@ class View:
                 "revisit_s": self.tracks.revisit_s,
                 "count": track.count,
                 "smoothed_deg": round(track.bearing_deg, 3) % 360,
-                **msgspec.structs.asdict(track.latest),
+                **_described(track),
             }
             for track in self.tracks
         ]

@@ -26,6 +26,8 @@ const KEYS = [
   "longitude_deg",
   "name",
   "channel",
+  "modulation",
+  "identity",
 ];
 
 /** Text is quoted, and kept from running as a spreadsheet's formula. @param {Value} value */

@@ -18,6 +18,7 @@ import {
   TEXT,
   tick,
 } from "./units.js";
+import { MODULATIONS } from "./words.js";
 
 /** @param {string} key @param {string} title @param {Kind} kind @param {string} [hint] @returns {FieldSpec} */
 export const optional = (key, title, kind, hint) => ({ key, title, kind, hint });
@@ -29,6 +30,8 @@ const SOURCES = {
   ...choice({ auto: "As many as are found", 1: "1", 2: "2", 3: "3", 4: "4" }),
   read: (text) => Number(text) || text,
 };
+
+export const MODULATION = optional("modulation", "Modulation", choice({ "": "Any", ...MODULATIONS }));
 
 export const TUNING = [
   optional("source.center_hz", "Centre, MHz", MHZ),
@@ -82,6 +85,13 @@ export const groups = (radios) => ({
     optional("estimator.azimuth_range_deg", "Search these azimuths, degrees", SECTOR),
     optional("estimator.coherent", "Fit more than one echo", tick()),
   ],
+  "Decoders (check what your law lets you decode)": [
+    optional("decoder.rtl_433", "Sensors and remote controls, with rtl_433", tick()),
+    optional("decoder.ais", "Ships (AIS)", tick()),
+    optional("decoder.adsb", "Aircraft (ADS-B)", tick()),
+    optional("decoder.aprs", "Radio amateurs (APRS)", tick()),
+    optional("decoder.pocsag", "Pagers' addresses (POCSAG)", tick()),
+  ],
 });
 
 /** @type {Record<string, {title: string, more: string, fields: FieldSpec[]}>} */
@@ -104,6 +114,18 @@ export const LISTS = {
       optional("enabled", "Switched on", tick(true)),
       optional("frequency_hz", "Frequencies, MHz", range(MHZ), "433 to 435"),
       optional("bearing_deg", "Bearings, degrees clockwise", SECTOR, "240 to 280"),
+      optional("identity", "Sender, with * for any text", TEXT, "Nexus-TH*"),
+      MODULATION,
+      optional(
+        "flag",
+        "Only if it",
+        choice({
+          "": "Is of any kind",
+          swept_tone: "Has a distress beacon's tone",
+          mains_keyed: "Is keyed by the mains",
+          false_position: "Is not where it says it is",
+        }),
+      ),
       optional("min_snr_db", "At least this far above the noise, dB", DECIBELS),
       optional("min_duration_s", "For at least, seconds", SECONDS),
       optional("hold_off_s", "Then keep quiet for, seconds", SECONDS, "60"),

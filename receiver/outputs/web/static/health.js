@@ -40,6 +40,7 @@ function facts(status, now) {
     ],
     ["Load", `${Math.round(100 * load)} %`, load > 0.9 ? "bad" : load > 0.7 ? "warn" : "good"],
     ...(status.beacons.some((beacon) => beacon.error_deg != null) ? [["Beacons", ...beacons]] : []),
+    ...status.decoders.map((one) => [one.name, ...(one.fault ? [one.fault, "bad"] : [`${one.messages} read`, ""])]),
   ];
 }
 

@@ -3,14 +3,14 @@
 import { download, get } from "./api.js";
 import { $, $input, make, write } from "./dom.js";
 import { colour, DIM } from "./draw.js";
-import { optional } from "./fields.js";
+import { MODULATION, optional } from "./fields.js";
 import { Form } from "./form.js";
 import { drawMarks, drawOccupancy, drawRose, ROW } from "./historyplots.js";
 import { startShell } from "./shell.js";
 import { connect } from "./store.js";
 import { began, openTransmission, player, setUpNaming } from "./transmission.js";
 import { BAND, choice, SECTOR, TEXT } from "./units.js";
-import { angle, called, duration, megahertz, moment } from "./words.js";
+import { angle, called, duration, kind, megahertz, moment } from "./words.js";
 
 const ROWS = 25;
 const TIMES = {
@@ -32,10 +32,11 @@ let asked = 0;
 
 /** The station's filters. A day is the browser's own, from midnight to midnight. @returns {Values} */
 function filters() {
-  const { on, day, search, frequency, bearing } = form.read();
+  const { on, day, search, modulation, frequency, bearing } = form.read();
   const query = {
     on: on === "all" ? "" : on,
     search: search ?? "",
+    modulation: modulation ?? "",
     frequency: frequency?.join(":") ?? "",
     bearing: "",
   };
@@ -60,7 +61,7 @@ function row(cells, bearing) {
 /** @param {Transmission} one */
 function transmissionRow(one) {
   const cells = [
-    called(one),
+    [called(one), kind(one)].filter(Boolean).join(", "),
     moment(began(one)),
     duration(one.duration_s) + (one.ended ? "" : "+"),
     megahertz(one.frequency_hz),
@@ -68,8 +69,8 @@ function transmissionRow(one) {
     one.snr_db.toFixed(0),
   ];
   const line = row(cells, one.bearing_deg);
-  for (const [index, kind] of ["name", "when", "wide", "hertz", "bearing", "wide"].entries())
-    line.cells[index].className = kind;
+  for (const [index, classes] of ["name", "when", "wide", "hertz", "bearing", "wide"].entries())
+    line.cells[index].className = classes;
   line.tabIndex = 0;
   line.onclick = () => openTransmission(one);
   line.onkeyup = (event) => event.key === "Enter" && openTransmission(one);
@@ -150,7 +151,8 @@ function go(page) {
 
 form.add($("filter-fields"), optional("on", "When", choice(TIMES)), "24h");
 form.add($("filter-fields"), optional("day", "Day", TEXT)).input.type = "date";
-form.add($("filter-fields"), optional("search", "Name or number", TEXT));
+form.add($("filter-fields"), optional("search", "Name, sender or number", TEXT));
+form.add($("filter-fields"), MODULATION);
 form.add($("filter-fields"), optional("frequency", "Frequency, MHz", BAND, "433.92"));
 form.add($("filter-fields"), optional("bearing", "Bearings, degrees", SECTOR, "240 to 280"));
 $("filter").onsubmit = (event) => {

@@ -106,7 +106,7 @@ function draw() {
   const nose = followCar(signals);
   drawReadout(signal, fix, nose, drawCar(car.place, nose, signal, fix));
   const level = signal
-    ? [`${Math.round(signal.snr_db)} dB`, signal.name || signal.channel]
+    ? [`${Math.round(signal.snr_db)} dB`, signal.name || signal.identity || signal.channel]
     : [isStale() ? "" : "silent"];
   write($("pick"), frequency ? [`${megahertz(frequency)} MHz`, ...level].filter(Boolean).join(" · ") : "Pick a signal");
   const waiting = store.picture.state === "no_heading" && isSharing();

@@ -14,7 +14,7 @@ import { connect, currentSignals, now, store, subscribe } from "./store.js";
 import { drawTable } from "./table.js";
 import { drawHistory, extendHistory, resetHistory } from "./trend.js";
 import { showDrag, tuneByDrag } from "./tuning.js";
-import { angle, called, margin, megahertz, mishapWords, moment, notes, sentence } from "./words.js";
+import { angle, called, kind, margin, measures, megahertz, mishapWords, moment, notes, sentence } from "./words.js";
 
 /** @type {number | null} */
 let chosen = null;
@@ -40,6 +40,8 @@ function drawReadout(signal) {
   const parts = signal && [
     called(signal),
     `${megahertz(signal.frequency_hz)} MHz`,
+    kind(signal),
+    ...measures(signal),
     !signal.calibration && "not calibrated",
     isOld(signal) && `${Math.round(signal.age_s)} s ago`,
     ...notes(signal),

@@ -49,7 +49,9 @@ export function drawMap({ stations, fixes }, signals, selected) {
   }
   /** @param {Fix} fix */
   const ofSelected = (fix) =>
-    selected && Math.abs(fix.frequency_hz - selected.frequency_hz) < fix.bandwidth_hz / 2 + 1500;
+    selected &&
+    Math.abs(fix.frequency_hz - selected.frequency_hz) < fix.bandwidth_hz / 2 + 1500 &&
+    (!(fix.identity && selected.identity) || fix.identity === selected.identity);
   for (const fix of placed) {
     const color = fix.age_s > OLD_S ? DIM : FIX;
     const mark = L.circleMarker(where(fix), { radius: 3, color, fillOpacity: 1 });
@@ -59,7 +61,8 @@ export function drawMap({ stations, fixes }, signals, selected) {
     }
     add(track(fix, color));
     add(L.polygon(ellipse(fix), { color, weight: 1.2 }));
-    add(placed.length < 15 || ofSelected(fix) ? labelled(mark, `${megahertz(fix.frequency_hz)} ${motion(fix)}`) : mark);
+    const label = `${fix.identity ?? megahertz(fix.frequency_hz)} ${motion(fix)}`;
+    add(placed.length < 15 || ofSelected(fix) ? labelled(mark, label) : mark);
     if (fix.second) add(L.circleMarker(where(fix.second), { radius: 5, color, weight: 1, fill: false }));
   }
   for (const [name, place] of stations) {

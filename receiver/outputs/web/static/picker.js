@@ -49,7 +49,7 @@ export function setUpPicker(choose) {
         ? `${side(signal.smoothed_deg)} of the nose`
         : `${Math.round(signal.smoothed_deg)}°`;
       const [name, level] = buttons.get(hertz).children;
-      write(name, `${megahertz(hertz)} MHz ${signal.name || signal.channel || ""}`);
+      write(name, `${megahertz(hertz)} MHz ${signal.name || signal.identity || signal.channel || ""}`);
       write(
         level,
         isOld(signal) ? `${Math.round(signal.age_s)} s ago` : `${Math.round(signal.snr_db)} dB · ${direction}`,

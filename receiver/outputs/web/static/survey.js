@@ -10,7 +10,7 @@ import { startShell } from "./shell.js";
 import { connect } from "./store.js";
 import { drawHours, drawPanorama } from "./surveyplots.js";
 import { BAND, choice, TEXT } from "./units.js";
-import { angle, called, duration, margin, megahertz, moment, notes } from "./words.js";
+import { angle, called, duration, kind, margin, megahertz, moment, notes } from "./words.js";
 
 const REFRESH_S = 20;
 const TIMES = {
@@ -47,7 +47,7 @@ const remarks = (row) =>
 
 /** Each has a title, a class, what it shows, and what it is sorted by. @type {[() => string, string, (row: Finding) => string, (row: Finding) => number][]} */
 const COLUMNS = [
-  [() => "Signal", "name", called, (row) => row.emitter],
+  [() => "Signal", "name", (row) => [called(row), kind(row)].filter(Boolean).join(", "), (row) => row.emitter],
   [() => "MHz", "", (row) => megahertz(row.frequency_hz), (row) => row.frequency_hz],
   [() => "Width, kHz", "wide", (row) => (row.bandwidth_hz / 1e3).toFixed(1), (row) => -row.bandwidth_hz],
   [() => "Bearing", "bearing", (row) => angle(row.bearing_deg), (row) => row.bearing_deg],

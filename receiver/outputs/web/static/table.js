@@ -2,14 +2,14 @@
 
 import { $, write } from "./dom.js";
 import { colour, isOld } from "./draw.js";
-import { angle, called, margin, megahertz, notes } from "./words.js";
+import { angle, called, kind, margin, megahertz, notes } from "./words.js";
 
 /** @type {Map<number, HTMLTableRowElement>} */
 const rows = new Map();
 
 /** @type {[string, (signal: Signal) => string][]} */
 const COLUMNS = [
-  ["name", called],
+  ["name", (signal) => [called(signal), kind(signal)].filter(Boolean).join(", ")],
   ["", (signal) => megahertz(signal.frequency_hz)],
   ["wide", (signal) => (signal.bandwidth_hz / 1e3).toFixed(1)],
   ["wide", (signal) => signal.snr_db.toFixed(0)],
@@ -42,7 +42,7 @@ export function drawTable(signals, selected, select) {
     if (!row) {
       row = document.createElement("tr");
       rows.set(signal.id, row);
-      for (const [kind] of COLUMNS) row.insertCell().className = kind;
+      for (const [classes] of COLUMNS) row.insertCell().className = classes;
       row.tabIndex = 0;
       row.onclick = row.onfocus = () => select(signal.id);
     }

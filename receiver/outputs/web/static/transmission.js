@@ -7,7 +7,7 @@ import { Form } from "./form.js";
 import { drawBearings } from "./historyplots.js";
 import { store } from "./store.js";
 import { TEXT } from "./units.js";
-import { angle, called, duration, margin, megahertz, moment, notes } from "./words.js";
+import { angle, called, duration, MODULATIONS, margin, measures, megahertz, moment, notes } from "./words.js";
 
 const form = new Form($("naming"), $("naming-result"));
 const name = form.add($("naming-fields"), optional("name", "Its transmitter's name", TEXT));
@@ -39,6 +39,12 @@ export const player = (clip) =>
       /** @type {Element} */ (/** @type {Event} */ (event).target).replaceWith(" Its clip is no longer kept."),
   });
 
+/** @param {Values} message */
+const fields = (message) =>
+  Object.entries(message)
+    .map(([key, value]) => `${key}: ${typeof value === "string" ? value : JSON.stringify(value)}`)
+    .join(", ");
+
 /** @param {Transmission} one */
 function facts(one) {
   const rows = [
@@ -50,8 +56,11 @@ function facts(one) {
     ],
     ["Bearing", `${angle(one.bearing_deg)} ${margin(one.sigma_deg)}`],
     ["Level", `${one.snr_db.toFixed(0)} dB above the noise`],
+    ["Sender", one.identity],
+    ["Signal", [MODULATIONS[one.modulation], ...measures(one)].filter(Boolean).join(", ")],
     ["Rhythm", one.period_s && `${duration(one.pulse_s)} every ${duration(one.period_s)}`],
     ["Notes", notes(one).join(", ")],
+    ...one.decoded.map((message) => ["Decoded", fields(message)]),
   ];
   return rows.filter(([, text]) => text).flatMap(([title, text]) => [make("dt", {}, title), make("dd", {}, text)]);
 }

@@ -18,9 +18,20 @@ interface Named {
   emitter: number;
   name: string;
   channel: string | null;
+  identity: string | null;
 }
 
-interface Bearing extends Placed, Named {
+interface Traits {
+  modulation: string;
+  period_s?: number | null;
+  obw_hz?: number | null;
+  deviation_hz?: number | null;
+  symbol_rate_hz?: number | null;
+  ctcss_hz?: number | null;
+  hop_rate_hz?: number | null;
+}
+
+interface Bearing extends Placed, Named, Traits {
   station: string;
   time_ns: number;
   duration_s: number;
@@ -47,6 +58,7 @@ interface Signal extends Bearing {
 
 interface Transmission extends Bearing {
   ended: boolean;
+  decoded: Values[];
   bearings: Point[] | null;
   hops_hz: number[] | null;
   period_s: number | null;
@@ -98,9 +110,11 @@ interface Status extends Placed {
   advice: string;
   history_fault: string;
   shedding: boolean;
+  decoders: { name: string; messages: number; fault: string }[];
 }
 
 interface Fix extends Placed {
+  identity: string | null;
   frequency_hz: number;
   bandwidth_hz: number;
   semi_major_m: number;
@@ -190,7 +204,7 @@ interface Past {
   outages: { start_ns: number; end_ns: number }[];
 }
 
-interface Finding extends Named {
+interface Finding extends Named, Traits {
   frequency_hz: number;
   bandwidth_hz: number;
   bearing_deg: number;

@@ -29,9 +29,37 @@ export const moment = (seconds) =>
 /** @param {string} text */
 export const sentence = (text) => text && text[0].toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
 
-/** An emitter's own name, and its channel's. @param {Named} one */
+/** An emitter's own name, its sender's and its channel's. @param {Named} one */
 export const called = (one) =>
-  [`#${one.emitter}`, one.name, one.channel !== one.name && one.channel].filter(Boolean).join(" ");
+  [...new Set([`#${one.emitter}`, one.name, one.identity, one.channel])].filter(Boolean).join(" ");
+
+/** @type {Record<string, string>} */
+export const MODULATIONS = {
+  carrier: "carrier",
+  am: "AM",
+  fm: "FM",
+  ssb: "SSB",
+  ook: "OOK",
+  fsk: "FSK",
+  psk: "PSK",
+  ofdm: "OFDM",
+  chirp: "chirp",
+  noise: "noise",
+};
+
+/** What kind of signal it is, such as "OOK, every 57 s". @param {Traits} one */
+export const kind = (one) =>
+  [MODULATIONS[one.modulation], one.period_s && `every ${duration(one.period_s)}`].filter(Boolean).join(", ");
+
+/** What has been measured of its modulation. @param {Traits} one */
+export const measures = (one) =>
+  [
+    one.obw_hz && `${+(one.obw_hz / 1e3).toPrecision(3)} kHz occupied`,
+    one.deviation_hz && `${+(one.deviation_hz / 1e3).toPrecision(2)} kHz deviation`,
+    one.symbol_rate_hz && `${+one.symbol_rate_hz.toPrecision(3)} symbols a second`,
+    one.ctcss_hz && `CTCSS ${one.ctcss_hz} Hz`,
+    one.hop_rate_hz && `${+one.hop_rate_hz.toPrecision(2)} hops a second`,
+  ].filter(Boolean);
 
 /** @type {Record<string, string>} */
 const FLAGS = {
@@ -44,6 +72,9 @@ const FLAGS = {
   partial: "may be wider",
   array_too_small: "array too small here",
   array_too_large: "array too large here",
+  swept_tone: "distress beacon's tone",
+  mains_keyed: "keyed by the mains",
+  false_position: "not where it says it is",
 };
 
 /** @param {{flags: string[], withheld?: string | null}} one */
