@@ -124,6 +124,10 @@ class Air:
         pipeline = Pipeline(config or station(), [calibration] if calibration else [])
         return [bearing for batch in pipeline.run([self.block()]) for bearing in batch]
 
+    def transmissions(self, config=None):
+        results = Pipeline(config or station()).results([self.block()])
+        return [one for some in results for one in some.transmissions if one.ended]
+
     def save(self, path, **extra):
         """Write SigMF, and return the metadata's path."""
         self.samples.T.astype("<c8").tofile(path.with_suffix(".sigmf-data"))

@@ -28,7 +28,7 @@ class Reply(NamedTuple):
     end: float
     bits: bytes
     sure: bool
-    """Whether nearly every bit is plain, so that it is a reply even if its parity is not known."""
+    """Whether most bits are plain, so that it is a reply even if its parity is not known."""
 
 
 def find_replies(samples: Samples, rate_hz: float, first: int, last: int) -> Iterator[Reply]:
@@ -95,4 +95,4 @@ def _sliced(samples: Samples, rate_hz: float, start: int) -> Reply | None:
     plain = (higher > 0.5 * pulses[best]) & (higher < 2 * pulses[best]) & (lower < 0.85 * higher)
     begin = float(starts[best, 0]) / factor
     end = begin + (_DATA_US + count) * rate_hz / 1e6
-    return Reply(begin, end, packed, bool(plain.mean() > 0.93))
+    return Reply(begin, end, packed, bool(plain.mean() > 0.85))

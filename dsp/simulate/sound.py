@@ -11,6 +11,7 @@ _VOICE_HZ, _MUSIC_HZ = 24e3, 96e3
 _PILOT_HZ = 19e3
 _AM_DEPTH, _CTCSS_SHARE = 0.85, 0.2
 _WAIL_HZ, _WAILS_A_SECOND = (1500.0, 500.0), 3.0
+_LOWEST_SPEECH_HZ = 300.0
 
 
 def _programme(rng: np.random.Generator, *, voice: bool) -> Reals:
@@ -37,6 +38,9 @@ def frequency_modulated(emitter: Emitter, rng: np.random.Generator) -> Waveform:
     voice = emitter.kind == "voice"
     sound, deviation_hz = _programme(rng, voice=voice), emitter.bandwidth_hz * 0.2
     deviation_hz = deviation_hz if voice else emitter.bandwidth_hz * 0.34
+    if emitter.ctcss_hz:  # Such a radio keeps speech out of its tone's band.
+        above = np.arange(len(sound) // 2 + 1) > _LOWEST_SPEECH_HZ * _PROGRAMME_S
+        sound = np.fft.irfft(np.fft.rfft(sound) * above)
     steps = np.cumsum(np.append(0, sound - sound.mean()))[:-1]
     turns = looped(steps * deviation_hz * _PROGRAMME_S / len(sound), _PROGRAMME_S)
     tone_hz, share = (emitter.ctcss_hz, _CTCSS_SHARE) if voice else (_PILOT_HZ, 0.1)

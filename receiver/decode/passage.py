@@ -115,7 +115,9 @@ def as_input(wave: Samples, rate_hz: float, form: str) -> np.ndarray:
     peak = float(power.max()) + 1e-30
     if form == "fm":
         steps = wave * np.roll(wave, 1).conj()
-        on = running_mean(power, round(0.001 * rate_hz)) > 0.02 * peak
+        around = running_mean(power, round(0.001 * rate_hz))
+        # The noise at a burst's edges would be louder than its bits, and mislead a gain control.
+        on = np.minimum(2 * np.abs(steps) / (around + 1e-30), 1) * (around > 0.02 * peak)
         sound = np.angle(steps * np.sum(steps).conj()) * on * (rate_hz / (2 * np.pi) / 10e3)
         return (32767 * np.clip(sound, -1, 1)).astype("<i2")
     wave = wave * np.float32(0.7 / peak**0.5)

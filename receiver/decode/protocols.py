@@ -65,7 +65,7 @@ def protocol(decoder: Decoder, frequency_hz: float) -> Protocol:
             longest_s=0.6,
         )
     if decoder.name == "ais":
-        return Protocol("atest -B AIS /dev/stdin", _ships, longest_s=0.15, pause_s=0.005)
+        return Protocol("atest -B AIS -P + /dev/stdin", _ships, longest_s=0.15, pause_s=0.005)
     if decoder.name == "aprs":
         return Protocol("atest /dev/stdin", _stations, rate_hz=24e3, modulations=("fm", "fsk"))
     if decoder.name == "pocsag":
