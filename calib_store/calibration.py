@@ -30,6 +30,15 @@ class Calibration:
     noise: NoiseModel | None = None
     id: str = ""
     """The start of the checksum. Empty until the calibration is saved or loaded."""
+    senders: tuple[str, ...] = ()
+    """The identities of those whose announced places it was fitted to."""
+
+    def gives_way_to(self, new: "Calibration") -> bool:
+        """Say whether a new one takes its place. A band that is only stretched to is no rival."""
+        if not (self.model.stretch_deg or new.model.stretch_deg):
+            return self.overlaps(new)
+        ends_hz = self.model.band_hz
+        return bool((new.model.covers(ends_hz) & (new.model.stretched(ends_hz) < 1)).all())
 
     def overlaps(self, other: "Calibration") -> bool:
         """Say whether two are for one band: whether either holds the middle of the other's."""
@@ -58,8 +67,9 @@ class Calibration:
 def nearest(calibrations: Sequence[Calibration], frequency_hz: float) -> Calibration | None:
     """Return the last calibration that covers a frequency, or else the one that comes closest."""
 
-    def distance_hz(calibration: Calibration) -> float:
-        bands = calibration.model.valid_hz.tolist()
-        return float(min(max(low - frequency_hz, frequency_hz - high, 0) for low, high in bands))
+    def distance(calibration: Calibration) -> tuple[float, int]:
+        model, bands = calibration.model, calibration.model.valid_hz.tolist()
+        away_hz = min(max(low - frequency_hz, frequency_hz - high, 0) for low, high in bands)
+        return away_hz, int(model.stretched(frequency_hz)) if model.stretch_deg else 0
 
-    return min(reversed(calibrations), key=distance_hz, default=None)
+    return min(reversed(calibrations), key=distance, default=None)

@@ -54,6 +54,10 @@ class _Body(msgspec.Struct, omit_defaults=True):
     spacing: Annotated[float, msgspec.Meta(gt=0, le=10)]
     nodes_hz: list[float] | None = None
     noise: _Noise | None = None
+    stretch_deg: Annotated[float, msgspec.Meta(ge=0)] = 0.0
+    stretch_misfit: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
+    heading_deg: tuple[float, float] | None = None
+    senders: list[str] = []
 
 
 def _checksum(body: Any) -> str:
@@ -91,6 +95,10 @@ def encode(calibration: Calibration) -> tuple[bytes, Calibration]:
                 noise.uncoupled.tolist(),
                 noise.coupled.astype("<c16").tobytes(),
             ),
+            model.stretch_deg,
+            model.stretch_misfit,
+            model.heading_deg,
+            list(calibration.senders),
         )
     )
     checksum = _checksum(body)
@@ -138,6 +146,9 @@ def _build(body: _Body, identity: str) -> Calibration:
         misfit=body.misfit,
         nodes_hz=None if body.nodes_hz is None else np.array(body.nodes_hz),
         spacing=body.spacing,
+        stretch_deg=body.stretch_deg,
+        stretch_misfit=body.stretch_misfit,
+        heading_deg=body.heading_deg,
     )
     if body.nodes_hz is not None and len(body.nodes_hz) != model.coefficients.shape[1]:
         raise ValueError("its frequencies and matrices differ in number")
@@ -151,7 +162,7 @@ def _build(body: _Body, identity: str) -> Calibration:
         )
     )
     about = body.method, body.description, body.inputs, body.held_out_deg
-    return Calibration(np.array(body.positions_m), model, *about, noise, identity)
+    return Calibration(np.array(body.positions_m), model, *about, noise, identity, (*body.senders,))
 
 
 def load(path: str | PathLike[str]) -> Calibration:

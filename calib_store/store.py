@@ -87,7 +87,7 @@ class Store:
                 with suppress(InputError):
                     old = self.get(other)
                     old.require_geometry(new.positions_m, other)
-                    kept += [other] * (not old.overlaps(new))
+                    kept += [other] * (not old.gives_way_to(new))
             if sorted([*kept, identity]) != sorted(self.active()):
                 self._write([*self.history(), [*kept, identity]])
 

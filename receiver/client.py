@@ -30,6 +30,7 @@ from receiver.model.messages import (
     Transmission,
     Withheld,
 )
+from receiver.model.traffic import Traffic
 from receiver.wire.curve import as_client, read_keys
 from receiver.wire.sockets import connect, open_socket
 
@@ -43,13 +44,14 @@ __all__ = [
     "Music",
     "Spectrum",
     "Status",
+    "Traffic",
     "Transmission",
     "Withheld",
 ]
 
 _DECODERS: dict[bytes, msgspec.msgpack.Decoder[Any]] = {
     kind.topic: msgspec.msgpack.Decoder(kind)
-    for kind in (Bearing, Transmission, Withheld, Status, Spectrum, Alert, Fix)
+    for kind in (Bearing, Transmission, Withheld, Status, Spectrum, Alert, Fix, Traffic)
 }
 _MAX_MESSAGE_BYTES = 16 << 20
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL

@@ -33,6 +33,7 @@ from tools.commands import (
     station,
     store,
     survey,
+    traffic,
     weights,
 )
 
@@ -73,6 +74,7 @@ for command in chain(*_GROUPS.values()):
     app.command(command.__name__.rstrip("_"))(command)
 for subcommand in (
     auto.auto,
+    traffic.traffic,
     drive.drive,
     measure.measure,
     noise.noise,

@@ -50,6 +50,8 @@ def _notes(bearing: Bearing) -> str:
     if symbol_rate_hz := getattr(bearing, "symbol_rate_hz", None):
         notes.append(f"{float(f'{symbol_rate_hz:.3g}'):g} Bd")
     notes += [mirror if flag == "mirror" else flag for flag in bearing.flags]
+    if on_bearing := getattr(bearing, "on_bearing", None):
+        notes.append(f"on the bearing of {' or '.join(on_bearing)}")
     notes += ["still on"] * (isinstance(bearing, Transmission) and not bearing.ended)
     if hops_hz := getattr(bearing, "hops_hz", None):
         notes.append(f"hops on {len(hops_hz)} channels")

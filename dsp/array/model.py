@@ -43,6 +43,22 @@ class SectorModel:
     """If given, `coefficients` are `C` itself at these frequencies, joined by straight lines."""
     spacing: float = 1.0
     """The ideal array is the real one, scaled by this: a virtual array, after Salonen."""
+    stretch_deg: float = 0.0
+    """The error that is added for each percent of frequency outside `band_hz`."""
+    stretch_misfit: float = 0.0
+    """The misfit that is added at one percent. It grows with the square."""
+    heading_deg: tuple[float, float] | None = None
+    """The heading that the station was given when this was fitted, and the one that was found."""
+
+    def heading(self, given_deg: float) -> float:
+        """Return the heading to use. One that has been changed since the fit is believed."""
+        known = self.heading_deg
+        return known[1] if known and abs(known[0] - given_deg) < 1e-6 else given_deg
+
+    def stretched(self, frequency_hz: ArrayLike) -> Reals:
+        """Return by how many percent the model is stretched beyond what was measured."""
+        nearest_hz = np.clip(np.asarray(frequency_hz), *self.band_hz)
+        return np.asarray(100 * np.abs(frequency_hz / nearest_hz - 1) * bool(self.stretch_deg))
 
     def covers(self, frequency_hz: ArrayLike) -> Mask:
         """Return whether the model holds at each frequency."""
@@ -98,6 +114,13 @@ class SectorModel:
         nodes_hz = np.unique(np.append(nodes_hz, ends_hz))
         matrices = self.coupling(np.arange(len(self.sectors))[:, None], nodes_hz)
         return replace(self, nodes_hz=nodes_hz, coefficients=matrices.astype(np.complex64))
+
+    @property
+    def arcs(self) -> list[tuple[float, float]]:
+        """The first azimuth and the width of each run of measured sectors."""
+        regions = self.coverage[self.measured, :2].round(2).tolist()
+        found = sorted({(round(start % 360, 2), width) for start, width in regions})
+        return [(0.0, 360.0)] if self.measured.all() else found
 
     @cached_property
     def coverage(self) -> Reals:

@@ -13,12 +13,13 @@ from dsp.array.model import SectorModel, chebyshev
 from dsp.array.solve import solve
 from dsp.coupling.sweep import Sweep
 from dsp.geometry import beyond, steering
-from dsp.linalg import power
+from dsp.linalg import adjoint, power
 from dsp.types import Complexes, Reals
 
 _MARGIN_DEG = 10.0
 _ELEVATION_MARGIN_DEG = 5.0
 _ALL_ROUND_RIDGE = 1e-3
+_NARROW_DEG, _POINTS, _GENTLE_RIDGE = 7.5, 9, 1e-3
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,14 @@ class Size:
     elevation_sectors: int = 1
     ridge: float = 1e-2
     """How hard each sector is drawn toward the all-round matrix."""
+    harmonics: int = 0
+    """If given, the sectors follow one Fourier series in azimuth, which bridges uneven steps."""
+
+
+def along_series(sweep: Sweep, harmonics: int, ridge: float, order: int = 0) -> Size:
+    """Return a size whose sectors are narrow enough to follow a series."""
+    sectors = max(round(sweep.arcs()[:, 1].sum() / _NARROW_DEG), 2)
+    return Size("matrix", order, sectors, ridge=ridge, harmonics=harmonics)
 
 
 def tile(sweep: Sweep, size: Size) -> tuple[Reals, Reals]:
@@ -60,7 +69,7 @@ class Fitter:
     """Fits models of any size to some rows of a sweep, sharing the work between them."""
 
     def __init__(self, positions_m: Reals, sweep: Sweep, training: Sweep) -> None:
-        self._sweep, self._training = sweep, training
+        self._positions_m, self._sweep, self._training = positions_m, sweep, training
         self._band_hz = float(sweep.frequency_hz.min()), float(sweep.frequency_hz.max())
         self._rows = training.response / np.sqrt(power(training.response))[:, None]
         self._ideal = steering(
@@ -78,7 +87,9 @@ class Fitter:
         else:
             design, filler, matrix, scales = self._fit_all_round(size.order)
             fitted = [filler if size.kind == "gains" else matrix] * len(measured)
-            if size.kind == "matrix" and size.sectors * size.elevation_sectors > 1:
+            if size.harmonics:
+                fitted = list(self._along_series(size, measured))
+            elif size.kind == "matrix" and size.sectors * size.elevation_sectors > 1:
                 azimuth, elevation = self._training.azimuth_deg, self._training.elevation_deg
                 for index, (start, width, low, high) in enumerate(measured):
                     near = beyond(azimuth, start, width) <= _MARGIN_DEG + 1e-6
@@ -99,6 +110,30 @@ class Fitter:
             error_deg=np.zeros(len(stacked)),
             misfit=0.0,
         )
+
+    def _along_series(self, size: Size, sectors: Reals) -> Complexes:
+        """Fit the ripple that one matrix leaves, and return each sector's gentlest match to it.
+
+        A wide sector follows a ripple by large terms, which cancel on one frequency only.
+        """
+        design, _, matrix, scales = self._fit_all_round(size.order)
+        orders, channels = np.arange(-size.harmonics, size.harmonics + 1), matrix.shape[1]
+        falling = 0.3 / np.sqrt(1 + (2.5 * orders / size.harmonics) ** 4)
+
+        def series(azimuth_deg: Reals) -> Complexes:
+            return np.exp(1j * np.radians(azimuth_deg)[..., None] * orders) * falling
+
+        design = np.hstack([design, series(self._training.azimuth_deg)])
+        prior = np.vstack([matrix, np.zeros((len(orders), channels))])
+        both = solve(design, self._rows, scales, prior, size.ridge, self._size)[0]
+        start, width, low, high = sectors.T[..., None]
+        azimuth_deg = start - 1 + (width + 2) * np.linspace(0, 1, _POINTS)
+        ideal = steering(self._positions_m, np.mean(self._band_hz), azimuth_deg, (low + high) / 2)
+        gram = adjoint(ideal) @ ideal + _GENTLE_RIDGE * np.eye(channels)
+        ripple = series(azimuth_deg) @ both[len(matrix) :]
+        fitted = np.tile(both[: len(matrix)], (len(sectors), 1, 1))
+        fitted[:, :channels] += np.linalg.solve(gram, adjoint(ideal) @ ripple)
+        return fitted
 
     def _fit_all_round(self, order: int) -> tuple[Complexes, Complexes, Complexes, Complexes]:
         """Return the design matrix, the fitted gains and full matrix, and the rows' scales."""

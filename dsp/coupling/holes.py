@@ -43,9 +43,10 @@ def with_holes_from(model: SectorModel, other: SectorModel) -> SectorModel:
     ]
     taken, kept = np.array([index for index, _ in pieces]), np.flatnonzero(model.measured)
     terms, band_hz = model.coefficients.shape[1], model.band_hz
-    if terms == 1:  # It is the same at every frequency, so the series may span all that it serves.
+    # If it is the same at every frequency, the series may span all that it serves.
+    if terms == 1 and not model.stretch_deg:
         band_hz = float(model.valid_hz.min()), float(model.valid_hz.max())
-    terms = max(terms, _TERMS)
+    terms = terms if model.stretch_deg else max(terms, _TERMS)
     hertz = np.linspace(*band_hz, 4 * terms)
     matrices = np.concatenate(
         [model.coupling(kept[:, None], hertz), other.coupling(taken[:, None], hertz)]

@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.array.manifold import Search
 from dsp.array.model import SectorModel
-from dsp.coupling.fit import Fitter, Size
+from dsp.coupling.fit import Fitter, Size, along_series
 from dsp.coupling.holes import gains_hold, with_empty_holes
-from dsp.coupling.sweep import Sweep
+from dsp.coupling.sweep import ChanceSweep, Sweep
 from dsp.coupling.validate import CrossValidation, Score, score, search_for, with_errors
 from dsp.types import Integers
 
@@ -18,6 +18,7 @@ MIN_AZIMUTHS = 3
 MAX_ORDER = 8
 _SECTORS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 36)
 _RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+_HARMONICS = (4, 6, 8, 11, 15, 20, 28, 40)
 _NEARLY = 1.02
 _POOR_FIT, _FAR_BETTER = 0.01, 4.0
 
@@ -58,7 +59,15 @@ def _ladder(
         ladder.append(best(Size("matrix", order) for order in orders))
         most = len(sweep.azimuths()[0]) // 2
         counts = [sectors] if sectors else [count for count in _SECTORS[1:] if count <= most]
-        if counts and counts != [1]:
+        if isinstance(sweep, ChanceSweep):
+            order, ridge = ladder[2].order, _RIDGES[3]
+            for _ in range(2):
+                size = best(along_series(sweep, count, ridge, order) for count in _HARMONICS)
+                size = best(replace(size, ridge=ridge) for ridge in _RIDGES)
+                size = best(replace(size, order=order) for order in orders)
+                order, ridge = size.order, size.ridge
+            ladder.append(size)
+        elif counts and counts != [1]:
             levels = range(1, min(max(len(np.unique(sweep.elevation_deg.round())), 1), 6) + 1)
             size = Size("matrix", max(ladder[2].order, min(orders[-1], 3)))
             for _ in range(2):

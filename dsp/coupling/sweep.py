@@ -1,6 +1,7 @@
 """Measured responses, and the directions and frequencies that they cover."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,9 @@ _BAND_EDGE = 0.001
 class Sweep:
     """One measurement in each row. Each row has its own unknown complex scale."""
 
+    HOLE_DEG: ClassVar[float] = 20.0
+    """A step in azimuth that is shorter than this is never a hole."""
+
     frequency_hz: Reals
     azimuth_deg: Reals
     """In [0, 360)."""
@@ -25,7 +29,7 @@ class Sweep:
     """How much each row counts, near one."""
 
     def __getitem__(self, rows: Mask | Integers) -> "Sweep":
-        return Sweep(*(None if c is None else c[rows] for c in vars(self).values()))  # type: ignore[arg-type]
+        return type(self)(*(None if c is None else c[rows] for c in vars(self).values()))  # type: ignore[arg-type]
 
     def __len__(self) -> int:
         return len(self.response)
@@ -39,7 +43,7 @@ class Sweep:
         angles = self.azimuths()[0]
         steps = np.diff(angles, append=angles[0] + 360)
         usual = np.sort(steps)[(len(steps) - 1) // 2]
-        ends = np.flatnonzero(steps > np.clip(2.5 * usual, 20.0, 60.0))
+        ends = np.flatnonzero(steps > np.clip(2.5 * usual, self.HOLE_DEG, 60.0))
         if not len(ends):
             return np.array([[0.0, 360.0]])
         starts = angles[(np.roll(ends, 1) + 1) % len(angles)]
@@ -54,6 +58,12 @@ class Sweep:
     def valid_hz(self) -> Reals:
         """Return (ranges, 2): the bands that the sweep's frequencies serve."""
         return served_hz(self.frequency_hz)
+
+
+class ChanceSweep(Sweep):
+    """One whose directions came by chance, so that some steps are many times the usual one."""
+
+    HOLE_DEG = 35.0
 
 
 def served_hz(frequency_hz: Reals) -> Reals:

@@ -34,13 +34,19 @@ class Problem:
     @property
     def usual_misfit(self) -> Reals:
         """What the calibration leaves on a clean wave."""
-        return (self.seen.sector >= 0) * (
-            self.manifold.model.misfit if self.manifold.model else 0.0
-        )
+        model, seen = self.manifold.model, self.seen
+        if model and model.stretch_deg:
+            added = model.stretch_misfit * model.stretched(seen.frequency_hz) ** 2
+            return np.where(seen.sector >= 0, model.misfit + added, 0.0)
+        return (seen.sector >= 0) * (model.misfit if model else 0.0)
 
     def calibration_deg(self, sector: Integers) -> Reals:
-        """Return the calibration's measured error in some sectors."""
+        """Return the calibration's measured error, given a sector for each row."""
         model = self.manifold.model
+        if model and model.stretch_deg:
+            added_deg = model.stretch_deg * model.stretched(self.seen.frequency_hz)
+            known = (sector >= 0) & (model.error_deg[sector] > 0)
+            return known * np.hypot(model.error_deg[sector], added_deg)
         return (sector >= 0) * (model.error_deg[sector] if model else 0.0)
 
     def misfit_limit(self, rows: Integers | slice = slice(None)) -> Reals:

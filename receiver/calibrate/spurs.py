@@ -37,7 +37,7 @@ def learn(blocks: Iterable[Block], config: Config, *, antennas_off: bool) -> lis
     """Return the lines that follow a retune, and with the antennas off every steady line."""
     plain = structs.replace(config.detector, spurs_file=None, watched_only=False)
     pipeline, roll = (
-        Pipeline(structs.replace(config, spurs=[], detector=plain, decoders=[])),
+        Pipeline(structs.replace(config.undecoded, spurs=[], detector=plain)),
         Roll(),
     )
     rates_hz: dict[float, float] = {}

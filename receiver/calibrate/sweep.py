@@ -20,6 +20,7 @@ from dsp.coupling.sense import is_in_radians, is_mirrored
 from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import row_noise_deg
 from dsp.errors import InputError
+from dsp.geometry import difference
 from dsp.types import Integers
 from receiver.calibrate.outcome import Outcome, counted, describe, describe_filters, hashes
 from receiver.calibrate.patterns import from_patterns
@@ -30,7 +31,7 @@ METHODS = ("transformation", "gains", *FROM_PATTERNS)
 
 _SECTOR_AZIMUTHS = 5  # With --symmetric, fewer than this give one matrix.
 _CONTRADICTION = 2e-3
-_SUSPECT_DEG = 10.0
+_SUSPECT_DEG, _SAME_DEG = 10.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,12 @@ def keeping_the_rest(outcome: Outcome, config: Config) -> Outcome:
     before = nearest(known, middle_hz := float(np.mean(model.band_hz)))
     if not before or not before.model.covers(middle_hz) or before.model.spacing != model.spacing:
         return outcome
-    calibration = replace(outcome.calibration, model=with_holes_from(model, before.model))
+    heading_deg = config.station.heading_deg
+    if abs(difference(model.heading(heading_deg), before.model.heading(heading_deg))) > _SAME_DEG:
+        return outcome  # Their azimuths do not mean the same.
+    senders = tuple(sorted({*outcome.calibration.senders, *before.senders}))
+    model = with_holes_from(model, before.model)
+    calibration = replace(outcome.calibration, model=model, senders=senders)
     note = f"In the directions that were not measured, calibration {before.id} stays."
     return replace(outcome, calibration=calibration, notes=[*outcome.notes, note])
 
@@ -132,7 +138,7 @@ def fit_sweep(sweep: Sweep, config: Config, options: Options, tried: Callable[[]
     if options.method in FROM_PATTERNS:
         outcome = from_patterns(sweep, config, options.method, options.element, options.spacing)
     else:
-        outcome = _by_selection(sweep, config, options, azimuths, groups, tried)
+        outcome = by_selection(sweep, config, options, azimuths, groups, tried)
     misfit = outcome.least_misfit or outcome.calibration.model.misfit
     warnings = _contradiction(misfit) * options.symmetric
     return replace(outcome, summary=summary, notes=notes + outcome.notes, warnings=warnings)
@@ -177,7 +183,7 @@ def _from_few(
     return Outcome(calibration, summary, notes=notes + more, warnings=warnings)
 
 
-def _by_selection(
+def by_selection(
     sweep: Sweep,
     config: Config,
     options: Options,
@@ -185,6 +191,7 @@ def _by_selection(
     groups: Integers | None,
     tried: Callable[[], None],
 ) -> Outcome:
+    """Fit the model that does best on held-out rows. Those of one group are held out together."""
     if (azimuths if groups is None else groups.max() + 1) < MIN_AZIMUTHS:
         raise InputError(
             f"has {counted(azimuths, 'azimuth')}, and cross-validation needs {MIN_AZIMUTHS} that "

@@ -39,6 +39,7 @@ from receiver.config.tables import (
     Security,
     Stages,
     Station,
+    TrafficChoice,
 )
 from receiver.config.watch import History, Rule
 from receiver.model.tuning import beside
@@ -72,6 +73,7 @@ class Config(Struct, frozen=True):
     tak: Tak | None = None
     locate: Locate = field(default_factory=Locate)
     decoders: list[Decoder] = field(default_factory=list, name="decoder")
+    traffic: TrafficChoice = field(default_factory=TrafficChoice)
 
     def __post_init__(self) -> None:
         sources, subarrays = self.estimator.sources, self.subarrays
@@ -97,6 +99,8 @@ class Config(Struct, frozen=True):
             beam.check(self.array.positions)
         if self.tak and not placed:
             raise ValueError("[tak] needs the station's latitude_deg and longitude_deg, or [gpsd]")
+        if (self.traffic.known or self.traffic.feed) and not self.hears_traffic:
+            raise ValueError("[traffic] needs a fixed station, with latitude_deg and longitude_deg")
         if self.locate.server_keys and not self.security:
             raise ValueError("locate.server_keys needs this station's own key, in [security]")
 
@@ -151,6 +155,13 @@ class Config(Struct, frozen=True):
         return self.moves or bool(self.locate.sources)
 
     @property
+    def hears_traffic(self) -> bool:
+        """Whether the station can compare its bearings with announced places."""
+        told = self.traffic.known or self.traffic.feed
+        decodes = any(one.name in ("ais", "adsb", "aprs") for one in self.decoders)
+        return bool(self.station.place and not self.moves and (told or decodes))
+
+    @property
     def helpers(self) -> list[str]:
         """The processes that the station needs besides its three stages."""
         needs = {
@@ -164,7 +175,7 @@ class Config(Struct, frozen=True):
     @property
     def undecoded(self) -> "Config":
         """The same without its decoders, for work that needs only bearings."""
-        return structs.replace(self, decoders=[])
+        return structs.replace(self, decoders=[], traffic=TrafficChoice())
 
     @property
     def channels(self) -> int:

@@ -25,6 +25,7 @@ class Station(Struct, frozen=True):
     mobile: bool = False
     deemphasis_us: Literal[50, 75] | None = None
     dbm_offset_db: Annotated[float, Meta(ge=-200, le=200)] | None = None
+    height_m: Annotated[float, Meta(ge=-500, le=10_000)] = 0.0
 
     @property
     def place(self) -> tuple[float, float] | None:
@@ -41,6 +42,16 @@ class Station(Struct, frozen=True):
 class CalibrationChoice(Struct, frozen=True):
     file: Path | None = None
     store: Path | None = None
+
+
+class TrafficChoice(Struct, frozen=True):
+    apply: bool = False
+    known: Path | None = None
+    feed: Endpoint | None = None
+
+    def __post_init__(self) -> None:
+        if self.feed:
+            host_and_port(self.feed)
 
 
 class Detector(Struct, frozen=True):

@@ -44,11 +44,12 @@ _ADDED_IN = {
     2: {"hops_hz": _TEXT, "period_s": _REAL, "pulse_s": _REAL, "bearings": _TEXT},
     3: {"level_dbfs": _REAL, "modulation": _TEXT, "identity": _TEXT}
     | dict.fromkeys(["obw_hz", "deviation_hz", "symbol_rate_hz", "ctcss_hz", "hop_rate_hz"], _REAL)
-    | {"decoded": _TEXT},
+    | {"decoded": _TEXT, "on_bearing": _TEXT},
 }
 ADDED = _ADDED_IN[2] | _ADDED_IN[3]
 """The columns that version 1 lacks. The writer adds them, and a reader takes them as empty."""
 COLUMNS = _MESSAGE | {"start_ns": _WHOLE, "end_ns": _WHOLE, "raster": _WHOLE} | ADDED
+_LISTS = "decoded", "on_bearing"  # Stored as JSON.
 _DECLARED = ", ".join(f"{name} {kind}" for name, kind in COLUMNS.items())
 _TABLES_IN = {
     2: ["TABLE former_names (former TEXT PRIMARY KEY, station TEXT)"],
@@ -126,8 +127,9 @@ def to_row(one: Transmission) -> tuple[Any, ...]:
         "flags": " ".join(one.flags),
         "hops_hz": one.hops_hz and " ".join(map(str, one.hops_hz)),
         "bearings": one.bearings and " ".join(f"{time_s}:{deg}" for time_s, deg in one.bearings),
-        "decoded": msgspec.json.encode(one.decoded).decode() if one.decoded else None,
     }
+    for name in _LISTS:
+        values[name] = msgspec.json.encode(values[name]).decode() if values[name] else None
     return tuple(values[name] for name in COLUMNS)
 
 
@@ -139,7 +141,7 @@ def from_row(row: tuple[Any, ...]) -> Transmission:
     pairs = (pair.partition(":") for pair in (values["bearings"] or "").split())
     values["bearings"] = [(float(time_s), float(deg)) for time_s, _, deg in pairs] or None
     values["modulation"] = values["modulation"] or "unknown"
-    values["decoded"] = json.loads(values["decoded"] or "[]")
+    values |= {name: json.loads(values[name] or "[]") for name in _LISTS}
     return Transmission(**values)
 
 

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 from receiver.model.fix import VERSION as VERSION
 from receiver.model.fix import Fix
 from receiver.model.reading import Decoded
+from receiver.model.traffic import Accuracy, Traffic
 
 NO_HEADING = "no_heading"
 """The reason in `withheld` for a signal whose `bearing_deg` is from the vehicle's nose."""
@@ -76,6 +77,7 @@ class Transmission(Described, kw_only=True):
     pulse_s: float | None = None
     bearings: list[tuple[float, float]] | None = None
     heard_as: int | None = None
+    on_bearing: list[str] = field(default_factory=list)
 
 
 class Emitter(Described, kw_only=True):
@@ -173,6 +175,8 @@ class Status(Struct, kw_only=True):
     position_source: str | None = None
     scan: Scan | None = None
     decoders: list[DecoderState] = field(default_factory=list)
+    accuracy: Accuracy | None = None
+    traffic_fault: str = ""
 
 
 class Music(Struct, kw_only=True):
@@ -227,11 +231,12 @@ class Alert(Struct, kw_only=True):
     identity: str | None = None
 
 
-Message = Bearing | Status | Spectrum | Alert | Fix
+Message = Bearing | Status | Spectrum | Alert | Fix | Traffic
 
 
 def column_order(kind: type[Struct], *more: str) -> list[str]:
     """Return a message's keys for a table. Later additions come last, so no column moves."""
     shared = Described.__struct_fields__
-    added = (*shared[shared.index("level_dbfs") :], "heard_as") if issubclass(kind, Bearing) else ()
+    added = (*shared[shared.index("level_dbfs") :], "heard_as", "on_bearing")
+    added = added if issubclass(kind, Bearing) else ()
     return sorted([*kind.__struct_fields__, *more], key=lambda name: name in added)

@@ -1,7 +1,7 @@
 """Corrected covariances in, bearings out."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from math import hypot, log10
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from dsp.doa.estimates import Estimates
 from dsp.doa.subspace import Sources, Subspaces
 from dsp.geometry import steering, wrap
 from dsp.linalg import likeness
-from dsp.types import Complexes
+from dsp.types import Complexes, Reals
 from receiver.config import Config
 from receiver.config.source import Checked
 from receiver.model.messages import NO_HEADING, Bearing, Status, Transmission, Withheld
@@ -27,6 +27,7 @@ from receiver.pipeline.slips import SlipWatch
 from receiver.pipeline.stitch import Stitcher
 from receiver.pipeline.tracker import Tracker
 from receiver.pipeline.withhold import Withholder
+from receiver.pipeline.witness import Witness
 
 _ADVICE_NS = 60 * 10**9
 _LONGEST_WAIT_S = 15.0  # For a decoder. What it reads later is lost.
@@ -44,10 +45,15 @@ class EstimateStage:
     """Runs MUSIC, withholds what is the radio's own, and tracks the rest."""
 
     def __init__(
-        self, config: Config, known: Sequence[Bearing] = (), *, patient: bool = False
+        self,
+        config: Config,
+        known: Sequence[Bearing] = (),
+        *,
+        patient: bool = False,
+        witness: Witness | None = None,
     ) -> None:
         """Transmissions wait for the decoders. In a `patient` stage, so do bearings."""
-        self._station, self._search = config.station, config.search
+        self._station, self._search, self.witness = config.station, config.search, witness
         station, self._estimator = config.station, Estimator(config)
         self._fixed = Pose(station.latitude_deg, station.longitude_deg, station.heading_deg)
         self.pose_at: Callable[[int], Pose] | None = None
@@ -59,7 +65,7 @@ class EstimateStage:
         self.spectra, self.withholder, self._tracker = (
             MusicSpectra(),
             Withholder(config),
-            Tracker(known),
+            Tracker(known, inspect=witness.take if witness else None),
         )
         self._integration_ns = round(config.estimator.integration_s * 1e9)
         checked = config.alignment if isinstance(config.alignment, Checked) else None
@@ -89,6 +95,8 @@ class EstimateStage:
                 self._stitcher.widen(tracked, findings)
             responses = self._responses(findings, sources, found)
             heard = _described(findings, responses, every, tracked)
+            if self.witness:
+                self.witness.widen(heard)
         self._begin(findings)
         self._tracker.hold(heard, findings.readings, border_ns)
         if seen and sources:
@@ -140,7 +148,15 @@ class EstimateStage:
     def _release(self, pending: int) -> Results:
         count, due = self._tracker.release(pending, self._integration_ns)
         waited = [self._waiting.popleft() for _ in range(count)] if self._waiting else []
-        return _joined([*waited, Results([], [], [one for one in due if not one.withheld])])
+        return _joined([*waited, Results([], [], self._told(due))])
+
+    def _told(self, transmissions: Iterable[Transmission]) -> list[Transmission]:
+        """Return those that are not withheld, with the senders that lie on their bearings."""
+        told = [one for one in transmissions if not one.withheld]
+        if self.witness:
+            for one in told:
+                self.witness.label(one)
+        return told
 
     @property
     def advice(self) -> str:
@@ -155,12 +171,14 @@ class EstimateStage:
 
     def on_air(self) -> list[Transmission]:
         """Return the transmissions that have not ended, as they stand."""
-        return [one for one in self._tracker.on_air() if not one.withheld]
+        return self._told(self._tracker.on_air())
 
     def flush(self) -> Results:
         """End the transmissions that are on, because the samples have stopped."""
         waited = self._release(0)
-        waited.transmissions.extend(t for t in self._tracker.transmissions(None) if not t.withheld)
+        waited.transmissions.extend(self._told(self._tracker.transmissions(None)))
+        if self.witness:
+            self.witness.finish()
         return waited
 
     def _messages(
@@ -220,13 +238,16 @@ class EstimateStage:
         )
         counts = np.maximum(np.bincount(signal, passed)[signal], 1).astype(int).tolist()
         mirrors = self._search.mirror(azimuth).tolist() if line else [None] * len(reasons)
+        heading_deg: Reals | float = pose.heading_deg or 0.0
+        if model and model.heading_deg:  # The calibration has found a better one.
+            heading_deg = np.where(sector >= 0, model.heading(pose.heading_deg or 0.0), heading_deg)
         columns = [
             (end_s - start_s).round(9),
             sources.frequency_hz.round(1),
             sources.bandwidth_hz.round(1),
             azimuth,
             found.elevation_deg,
-            wrap((pose.heading_deg or 0.0) - azimuth),
+            wrap(heading_deg - azimuth),
             sigma_deg,
             found.sigma_noise_deg,
             (10 * np.log10(found.snr + 1e-30)).round(2),
@@ -302,6 +323,7 @@ class EstimateStage:
             self.slips.report(status)
         status.station, status.bearings = self._station.name, self._bearings
         status.advice = self.advice
+        status.accuracy = self.witness.accuracy if self.witness else None
         status.withheld = dict(self.withholder.counts)
         pose = self.pose_at(now_ns) if self.pose_at else self._fixed
         status.latitude_deg, status.longitude_deg, status.heading_deg = pose[:3]

@@ -23,3 +23,5 @@ class Heard(Struct, eq=False):
     """Of its own samples."""
     sender: str | None = None
     """The identity of its transmitter, from its own readings or from those that follow it."""
+    widened_deg: float = 0.0
+    """What the station's measured error has added to its sigma."""

@@ -10,14 +10,23 @@ from receiver.model.messages import Bearing, Spectrum
 from receiver.pipeline.dsp import DspStage
 from receiver.pipeline.estimate import EstimateStage, Results
 from receiver.pipeline.findings import Findings
+from receiver.pipeline.witness import Witness
 
 
 class Pipeline:
     """Blocks in, bearings out."""
 
-    def __init__(self, config: Config, calibrations: Sequence[Calibration] = ()) -> None:
+    def __init__(
+        self,
+        config: Config,
+        calibrations: Sequence[Calibration] = (),
+        witness: Witness | None = None,
+    ) -> None:
+        self.witness = witness or (Witness(config) if config.hears_traffic else None)
+        if self.witness:
+            self.witness.used = {one.id: frozenset(one.senders) for one in calibrations}
         self.dsp = DspStage(config, calibrations, spectra=False, patient=True)
-        self.estimator = EstimateStage(config, patient=True)
+        self.estimator = EstimateStage(config, patient=True, witness=self.witness)
 
     def feed(self, block: Block) -> Iterator[Results]:
         """Yield the results of each integration that this block completes."""
@@ -37,7 +46,8 @@ class Pipeline:
                     yield from self._estimate(ready)
         except InputError:  # What came before a file's fault still counts.
             yield from self._estimate(waiting)
-            yield self.estimator.flush()._replace(transmissions=[])
+            if any(waited := self.estimator.flush()._replace(transmissions=[])):
+                yield waited
             raise
         yield from self._estimate([*waiting, *self.dsp.flush()])
         yield self.estimator.flush()

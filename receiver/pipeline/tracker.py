@@ -33,7 +33,14 @@ class _Step:
 class Tracker:
     """Numbers emitters from 1. Those that are `known` from an earlier run keep their numbers."""
 
-    def __init__(self, known: Sequence[Bearing] = (), numbers: Iterator[int] | None = None) -> None:
+    def __init__(
+        self,
+        known: Sequence[Bearing] = (),
+        numbers: Iterator[int] | None = None,
+        inspect: Callable[[list[Heard], int], None] | None = None,
+    ) -> None:
+        """`inspect` is shown each integration's bearings and its end, before they are gathered."""
+        self._inspect = inspect
         self._origin: tuple[float, float] | None = None
         self._tracks = Tracks(self._recalled(one) for one in known[:_MOST_RECALLED])
         fresh = numbers or count(max([0, *(one.emitter or 0 for one in known)]) + 1)
@@ -89,6 +96,8 @@ class Tracker:
             step = self._steps.popleft()
             if step.retuned:
                 self._gatherer.retuned(*step.retuned)
+            if self._inspect:
+                self._inspect(step.heard, step.end_ns)
             self._gatherer.take(step.heard)
             due += self._gatherer.transmissions(step.end_ns, lag_ns)
         return done, due

@@ -29,6 +29,7 @@ from receiver.station.internal import Item, Mark
 from receiver.station.position import Position
 from receiver.station.runner import TICK_S, Runner
 from receiver.station.threads import Governor
+from receiver.station.traffic import TrafficKeeper
 from receiver.wire import ring
 from receiver.wire.iq import BadBlockError
 from receiver.wire.sockets import Socket, private_path, receive
@@ -181,7 +182,10 @@ class EstimateRunner(_Relay):
     name, before = "estimate", "dsp"
 
     def __init__(self, links: Links, stop: Stop) -> None:
-        config, self._stage = links.config, EstimateStage(links.config, remembered(links.config))
+        config = links.config
+        self._traffic = TrafficKeeper(links) if config.hears_traffic else None
+        witness = self._traffic.witness if self._traffic else None
+        self._stage = EstimateStage(config, remembered(config), witness=witness)
         outbox = links.bind("publish", zmq.PUB, sndhwm=_CLIENT_QUEUE, maxmsgsize=1024)
         super().__init__(links, outbox, stop)
         self._position = Position(links) if config.moves else None
@@ -232,6 +236,8 @@ class EstimateRunner(_Relay):
     def _estimate(self, findings: Findings) -> None:
         if self.shedder.sheds(time.monotonic()):
             findings = replace(findings, hurried=True)
+        if self._traffic:
+            self._traffic.listen(findings.end_ns)
         self._publish(results := self._stage.process(findings))
         if self._history and self._observer:
             self._history.add(filter(None, [self._observer.take(findings, results.bearings)]))
@@ -256,6 +262,10 @@ class EstimateRunner(_Relay):
             self._remote.tell(Request(heard=list(self._heard.values())[:MOST_HEARD]))
             self._heard = {}
         now_ns = round(self._position.now_s * 1e9) if self._position else 0
+        if self._traffic and (places := self._traffic.attend(status)):
+            self.send(places)
+        if status.traffic_fault:
+            self.warn_once(status.traffic_fault[:40], f"traffic: {status.traffic_fault}")
         self._stage.report(status, now_ns)
         status.position_source = self._position.source(now_ns) if self._position else None
         if self._position and status.heading_deg is None and status.state == "running":
@@ -281,6 +291,6 @@ class EstimateRunner(_Relay):
             stopped = Status(station=self._name, time_ns=time.time_ns(), state="offline")
             self._history.add([*self._stage.flush().transmissions, stopped])
         helpers = [self._history, self._position, self._log, self._remote, self._locating]
-        for helper in filter(None, helpers):
+        for helper in filter(None, [*helpers, self._traffic]):
             helper.close()
         super().close()

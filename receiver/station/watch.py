@@ -13,7 +13,7 @@ from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
 from receiver.link.tap import Tap
 from receiver.model.fix import Fix
-from receiver.model.messages import Bearing, Status
+from receiver.model.messages import Bearing, Status, Transmission
 from receiver.outputs.alerts.clips import Clips
 from receiver.outputs.alerts.delivery import couriers
 from receiver.outputs.alerts.mishaps import Mishaps
@@ -52,15 +52,17 @@ class _Watch:
             elif block := self._tap.read_packed(left_s):
                 blocks.append(block)
         messages, now_s = self._client.waiting(), time.monotonic()
-        bearings = [one for one in messages if isinstance(one, Bearing)]
+        bearings = [one for one in messages if type(one) is Bearing]
+        told = [one for one in messages if isinstance(one, Transmission)]
         fixes = [one for one in messages if isinstance(one, Fix)]
         if self._clips:
-            self._clips.take(blocks, [one for one in bearings if type(one) is Bearing])
+            self._clips.take(blocks, bearings)
         if self._history:
             self._history.add(fixes)
         statuses: list[Status | None] = [one for one in messages if isinstance(one, Status)]
         for firings in (
             *(self._rules.bearing(one, now_s) for one in bearings),
+            *(self._rules.transmission(one, now_s) for one in told),
             *(self._rules.fix(one, now_s) for one in fixes),
             *(self._rules.health(one, now_s) for one in statuses or [None]),
         ):

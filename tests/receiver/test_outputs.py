@@ -106,7 +106,11 @@ def test_stations_that_measure_one_channel_a_little_apart_name_one_frequency():
 
 def test_tak_gets_whole_axes_and_an_order_to_delete():
     spec = Tak(endpoint="udp://127.0.0.1:6969")
-    known = dict.fromkeys(Fix.__struct_fields__, 1) | {"stations": ["a"], "flags": []}
+    known = dict.fromkeys(Fix.__struct_fields__, 1) | {
+        "stations": ["a"],
+        "flags": [],
+        "identity": None,
+    }
     fix = Fix(**known | {"semi_major_m": 50.0, "semi_minor_m": 20.0})
     ellipse = ElementTree.fromstring(cot.fix_event(fix, spec)).find("detail/shape/ellipse")
     assert (float(ellipse.get("major")), float(ellipse.get("minor"))) == (100, 40)

@@ -47,6 +47,10 @@ def show(
         f"For {len(found.positions_m)} elements at {(found.positions_m.round(4) + 0).tolist()}.",
         f"Valid for {ranges(found)}.",
         error_line(found),
+        *(
+            f"Where heading_deg is {given:g}, it takes the heading to be {true:g}."
+            for given, true in filter(None, [found.model.heading_deg])
+        ),
         *["It has a noise model."] * bool(found.noise),
         *(f"Made from {file}, SHA-256 {digest}." for file, digest in found.inputs.items()),
     ]

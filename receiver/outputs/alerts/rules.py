@@ -99,16 +99,23 @@ class Rules:
         self._trouble = "starting"
 
     def bearing(self, one: Bearing, now_s: float) -> Iterator[Firing]:
-        """Yield the alerts that a bearing or a transmission sets off."""
+        """Yield the alerts that a bearing sets off."""
+        return self._heard(one, now_s, decoded=False)
+
+    def transmission(self, one: Transmission, now_s: float) -> Iterator[Firing]:
+        """Yield the alerts that have had to wait for a decoder."""
+        return self._heard(one, now_s, decoded=True)
+
+    def _heard(self, one: Bearing, now_s: float, *, decoded: bool) -> Iterator[Firing]:
         if "echo" in one.flags or one.withheld or (emitter := one.emitter) is None:
             return
-        (start_ns, end_ns), whole = span_ns(one), isinstance(one, Transmission)
-        began_ns = start_ns if whole else self._began_ns(emitter, one)
+        start_ns, end_ns = span_ns(one)
+        began_ns = start_ns if decoded else self._began_ns(emitter, one)
         for state in self._states:
             rule = state.rule
             if (
                 not (rule.health or rule.area)
-                and rule.needs_decoding == whole
+                and rule.needs_decoding == decoded
                 and _is_wanted(rule, one)
                 and end_ns - began_ns >= 1e9 * (rule.min_duration_s or 0)
                 and (not rule.new_emitter or emitter > self._highest_known)
