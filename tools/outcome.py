@@ -12,7 +12,7 @@ def ranges(calibration: Calibration) -> str:
     """Return where a calibration holds."""
     model = calibration.model
     regions = sorted({tuple(row.round(2)) for row in model.coverage[model.measured]})
-    arcs = [f"{start % 360:g} to {(start + width) % 360:g}" for start, width, *_ in regions]
+    arcs = [f"{start:g} to {(start + width) % 360:g}" for start, width in model.arcs]
     low, high = regions[0][2:] if regions else (0, 0)
     parts = [
         ", ".join(f"{a / 1e6:g} to {b / 1e6:g}" for a, b in model.valid_hz) + " MHz",

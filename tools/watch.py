@@ -82,6 +82,9 @@ class Board:
         if status.center_hz and status.sample_rate_hz:
             parts.append(f"{status.center_hz / 1e6:g} MHz, {status.sample_rate_hz / 1e6:g} MS/s")
         parts.append(f"calibration {status.calibration}" if status.calibration else "uncalibrated")
+        if status.accuracy and status.accuracy.senders:
+            accuracy = status.accuracy
+            parts.append(f"{accuracy.rms_deg:.2f} degrees RMS on {accuracy.senders} senders")
         parts.append(f"{status.lost_blocks} lost, {status.bad_blocks} bad")
         colour = "green" if status.state == "running" and not status.drift else "yellow"
         return Text(one_line(" | ".join(filter(None, parts))), colour)

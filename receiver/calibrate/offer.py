@@ -20,18 +20,15 @@ _BETTER, _LEAST_GAIN_DEG, _FALSE_SIGMAS, _LEAST_FALSE_DEG = 0.8, 0.05, 6.0, 3.0
 def offer_from(pairs: Sequence[Pair], config: Config) -> Offer:
     """Fit three senders in four, and compare that with what is in use on the others."""
     in_use = config.load_calibrations()
-    replaces, held = [one.id for one in in_use], [one for one in pairs if is_held_out(one.sender)]
+    held = [one for one in pairs if is_held_out(one.sender)]
     judges = directions_of(held, config)[0] if held else None
     if not judges or len(judges.senders) < LEAST_MEASURED:
         count = len({one.sender for one in pairs})
-        return Offer(
-            verdict=f"{count} senders are too few to make and prove a calibration.",
-            replaces=replaces,
-        )
+        return Offer(verdict=f"{count} senders are too few to make and prove a calibration.")
     try:
         outcome = calibrate_traffic([one for one in pairs if not is_held_out(one.sender)], config)
     except InputError as error:
-        return Offer(verdict=f"No calibration can be made yet: {error}.", replaces=replaces)
+        return Offer(verdict=f"No calibration can be made yet: {error}.")
     old = nearest(in_use, hertz := pairs[-1].frequency_hz)
     models = old.model if old and old.model.covers(hertz) else None, outcome.calibration.model
     own = judges.groups
@@ -55,7 +52,6 @@ def offer_from(pairs: Sequence[Pair], config: Config) -> Offer:
     return Offer(
         verdict=f"A new calibration is {'better' if proved else 'not clearly better'}: {figures}.",
         calibration=encode(outcome.calibration)[0].decode() if proved else None,
-        replaces=replaces,
         senders=len(gain),
         before_deg=before_deg,
         after_deg=after_deg,

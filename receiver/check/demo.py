@@ -163,6 +163,17 @@ class SurveyDemo(SceneDemo):
         )
 
 
+class TrafficDemo(SceneDemo):
+    """A coast station whose mast has turned, and which calibrates itself from the ships."""
+
+    def __init__(self, folder: Path) -> None:
+        changes = {"station.heading_deg": 353.0, "decoder": [{"name": "ais"}]}
+        alert = {"name": "False position", "flag": "false_position", "hold_off_s": 600}
+        super().__init__(
+            folder, "coast", "calibration", changes | {"alert": [alert], "traffic.apply": True}
+        )
+
+
 class HuntDemo(SceneDemo):
     """A car, whose position comes from the simulator."""
 

@@ -31,12 +31,19 @@ class Offer(msgspec.Struct, kw_only=True):
     """The content of its file, if held-out senders have proved it better."""
     replaces: list[str] = []
     """The calibrations that were in use."""
+    heading_deg: float = 0.0
+    """The config's, at the time."""
     senders: int = 0
     before_deg: float | None = None
     after_deg: float | None = None
     notes: list[str] = []
     applied: str | None = None
     """The id of the last one that was put in use."""
+
+    def holds(self, config: Config) -> bool:
+        """Say whether the station is still as it was."""
+        now = config.store.active(), config.station.heading_deg
+        return not config.calibration.file and (self.replaces, self.heading_deg) == now
 
 
 def _read(path: Path, kind: type[T]) -> T | None:
@@ -98,7 +105,7 @@ class TrafficFiles:
     def accept(self, config: Config) -> str:
         """Put the offered calibration in use, and return its id; or raise `InputError`."""
         offer = self.offer()
-        if not offer or not offer.calibration or offer.replaces != config.store.active():
+        if not offer or not offer.calibration or not offer.holds(config):
             raise InputError("no better calibration is on offer now")
         identity = config.store.add(decode(offer.calibration.encode(), str(self.offer_path))).id
         # It is noted first, so that after a kill the station waits for its owner.

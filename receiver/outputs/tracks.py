@@ -4,12 +4,13 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from dsp.track.motion import Motion
+from dsp.track.motion import Motion, turn
 from receiver.model.messages import Bearing, Music, Transmission
+from receiver.pipeline.summary import HANG_NS, span_ns
 
 FORGET_S = 120.0
 HISTORY_S, HISTORY_STEP_S = 300.0, 0.5
-_MOST = 1000
+_MOST, _SAME_DEG = 1000, 0.5
 
 
 @dataclass(eq=False)
@@ -71,8 +72,18 @@ class Tracks:
                 continue
             if isinstance(bearing, Transmission):
                 self._learn(number, bearing, now_s)
-            else:
+            elif not self._is_doubtful(number, bearing):
                 self._update(number, bearing, now_s)
+
+    def _is_doubtful(self, number: int, bearing: Bearing) -> bool:
+        """A burst gets its number before it is read, and on a busy channel it may be another's."""
+        track = self._tracks.get(number)
+        if not track or not track.identity or bearing.identity or bearing.sigma_heading_deg:
+            return False
+        last = track.latest
+        paused = abs(bearing.time_ns - last.time_ns) > HANG_NS + 1e9 * bearing.duration_s
+        reach_deg = _SAME_DEG + 3 * max(bearing.sigma_noise_deg or 0, last.sigma_noise_deg or 0)
+        return paused and abs(turn(bearing.bearing_deg - last.bearing_deg)) > reach_deg
 
     def _update(self, number: int, bearing: Bearing, now_s: float) -> None:
         if number not in self._tracks:
@@ -81,10 +92,10 @@ class Tracks:
 
     def _learn(self, number: int, told: Transmission, now_s: float) -> None:
         """A transmission's bearings may have come under another number, before it was named."""
-        if told.heard_as is not None:
-            unnamed = self._tracks.get(told.heard_as)
-            if unnamed and not unnamed.identity:
-                del self._tracks[told.heard_as]
+        unnamed, own = self._tracks.get(told.heard_as or 0), self._tracks.get(number)
+        if unnamed and not unnamed.identity:
+            del self._tracks[unnamed.number]
+        if told.heard_as or (own and own.latest.time_ns < span_ns(told)[0]):
             keys = {name: getattr(told, name) for name in Bearing.__struct_fields__}
             self._update(number, Bearing(**keys), now_s)
         if track := self._tracks.get(number):

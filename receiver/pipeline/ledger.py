@@ -119,9 +119,9 @@ def measure(pairs: Sequence[Pair], viewpoint: Viewpoint, used: frozenset[str]) -
     if not middles:
         return Measured(accuracy)
     table, arc = np.array(middles), np.array([arc for arc, _ in keys])
-    size_deg = np.abs(table[:, 0])
-    usual = np.maximum(np.median(size_deg) / 0.6745, table[:, 2])
-    honest = size_deg < np.maximum(_FALSE_SIGMAS * usual, _LEAST_FALSE_DEG)
+    size_deg = np.abs(table[:, 0] - np.median(table[:, 0]))
+    limit_deg = max(_FALSE_SIGMAS * float(np.median(size_deg)) / 0.6745, _LEAST_FALSE_DEG)
+    honest = (size_deg < limit_deg) | (np.abs(table[:, 0]) < 3 * table[:, 3])
     accuracy.senders = len({sender for (_, sender), fits in zip(keys, honest, strict=True) if fits})
     accuracy.contradicted = len({sender for _, sender in keys}) - accuracy.senders
     (error, doubt, sigma, unwidened), arc = table[honest].T, arc[honest]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from receiver.check.demo import Demo, HuntDemo
 
 
-_SURVEY_S = 30.0
+_SURVEY_S, _ACCURACY_S = 30.0, 3.0
 
 
 def demo(
@@ -32,22 +32,29 @@ def demo(
     survey: Annotated[
         bool, typer.Option("--survey", help="Instead, sweep a range in which an intruder appears.")
     ] = False,
+    traffic: Annotated[
+        bool, typer.Option("--traffic", help="Instead, let ships calibrate a coast station.")
+    ] = False,
 ) -> None:
     """Calibrate a simulated roof array, and show its station's bearings beside the truth."""
-    if hunt + survey + (stations > 1) > 1:
-        raise InputError("--hunt, --survey and --stations are each a demonstration of their own")
+    if hunt + survey + traffic + (stations > 1) > 1:
+        raise InputError(
+            "--hunt, --survey, --traffic and --stations are each a demonstration of their own"
+        )
     with (
         stop_on_signals() as stop,
         tempfile.TemporaryDirectory(prefix="gonio-demo-") as folder,
         ExitStack() as stack,
     ):
-        from receiver.check.demo import Demo, HuntDemo, SurveyDemo
+        from receiver.check.demo import Demo, HuntDemo, SurveyDemo, TrafficDemo
         from receiver.station.running import run_station
         from receiver.station.supervisor import Supervisor
         from tools.outcome import report
 
-        town: Demo | HuntDemo | SurveyDemo
-        if hunt or survey:
+        town: Demo | HuntDemo | SurveyDemo | TrafficDemo
+        if traffic:
+            town = TrafficDemo(Path(folder))
+        elif hunt or survey:
             town = (HuntDemo if hunt else SurveyDemo)(Path(folder))
         else:
             print("Calibrating five coupled dipoles from a simulated sweep.", file=sys.stderr)
@@ -61,6 +68,8 @@ def demo(
         others = [stack.enter_context(Supervisor(*one)) for one in town.stations[1:]]
         if isinstance(town, SurveyDemo):
             view = _surveys(town.stations[0][1])
+        elif isinstance(town, TrafficDemo):
+            view = _accuracies(town.stations[0][0].publish.endpoint)
         else:
             view = _fixes(town) if others or isinstance(town, HuntDemo) else _bearings(town)
         show = stack.enter_context(view)
@@ -92,6 +101,29 @@ def _surveys(config: Path) -> Iterator[Callable[[float], None]]:
     yield show
     with suppress(InputError):  # It may have been stopped before it had a history.
         survey(config)
+
+
+@contextmanager
+def _accuracies(endpoint: str) -> Iterator[Callable[[float], None]]:
+    from receiver.client import Client, Status
+
+    due_at = 0.0
+
+    def show(wait_s: float) -> None:
+        nonlocal due_at
+        status = client.receive(wait_s)
+        accuracy = status.accuracy if isinstance(status, Status) else None
+        if accuracy and accuracy.senders and time.monotonic() > due_at:
+            due_at = time.monotonic() + _ACCURACY_S
+            print(
+                f"{accuracy.calibration or 'uncalibrated'}: {accuracy.rms_deg:.2f} degrees RMS, "
+                f"{accuracy.within_2_sigma:.0%} within two sigma, on {accuracy.senders} ships that "
+                f"no fit has used; {accuracy.contradicted} more give a false place",
+                flush=True,
+            )
+
+    with Client(endpoint, ["status"]) as client:
+        yield show
 
 
 @contextmanager

@@ -125,12 +125,13 @@ def _offer(pairs: list["Pair"], settings: "Config", files: "TrafficFiles") -> No
     """Make the offer. After a rollback, none is applied until the owner has taken one."""
     from receiver.calibrate.offer import offer_from
 
-    last, offer = files.offer(), offer_from(pairs, settings)
+    last, replaces, offer = files.offer(), settings.store.active(), offer_from(pairs, settings)
+    offer.replaces, offer.heading_deg = replaces, settings.station.heading_deg
     offer.applied = last.applied if last else None
     files.propose(offer)
     print(offer.verdict)
     undone = offer.applied and all(offer.applied not in ids for ids in settings.store.history())
-    if offer.calibration and settings.traffic.apply and not (undone or settings.calibration.file):
+    if offer.calibration and settings.traffic.apply and not undone and offer.holds(settings):
         log.info("traffic: %s It is now in use, as %s", offer.verdict, files.accept(settings))
     elif offer.calibration and not (last and last.calibration and last.replaces == offer.replaces):
         log.info("traffic: %s The Calibration page offers it", offer.verdict)

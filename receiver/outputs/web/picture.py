@@ -48,5 +48,6 @@ class Pictures:
             picture: dict[str, Any] = {"state": state, "reason": reason, "status": view.status}
             picture |= {"signals": view.signals(now_s), "map": self._feed.snapshot(now_s)}
             picture |= {"alerts": list(view.alerts), "mishaps": self._mishaps.read()}
+            picture |= {"announced": view.announced}
             self._picture, self._picture_s = msgspec.Raw(msgspec.json.encode(picture)), now_s
         return self._picture

@@ -14,6 +14,7 @@ from receiver.link.lifecycle import Stop, notify
 from receiver.link.links import Links
 from receiver.outputs.alerts.mishaps import Mishaps
 from receiver.outputs.web.audio import AudioRoute
+from receiver.outputs.web.calibration import CalibrationRoutes
 from receiver.outputs.web.controls import Controls
 from receiver.outputs.web.documents import Documents
 from receiver.outputs.web.fleet import MapFeed
@@ -55,6 +56,7 @@ async def _serve(links: Links, spec: Web, stop: Stop) -> None:
         *history.routes(),
         *SurveyRoutes(links, history).routes(),
         *SettingsRoutes(links, controls).routes(),
+        *CalibrationRoutes(links, controls).routes(),
         web.get("/api/audio", AudioRoute(links, view).stream),
         *documents.routes(),
         web.get("/api/stream", streams.output),

@@ -13,7 +13,7 @@ from receiver.model.messages import Message
 
 _QUEUE_MESSAGES, _QUEUE_BYTES = 4000, 4 << 20
 _MOST_CLIENTS = 200
-TOPICS = ("bearing", "transmission", "withheld", "status", "spectrum", "alert", "fix")
+TOPICS = ("bearing", "transmission", "withheld", "status", "spectrum", "alert", "fix", "traffic")
 
 
 @dataclass(eq=False)

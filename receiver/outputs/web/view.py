@@ -8,6 +8,7 @@ import msgspec
 
 from dsp.frequency import named_reach_hz
 from receiver.model.messages import NO_HEADING, Alert, Bearing, Message, Spectrum, Status
+from receiver.model.traffic import FALSE_POSITION, Announced, Traffic
 from receiver.outputs.tracks import HISTORY_S, Track, Tracks
 from receiver.outputs.web.strip import Strip
 
@@ -15,8 +16,16 @@ SILENT_S = 3.5
 _WATERFALL_ROWS = 150
 _RIVAL_DB, _HOLD_S = 3.0, 5.0
 _FIRST_PASS_S, _LONGEST_PASS = 30.0, 1.4  # Passes differ in length, by design.
-_TOLD = "period_s", "obw_hz", "deviation_hz", "symbol_rate_hz", "ctcss_hz", "hop_rate_hz"
-_LASTING = {"false_position"}
+_TOLD = (
+    "period_s",
+    "obw_hz",
+    "deviation_hz",
+    "symbol_rate_hz",
+    "ctcss_hz",
+    "hop_rate_hz",
+    "on_bearing",
+)
+_LASTING = {FALSE_POSITION}
 
 
 def _is_shown(one: Bearing) -> bool:
@@ -48,6 +57,7 @@ class View:
         """The latest spectra as JSON, each with the signals that it shows."""
         self.row_count = 0
         self.alerts: deque[Alert] = deque(maxlen=5)
+        self.announced: list[Announced] = []
         self.names: dict[int, str] = {}
         """What users call emitters."""
         self._strongest: Track | None = None
@@ -67,6 +77,8 @@ class View:
                 self._see(message, now_s)
             elif isinstance(message, Alert):
                 self.alerts.append(message)
+            elif isinstance(message, Traffic):
+                self.announced = message.senders
 
     def health(self, now_s: float) -> tuple[str, str]:
         """Return the station's state and its reason."""

@@ -183,6 +183,10 @@ $("menu-pages").append(navigation("Hunt"));
 setUpMap(draw);
 setUpPicker(choose);
 setUpWalk(() => frequency);
+if (location.hash === "#walk") {
+  history.replaceState(null, "", location.pathname + location.search);
+  $("open-walk").click();
+}
 keepAwake();
 follow();
 connect(0.25);

@@ -83,14 +83,14 @@ function drawNotices() {
 
 function draw() {
   pending = false;
-  const { status, map } = store.picture;
+  const { status } = store.picture;
   const signals = currentSignals();
   const selected = signals.find((signal) => signal.id === chosen);
   drawHealth(status, now());
   drawTable(signals, selected, select);
   drawReadout(selected);
   drawNotices();
-  drawMap(map, signals, selected);
+  drawMap(store.picture, signals, selected);
   drawBand(signals, selected, status);
   $("hold").hidden = !selected || !canHold();
   if (!$("band-note").className && !$("spectrum").style.translate) {

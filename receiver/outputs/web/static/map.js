@@ -6,6 +6,7 @@ import { createMap, ellipse, FIX, labelled, ray, setUpStreets, toward, track, we
 import { distance, megahertz, motion, sentence } from "./words.js";
 
 const OLD_S = 10;
+const [ANNOUNCED, FALSE] = ["#7fb7ff", "#ff6b6b"];
 const map = createMap($("map"));
 const shapes = L.layerGroup().addTo(map);
 let following = true;
@@ -25,15 +26,20 @@ function fit(places) {
   map.fitBounds(bounds, { padding: [60, 40], maxZoom: places.length > 1 ? 17 : 12, animate: false });
 }
 
-/** @param {Picture["map"]} shown @param {Signal[]} signals @param {Signal | undefined} selected */
-export function drawMap({ stations, fixes }, signals, selected) {
+/** @param {Picture} picture @param {Signal[]} signals @param {Signal | undefined} selected */
+export function drawMap({ map: { stations, fixes }, announced }, signals, selected) {
   $("map-panel").hidden = !stations.length;
   if (!stations.length) return;
   map.invalidateSize();
   const placed = fixes.filter((fix) => fix.latitude_deg != null);
   /** @param {L.Layer} layer */
   const add = (layer) => layer.addTo(shapes);
-  if (following) fit([...stations.map(([, place]) => place), ...placed.map(where)]);
+  if (following)
+    fit([
+      ...stations.map(([, place]) => place),
+      ...placed.map(where),
+      ...announced.filter((one) => !one.contradicted).map(where),
+    ]);
   shapes.clearLayers();
   const reach = Math.min(Math.max(3 * map.getCenter().distanceTo(map.getBounds().getNorthEast()), 30e3), 500e3);
   for (const signal of signals.filter((one) => !isOld(one) && !one.withheld && one.latitude_deg != null)) {
@@ -65,6 +71,18 @@ export function drawMap({ stations, fixes }, signals, selected) {
     add(placed.length < 15 || ofSelected(fix) ? labelled(mark, label) : mark);
     if (fix.second) add(L.circleMarker(where(fix.second), { radius: 5, color, weight: 1, fill: false }));
   }
+  for (const one of announced) {
+    const chosen = one.identity === selected?.identity || selected?.on_bearing?.includes(one.identity);
+    const style = {
+      radius: chosen ? 5 : 2.5,
+      color: one.contradicted ? FALSE : ANNOUNCED,
+      weight: 1,
+      fillOpacity: 0.6,
+    };
+    const mark = L.circleMarker(where(one), style);
+    add(chosen || announced.length < 10 ? labelled(mark, one.identity) : mark);
+  }
+  $("announced-legend").hidden = !announced.length;
   for (const [name, place] of stations) {
     const mark = L.circleMarker(place, { radius: 4, color: TEXT, fillOpacity: 1 });
     add(stations.length < 25 ? labelled(mark, name.slice(0, 30)) : mark);

@@ -11,6 +11,7 @@ const PAGES = [
   ["survey", "Survey", (about) => about.history],
   ["history", "History", (about) => about.history],
   ["hunt", "Hunt", () => true],
+  ["calibration", "Calibration", () => true],
   ["settings", "Settings", (about) => about.controls],
 ];
 

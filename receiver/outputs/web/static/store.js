@@ -17,6 +17,7 @@ export const store = {
     status: null,
     signals: [],
     map: { stations: [], fixes: [] },
+    announced: [],
     alerts: [],
     mishaps: [],
   },

@@ -57,6 +57,7 @@ function facts(one) {
     ["Bearing", `${angle(one.bearing_deg)} ${margin(one.sigma_deg)}`],
     ["Level", `${one.snr_db.toFixed(0)} dB above the noise`],
     ["Sender", one.identity],
+    ["On its bearing", one.on_bearing.join(", ")],
     ["Signal", [MODULATIONS[one.modulation], ...measures(one)].filter(Boolean).join(", ")],
     ["Rhythm", one.period_s && `${duration(one.pulse_s)} every ${duration(one.period_s)}`],
     ["Notes", notes(one).join(", ")],

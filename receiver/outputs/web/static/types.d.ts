@@ -29,6 +29,7 @@ interface Traits {
   symbol_rate_hz?: number | null;
   ctcss_hz?: number | null;
   hop_rate_hz?: number | null;
+  on_bearing?: string[];
 }
 
 interface Bearing extends Placed, Named, Traits {
@@ -89,7 +90,43 @@ interface Scan {
   suited_hz: Point;
 }
 
+interface Announced extends Placed {
+  identity: string;
+  contradicted: boolean;
+}
+
+interface Accuracy {
+  frequency_hz: number;
+  calibration: string | null;
+  senders: number;
+  contradicted: number;
+  rms_deg: number | null;
+  within_2_sigma: number | null;
+  arcs: { azimuth_deg: number; mean_deg: number; rms_deg: number; sigma_deg: number }[];
+}
+
+interface InUse {
+  id: string;
+  method: string;
+  ranges_hz: Point[];
+  /** The first azimuth and the width of each. */
+  arcs_deg: Point[];
+  error_deg: number | null;
+  senders: number;
+  heading_deg: number;
+}
+
+interface CalibrationState {
+  in_use: InUse[];
+  can_undo: boolean;
+  placed: boolean;
+  listens: boolean;
+  offer: { better: boolean; verdict: string; notes: string[] } | null;
+}
+
 interface Status extends Placed {
+  accuracy: Accuracy | null;
+  traffic_fault: string;
   scan: Scan | null;
   time_ns: number;
   center_hz: number | null;
@@ -148,6 +185,7 @@ interface Picture {
   status: Status | null;
   signals: Signal[];
   map: { stations: [name: string, place: Place][]; fixes: Fix[] };
+  announced: Announced[];
   alerts: Alert[];
   mishaps: Mishap[];
 }

@@ -49,7 +49,13 @@ export const MODULATIONS = {
 
 /** What kind of signal it is, such as "OOK, every 57 s". @param {Traits} one */
 export const kind = (one) =>
-  [MODULATIONS[one.modulation], one.period_s && `every ${duration(one.period_s)}`].filter(Boolean).join(", ");
+  [
+    MODULATIONS[one.modulation],
+    one.period_s && `every ${duration(one.period_s)}`,
+    one.on_bearing?.length && `on the bearing of ${one.on_bearing.join(" or ")}`,
+  ]
+    .filter(Boolean)
+    .join(", ");
 
 /** What has been measured of its modulation. @param {Traits} one */
 export const measures = (one) =>
