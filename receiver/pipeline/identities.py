@@ -37,7 +37,8 @@ def place(reading: Reading, batches: Sequence[list[Heard]]) -> bool:
         # Two senders from one direction have been taken for one, and share their bearing.
         length_ns = reading.end_ns - reading.start_ns
         times = {"time_ns": reading.start_ns + length_ns // 2, "duration_s": length_ns / 1e9}
-        batch.append(own := replace(own, bearing=replace(own.bearing, **times), readings=()))
+        bearing = replace(own.bearing, **times, flags=own.bearing.flags.copy())
+        batch.append(own := replace(own, bearing=bearing, readings=()))
     own.readings = [*own.readings, reading]
     if sender:
         own.sender = sender

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def results(live_seconds=30, rates=True):
-    from tests.bench import live, offline, owners, watch
+    from tests.bench import identify, live, offline, owners, watch
 
     with tempfile.TemporaryDirectory(prefix="gonio-bench-") as name:
         folder = Path(name)
@@ -15,6 +15,8 @@ def results(live_seconds=30, rates=True):
             yield owners.heimdall(folder, live_seconds)
             yield owners.soapy(folder, live_seconds)
         yield from offline.results(folder)
+        yield identify.modulations(folder)
+        yield identify.decoders()
         yield watch.listener()
         yield watch.history(folder)
         if rates:

@@ -31,6 +31,14 @@ PARTS = {
         "Surveys",
         lambda: cases.results("system/test_sweep.py", "receiver/test_survey.py", only="long"),
     ),
+    "identities": (
+        "Modulations and identities",
+        lambda: cases.results("receiver/test_modulation.py", "receiver/test_decoders.py"),
+    ),
+    "traffic": (
+        "Ships and aircraft",
+        lambda: cases.results("receiver/test_traffic.py", "receiver/test_witness.py"),
+    ),
     "sound": ("Sound", lambda: cases.results("receiver/test_audio.py")),
     "limit": ("At the limit", lambda: cases.results("system/test_hard.py", only="limit")),
     "accuracy": ("Accuracy", lambda: cases.results("receiver/test_accuracy.py")),

@@ -42,6 +42,7 @@ def named(transmissions):
 
 
 def test_five_in_six_sensors_are_named_when_two_overlap_from_different_directions():
+    """Of real sensors that collide in pairs, rtl_433 names 5 in 6 from the beams."""
     rng, right, sent = np.random.default_rng(1), 0, 0
     pairs = [*combinations(SENSORS, 2)]
     for seed in rng.permutation(len(pairs))[: 6 * EFFORT].tolist():

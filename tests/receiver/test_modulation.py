@@ -90,6 +90,7 @@ def table_of(snr_db, counts):
 
 
 def test_at_20_db_85_percent_of_modulations_are_right_and_at_most_5_wrong():
+    """At 20 dB, 85 % of modulations are right, and at most 5 % wrong."""
     counts = confusion(20, range(EFFORT))
     evidence(table_of(20, counts), "share right, unknown and wrong", shares(counts))
     right, _, wrong = shares(counts)
@@ -99,6 +100,7 @@ def test_at_20_db_85_percent_of_modulations_are_right_and_at_most_5_wrong():
 
 @pytest.mark.long
 def test_a_weak_signal_is_called_unknown_rather_than_something_wrong():
+    """At other levels, at most 10 % are wrong."""
     levels_db = [5, 10, 15, 30]
     found = [confusion(snr_db, range(10, 13)) for snr_db in levels_db]
     text = "\n".join(map(table_of, levels_db, found))

@@ -35,6 +35,7 @@ def calibrate(roof, folder, *arguments):
 def test_ninety_senders_bring_a_turned_roof_to_0_4_degrees_though_nine_lie(
     hertz, kind, seconds, tmp_path
 ):
+    """90 senders, 9 with a false place, bring a roof that is turned by 7 degrees to 0.4 RMS."""
     roof, before, after, turns = Roof(hertz), [], [], []
     for seed in range(EFFORT):
         scene = {kind: 90, "false_share": 0.1, "seed": seed}
@@ -63,6 +64,7 @@ def from_ships():
 
 
 def test_a_calibration_from_ais_serves_the_voice_channels_with_an_honest_sigma():
+    """From AIS, 3 % lower: under 1 degree RMS. At every frequency, 85 % within two sigma."""
     percents, errors, inside = [-4.5, -2.8, -1.6, 0, 1.1, 2.8, 4.5], [], []
     for percent in percents:
         error, found = SHIPS.judge(SHIPS.config(), from_ships(), 1 + percent / 100, every=5)

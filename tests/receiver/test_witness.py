@@ -49,14 +49,18 @@ def flagged(transmissions):
 
 
 def test_under_one_honest_sender_in_a_thousand_is_flagged_and_liars_are():
+    """Under 1 in 1,000 honest senders is flagged."""
     false = senders = 0
     for seed in range(2 * EFFORT):
         scene = {"aircraft": 700, "snr_db": (8, 30), "seed": seed}
         found = heard(AIRCRAFT, 0.76, calibrate=seed % 2 == 0, **scene)[0]
         false, senders = false + len(flagged(found)), senders + len({t.identity for t in found})
+    for seed in range(2 * EFFORT - 2):
+        found = heard(SHIPS, 4.9, calibrate=seed % 2 == 0, ships=90, snr_db=(10, 32), seed=seed)[0]
+        false, senders = false + len(flagged(found)), senders + len({t.identity for t in found})
     found = heard(SHIPS, 4.9, ships=90, false_share=0.1)[0]
     liars = {f"MMSI {999_000_001 + n}" for n in range(9)}
-    text = f"{false} of {senders} honest aircraft flagged; {len(flagged(found))} of 9 lying ships"
+    text = f"{false} of {senders} honest senders flagged; {len(flagged(found))} of 9 lying ships"
     evidence(text, "senders flagged", [false, len(flagged(found))])
     assert senders > 1000 * max(false, 1)
     assert flagged(found) == liars
