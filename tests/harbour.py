@@ -9,7 +9,7 @@ from geographiclib.geodesic import Geodesic
 
 from dsp.coupling.sweep import Sweep
 from dsp.simulate.table import table
-from receiver.acquire.scene import Scene, Simulation
+from receiver.acquire.scene import Scene, build
 from receiver.config import Config
 from receiver.files.recorder import Recorder
 from receiver.model.reading import Report
@@ -54,7 +54,7 @@ class Roof:
         rate_hz = rate_hz or (250e3 if self.hertz == SHIPS_HZ else 2.4e6)
         keys = {"center_hz": center_hz or self.hertz, "sample_rate_hz": rate_hz, "seed": seed}
         keys |= {"route": PLACE, "traffic": traffic, "emitter": emitters}
-        return Simulation(msgspec.convert(keys, Scene), self.positions, self.antenna, {})
+        return replace(build(msgspec.convert(keys, Scene), self.positions), antenna=self.antenna)
 
     def record(self, path, seconds, start_ns=1_800_000_000 * 10**9, **scene):
         with Recorder(path, "traffic") as recorder:

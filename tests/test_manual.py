@@ -130,7 +130,7 @@ def test_the_commands_in_the_guides_run(tmp_path):
     assert "433.9200" in (tmp_path / "out").read_text()
     with LiveStation(config := tmp_path / "station.toml") as station:
         station.wait_for_bearings(50)
-        for guide in "fixed-station", "calibrating", "troubleshooting", "interference":
+        for guide in "fixed-station", "calibrating", "decoding", "troubleshooting", "interference":
             for words in commands(guide):
                 run(words, tmp_path)
     config.write_text(

@@ -54,7 +54,8 @@ def _decide(channel: Channel, beam: Samples) -> Traits:
     if off + between > 0.25 and swept_tone(envelope, channel.rate_hz):
         return Traits("am", flag=SWEPT_TONE)
     active = running_mean(power, 3 if keyed else _LONG) > top * (0.25 if keyed else 0.08)
-    spans = runs(active)
+    if not len(spans := runs(active)):  # It is no more than a click.
+        return Traits()
     start, end = spans[np.diff(np.append(0, np.cumsum(power))[spans]).argmax()].tolist()
     edge = min((end - start) // 8, 2 * OVERSAMPLING if keyed else _LONG // 2)
     wave = channel.wave[start + edge : end - edge]

@@ -56,7 +56,9 @@ class Detector:
         trace, scale, added = self._white
         return np.maximum(trace.astype(float) * scale - added, 0)
 
-    def detect(self, integration: Integration, usable_share: float) -> Detections | None:
+    def detect(
+        self, integration: Integration, usable_share: float, *, bursts: bool = True
+    ) -> Detections | None:
         """Return the detections, if any. Raises `BadSamplesError`."""
         offsets = remove_dc(integration) if integration.kept else None
         floor, snapshots = self.floor, integration.frames / OVERLAP
@@ -88,8 +90,8 @@ class Detector:
         if found.any():
             noise = (floor.level + least) * (channels / scale)
             spans, excess = segment(unit, (trace / noise).astype(np.float32), found, snapshots)
-        detections = _total(self._timed(band, spans, excess, found, noted))
-        detections = detections and in_turns(band, detections)
+        detections = _total(self._timed(band, spans, excess, found, noted, bursts=bursts))
+        detections = in_turns(band, detections) if detections and bursts else detections
         for follower in self._followers:
             detections = follower.take(band, detections)
         for finder in self._finders:
@@ -108,7 +110,7 @@ class Detector:
         return _total([one.finish() for one in self._followers])
 
     def _timed(
-        self, band: Band, spans: Integers, excess: Reals, found: Mask, noted: Reals
+        self, band: Band, spans: Integers, excess: Reals, found: Mask, noted: Reals, *, bursts: bool
     ) -> list[Detections | None]:
         """Return the steady signals and the bursts, those in transients too."""
         integration, parts = band.integration, []
@@ -129,9 +131,9 @@ class Detector:
             steady = whole[np.searchsorted(every[:, 0], spans[:, 0])]
             # The tail of a burst that has been reported is no new burst.
             fresh = (table[:, 3] > times[0] + TAIL_FRAMES) | (table[:, 2] < times[0])
-            if fresh.any():
-                bursts = band.bursts(table[fresh], on[fresh])
-                parts.append(self._images.mark(band, bursts, on[fresh]))
+            if bursts and fresh.any():
+                brief = band.bursts(table[fresh], on[fresh])
+                parts.append(self._images.mark(band, brief, on[fresh]))
         if steady.any():
             parts.append(self._images.mark(band, band.steady(spans[steady], excess), None))
         return [part.where(part.sources > 0) for part in parts]

@@ -15,7 +15,7 @@ from receiver.model.traffic import Pair
 from receiver.pipeline.sight import Viewpoint
 
 TOO_FAR = "too far away"
-_SAME_DEG, _CROWD_DEG, _MOST_DOUBT_DEG = 2.0, 2.0, 1.0
+_SAME_DEG, _CROWD_DEG, _MOST_DOUBT_DEG = 2.0, 2.0, (1.0, 3.0)
 _FOLDED_DEG, _ONE_CHANNEL = 20.0, 2e-3
 _FADED, _MOST_RANGE_M = 10.0, 600e3
 _SEA_RAD = 0.3
@@ -69,7 +69,7 @@ def directions_of(pairs: Sequence[Pair], config: Config) -> tuple[Directions, di
     sea_rad *= np.abs(np.sin(np.radians(elevation_deg)))
     faults = {
         TOO_FAR: range_m > _MOST_RANGE_M,
-        "too near": doubt_deg > _MOST_DOUBT_DEG,
+        "too near": doubt_deg > np.clip(2 * np.median(doubt_deg), *_MOST_DOUBT_DEG),
         "too high": (
             np.abs(elevation_deg - np.clip(elevation_deg, low_deg, high_deg)) > _FOLDED_DEG
         )

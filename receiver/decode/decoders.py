@@ -33,6 +33,10 @@ class Decoders:
         states = [one.state for one in self._taps] + [one.state for one in self._transponders]
         return list(map(copy, states))
 
+    def flooded(self, center_hz: float) -> bool:
+        """Say whether replies come so thickly that the filter bank cannot part any bursts."""
+        return any(one.flooded_hz == center_hz for one in self._transponders)
+
     def detect(
         self, run: Run, band: Band, samples: Excerpter, detections: Detections | None
     ) -> Detections | None:

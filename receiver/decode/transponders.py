@@ -20,7 +20,7 @@ from receiver.model.messages import DecoderState
 from receiver.model.reading import Message, Reading
 
 _CHUNK, _WIDTH_HZ, _NARROW_HZ = 1 << 16, 2e6, 100e3
-_MOST_ADDRESSES = 4000
+_MOST_ADDRESSES, _FLOOD_HZ = 4000, 30.0
 
 
 class Transponders:
@@ -34,6 +34,8 @@ class Transponders:
         self._addresses: dict[str | None, None] = {}
         self.readings: list[Reading] = []
         """Whoever sends them on empties this."""
+        self.flooded_hz: float | None = None
+        """The last tuning, if it had many replies."""
 
     def detect(
         self, run: Run, band: Band, samples: Excerpter, detections: Detections | None
@@ -58,6 +60,8 @@ class Transponders:
                 self.readings.append(
                     Reading("adsb", message, start_ns, end_ns, centres_hz[-1], pairs, spread)
                 )
+        seconds = np.ptp(band.integration.edges) / run.rate_hz
+        self.flooded_hz = run.center_hz if len(spans) > _FLOOD_HZ * seconds + 1 else None
         if not spans:
             return detections
         edges_hz = np.add.outer(centres_hz, [-_WIDTH_HZ / 2, _WIDTH_HZ / 2])
@@ -97,7 +101,7 @@ class Transponders:
 
 
 def _made_of(band: Band, detections: Detections, replies: Detections) -> Mask:
-    """Return which detections are brief or wide, and owe much of their energy to replies."""
+    """Return which detections are brief, wide or mixed, and owe much of their energy to replies."""
     bins = len(band.hertz)
     start, end = detections.samples.T[..., None]
     during = (replies.samples[:, 1] > start - 2 * bins) & (replies.samples[:, 0] < end + 2 * bins)
@@ -106,4 +110,5 @@ def _made_of(band: Band, detections: Detections, replies: Detections) -> Mask:
     like = (np.ptp(detections.edges_hz, axis=1) > _NARROW_HZ) | (
         np.ptp(detections.samples, axis=1) < 2 * PAUSE_FRAMES * bins
     )
+    like |= detections.sources > 1
     return np.asarray(like & (VALLEY * energy > own) & (detections.kind <= Kind.BURST))

@@ -170,7 +170,8 @@ class DspStage:
             first = edges[0] - max(edges[1] - edges[0], 16 * bins)  # A burst may have begun before.
             self._clipping = [(end, share) for end, share in self._clipping if end > first]
             try:
-                detections = detector.detect(integration, block.usable_share)
+                bursts = not self.decoders.flooded(block.center_hz)
+                detections = detector.detect(integration, block.usable_share, bursts=bursts)
             except BadSamplesError as error:
                 self.bad_integrations += 1
                 self.fault = str(error)

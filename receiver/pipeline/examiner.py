@@ -20,7 +20,8 @@ from dsp.thresholds import CHANNEL_BINS, SIGNATURE_CHANGE, SKIRT
 from dsp.types import Kind, Reals
 
 _MOST_SIGNALS, _MOST_LOOKS = 1000, 4
-_AGAIN_S = 30.0  # All are examined again at the same time, and so share one transform.
+# Those that stay on are examined again at the same time, and so share one transform.
+_AGAIN_S, _STEADY_ROUNDS = 30.0, 4
 _WIDTHS, _LEAST_HZ = 3.0, 24e3  # Sidebands reach beyond what is detected, most of all AM's.
 _MOST_SAMPLES = 1 << 15
 # The work is rationed in looks at a narrow signal. A wide one, and the transform, count for more.
@@ -43,6 +44,8 @@ class _Signal:
     narrowest_hz: float = np.inf
     widest_hz: float = 0.0
     round: int = 0
+    paused: bool = False
+    """Whether it has been off the air since it was last examined."""
 
     def take(self, found: Traits, width_hz: float) -> None:
         """Believe what two looks agree on, or else what no look contradicts."""
@@ -65,7 +68,7 @@ class _Signal:
 
 
 class Examiner:
-    """A signal is examined when it is new, when its width changes, and each half minute."""
+    """A signal is examined when it is new, when its width changes, and again now and then."""
 
     def __init__(self) -> None:
         self._signals: list[_Signal] = []
@@ -89,7 +92,8 @@ class Examiner:
             width_hz = widths_hz[row]
             signals[row] = signal = self._recognise(hertz[row], width_hz, responses[row])
             usual = signal.narrowest_hz / 2 - slack_hz < width_hz < 2 * signal.widest_hz + slack_hz
-            if not signal.wanted and (signal.round != now or not usual):
+            rounds = 1 if signal.paused else _STEADY_ROUNDS
+            if not signal.wanted and (signal.round // rounds != now // rounds or not usual):
                 signal.wanted = _MOST_LOOKS if signal.traits and signal.traits.weight else 1
             if signal.wanted and self._ration > 0:
                 due.setdefault(signal, []).append(row)
@@ -111,6 +115,7 @@ class Examiner:
             if len(signals) >= _MOST_SIGNALS:
                 signals.remove(min(signals, key=attrgetter("heard_s")))
             insort(signals, found := _Signal(hertz, response), key=_HERTZ)
+        found.paused |= self._now_s - found.heard_s > 1
         found.response, found.heard_s = response, self._now_s
         return found
 
@@ -141,7 +146,7 @@ class Examiner:
             if found.modulation in ("noise", "unknown") and mains_keyed(*_power(band, cut)):
                 found = replace(found, modulation="noise", flag=MAINS_KEYED)
             signal.take(found, sources.bandwidth_hz[row])
-            signal.round = now
+            signal.round, signal.paused = now, False
 
 
 def _cut(band: Band, sources: Sources, own: list[int], row: int) -> Cut:

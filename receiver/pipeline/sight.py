@@ -15,7 +15,7 @@ from receiver.model.traffic import Pair
 _PLACES_M = 15.0  # Between a sender's GPS and its antenna, and in the station's own place.
 _USUAL_SPEED_M_S = {"ICAO": 250.0, "MMSI": 8.0}
 _UNTOLD_AGE_S, _AIRCRAFT_AGE_S, _TOLD_AGE_S = 10.0, 0.5, 0.5
-_RIGHT_CLOCK_S = 3.0
+_RIGHT_CLOCK_S, _LEAST_AGREEMENT = 3.0, 0.35
 
 
 class Sight(NamedTuple):
@@ -80,7 +80,9 @@ def report_ages_s(pairs: Sequence[Pair]) -> list[float | None]:
         lags_s = np.array(
             [pairs[n].time_ns % (60 * 10**9) / 1e9 - (pairs[n].report.second or 0) for n in some]
         )
-        usual_s = float(np.angle(np.exp(2j * np.pi * lags_s / 60).sum())) * 30 / np.pi
+        if abs(mean := np.exp(2j * np.pi * lags_s / 60).mean()) < _LEAST_AGREEMENT:
+            continue  # The samples' times say nothing, as in a recording that was put together.
+        usual_s = float(np.angle(mean)) * 30 / np.pi
         lags_s = usual_s + (lags_s - usual_s + 30) % 60 - 30
         clock_s = float(np.quantile(lags_s, 0.1)) - _TOLD_AGE_S / 2
         clock_s = 0.0 if abs(turn(6 * clock_s)) < 6 * _RIGHT_CLOCK_S else clock_s

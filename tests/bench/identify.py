@@ -18,7 +18,7 @@ from tests.harbour import AIRCRAFT_HZ, SHIPS_HZ, Roof
 from tests.sensors import sensor
 from tests.support import RATE_HZ, calibrated
 
-_SECONDS = 60
+_SECONDS = 125  # The first looks, and one further round.
 
 
 def _repeated(blocks, seconds):
@@ -84,6 +84,6 @@ def decoders():
         (plain, _), (whole, found) = (_floors(c, blocks, 12) for c in (roof.config(), decoding))
         assert any(one.identity for some in found for one in some.transmissions)
         costs.append(whole - plain)
-        texts.append(f"{title}: {whole - plain:+.1f} floors")
+        texts.append(f"{title}: {whole:.0f} floors with it, and {plain:.0f} without")
     plot = Evidence("\n".join(texts), "FFT floors", {"": costs}, "", list(cases))
-    return Result("What a decoder adds, with its program", None, [plot])
+    return Result("A band with a decoder, counting its program", None, [plot])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.audio.demodulate import guess_mode
+from dsp.classify.modulation import classify
 from tests.evidence import evidence
 from tests.mixes import hear, own_snr_db, played
 from tests.sensors import SENSORS, sensor
@@ -158,6 +159,31 @@ def test_noise_that_is_keyed_at_the_mains_frequency_is_marked(rate_hz, keyed):
     found = air.arrive(200, 1e5, 100e3, 25, "noise", envelope).transmissions()
     assert found
     assert any("mains_keyed" in one.flags for one in found) == keyed
+
+
+def odd_waveform(rng):
+    """Return noise with clicks, steps, tones or sweeps in it, of any length and level."""
+    count = round(2 ** rng.uniform(0, 13))
+    ticks, noise = np.arange(count), rng.normal(size=(2, count, 2)) @ [1, 1j]
+    held = np.repeat(rng.normal(size=count), 2 ** rng.integers(8))[:count]
+    phase = [0 * held, np.sign(held), np.cumsum(held) / 9, ticks**2 * rng.random() / count]
+    envelope = [
+        1 + 0 * held,
+        held > rng.uniform(-1, 3),
+        noise[1],
+        np.sin(ticks * rng.random() ** 3),
+    ]
+    gate = abs(ticks - rng.uniform(0, count)) < 2 ** rng.uniform(0, 14)
+    wave = envelope[rng.integers(4)] * gate * np.exp(1j * phase[rng.integers(4)])
+    return (10 ** rng.uniform(0, 4) * wave + noise[0] * (rng.random() > 0.1)).astype(np.complex64)
+
+
+def test_any_waveform_gets_an_answer_with_finite_figures():
+    for seed in range(600 * EFFORT):
+        rng = np.random.default_rng(seed)
+        traits = classify(odd_waveform(rng), 10 ** rng.uniform(3, 7), 2.0, rng.uniform(0.2, 1))
+        figures = traits.obw_hz, traits.deviation_hz, traits.symbol_rate_hz
+        assert all(0 <= one < 1e8 for one in figures if one is not None), seed
 
 
 def test_the_listener_s_mode_goes_by_the_signal_before_the_band():
