@@ -56,20 +56,27 @@ def _peaks(jumps: Reals) -> list[float]:
 
 def _turns(band: Band, detections: Detections, row: int, edges: list[float]) -> Detections | None:
     """Return the stretches between some frames, if most of them hold one source each."""
-    low, high = band.bins(detections.edges_hz[row]).round()
-    centre = float(band.bins(detections.frequency_hz[row])) - 0.5
+    # A fade looks like a jump too. But then the stretches on both sides hold one source together.
+    while len(edges) > 2:
+        joined = _stretches(band, detections, row, np.transpose([edges[:-2], edges[2:]]))
+        if not len(same := np.flatnonzero(joined.sources == 1)):
+            break
+        del edges[same[0] + 1]
     # A sliver at either end belongs to the turn in the integration before, or to that in the next.
-    table = np.array(
-        [(low, high, a, b, centre) for a, b in pairwise(edges) if b - a > PAUSE_FRAMES]
-    )
-    if not len(table):
+    frames = np.array([(a, b) for a, b in pairwise(edges) if b - a > PAUSE_FRAMES])
+    if not len(frames):
         return None
-    middles = np.arange(band.origin, band.integration.end) + 0.5
-    guard = 0.75 * TAIL_FRAMES
-    turns = band.bursts(
-        table, (middles > table[:, 2:3] + guard) & (middles < table[:, 3:4] - guard)
-    )
-    single, lengths = turns.sources == 1, table[:, 3] - table[:, 2]
-    follow = len(table) == 1 or (single[1:] & single[:-1]).any()
-    mostly = lengths @ single > (edges[-1] - edges[0]) / 2
+    turns = _stretches(band, detections, row, frames)
+    single = turns.sources == 1
+    follow = len(frames) == 1 or (single[1:] & single[:-1]).any()
+    mostly = np.ptp(frames, axis=1) @ single > (edges[-1] - edges[0]) / 2
     return turns.where(turns.sources > 0) if follow and mostly else None
+
+
+def _stretches(band: Band, detections: Detections, row: int, frames: Reals) -> Detections:
+    """Return a detection's band as bursts, each from one frame to another."""
+    table = np.empty((len(frames), 5))
+    table[:, :2], table[:, 2:4] = band.bins(detections.edges_hz[row]).round(), frames
+    table[:, 4] = band.bins(detections.frequency_hz[row]) - 0.5
+    middles, guard = np.arange(band.origin, band.integration.end) + 0.5, 0.75 * TAIL_FRAMES
+    return band.bursts(table, (middles > frames[:, :1] + guard) & (middles < frames[:, 1:] - guard))

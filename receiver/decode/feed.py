@@ -16,7 +16,7 @@ _MAX_BYTES, _LONGEST_LINE = 32 << 20, 400
 _SENTENCE = re.compile(r"![A-Z]{2}VDM,1,1,\d?,([AB12]?),[^,]*,\d\*[\dA-Fa-f]{2}")
 _TAG_TIME = re.compile(r"[\\,]c:(\d{9,13}(?:\.\d+)?)[,*]")
 _CHANNELS_HZ = dict(zip("AB12", AIS_HZ * 2, strict=True))
-_KNOT_M_S, _FOOT_M = 1852 / 3600, 0.3048
+_FOOT_M = 0.3048
 
 
 def told(line: str, time_s: float) -> Told | None:

@@ -130,7 +130,8 @@ def test_packed_channels(roof):
 
 def test_turns(roof):
     """Two transmitters that take turns in one integration each get a bearing and a time."""
-    pairs = judge(run(roof, map(hard.turns, range(6 * EFFORT))), timing)
+    seeds = *range(6 * EFFORT), 37, 55  # In the last two, a fade comes just beside the pause.
+    pairs = judge(run(roof, map(hard.turns, seeds)), timing)
     assert mistimed_ms(pairs).max() < 3
 
 
