@@ -18,6 +18,7 @@ from dsp.doa.subspace import Sources
 from dsp.frequency import reach_hz
 from dsp.thresholds import CHANNEL_BINS, SIGNATURE_CHANGE, SKIRT
 from dsp.types import Kind, Reals
+from receiver.text.environment import release_memory
 
 _MOST_SIGNALS, _MOST_LOOKS = 1000, 4
 # Those that stay on are examined again at the same time, and so share one transform.
@@ -98,7 +99,10 @@ class Examiner:
             if signal.wanted and self._ration > 0:
                 due.setdefault(signal, []).append(row)
         if due:
+            before = self._ration
             self._examine(band, sources, samples, due, now)
+            if before - self._ration > _LOOKS_AT_ONCE / 8:
+                release_memory()
         return [signal.traits if signal else None for signal in signals]
 
     def _recognise(self, hertz: float, width_hz: float, response: list[complex]) -> _Signal:

@@ -1,7 +1,6 @@
 """One stage in this process. `gonio run` starts each as `python -m receiver.station.stage`."""
 
 import sys
-from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -51,15 +50,18 @@ def run_stage(name: str, config: "Config", path: Path, stop: Stop) -> None:
 
 
 def _runner(name: str, links: "Links", stop: Stop) -> "Runner":
-    from receiver.station.acquire import AcquireRunner
-    from receiver.station.relay import DspRunner, EstimateRunner
+    """Each process imports only its own stage, to spare memory."""
+    if name == "acquire":
+        from receiver.station.acquire import AcquireRunner
 
-    kinds: dict[str, Callable[[Links, Stop], Runner]] = {
-        "acquire": AcquireRunner,
-        "dsp": DspRunner,
-        "estimate": EstimateRunner,
-    }
-    return kinds[name](links, stop)
+        return AcquireRunner(links, stop)
+    if name == "dsp":
+        from receiver.station.dsp import DspRunner
+
+        return DspRunner(links, stop)
+    from receiver.station.estimate import EstimateRunner
+
+    return EstimateRunner(links, stop)
 
 
 def _main(name: str, path: str) -> int:

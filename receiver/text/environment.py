@@ -28,6 +28,12 @@ def prepare() -> None:
     log.setLevel(logging.INFO)
 
 
+def release_memory() -> None:
+    """Return free memory to the kernel after a rare peak, since `prepare` has glibc keep it."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def one_line(error: object) -> str:
     """Return a message with its control characters spelt out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(error))

@@ -125,8 +125,8 @@ def test_a_one_sided_site_calibrates_only_what_it_has_heard_and_says_which(arc_d
         assert outcome.calibration.model.heading_deg is None
         assert not any("is on antenna" in note for note in outcome.notes)
     error, found = SHIPS.judge(config, outcome.calibration, every=4)
-    middle_deg, half_deg = np.mean(arc_deg), np.ptp(arc_deg) / 2
-    beyond = abs(off_by([one.bearing_deg for one in found], middle_deg)) - half_deg
+    half_deg = (int(edges[1]) - int(edges[0])) % 360 / 2  # Of the arc that it says it has heard.
+    beyond = abs(off_by([one.bearing_deg for one in found], int(edges[0]) + half_deg)) - half_deg
     assert rms(error[beyond < -5]) < 0.4
     assert all("outside_calibration" in found[n].flags for n in np.flatnonzero(beyond > 5))
 

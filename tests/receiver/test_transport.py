@@ -92,7 +92,7 @@ def test_without_the_echo_fit_the_error_bar_still_holds():
 
 
 def test_no_stage_pays_for_scipy_or_plots():
-    names = "relay", "acquire", "supervisor", "forward"
+    names = "dsp", "estimate", "acquire", "supervisor", "forward"
     imports = "".join(f"import receiver.station.{name}; " for name in names)
     code = (
         "from receiver.text.environment import prepare; prepare(); "
