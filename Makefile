@@ -15,6 +15,9 @@ COMPILED := setup.py dsp/kernels/kernels.h $(C_SOURCES) $(TYPES) $(TYPES:.pxd=.p
 demo: $(VENV)/run.ready
 	$(BIN)/gonio demo $(ARGS)
 
+# The tests start hundreds of processes, which without bytecode would each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 test: $(VENV)/dev.ready
 	$(BIN)/python -m pytest $(PARALLEL) $(ARGS)
 

@@ -11,8 +11,10 @@ import tempfile
 from pathlib import Path
 
 _CONTEXT = multiprocessing.get_context("forkserver")
+# Typer imports its adapters only once it parses. The server passes over a module that is missing.
+_LIBRARIES = "scipy.signal", "skrf", "typer._adapters"
 _CONTEXT.set_forkserver_preload(
-    ["tools.cli", "receiver.pipeline.offline", "receiver.calibrate.sweep", "scipy.signal", "skrf"]
+    ["tools.cli", "receiver.pipeline.offline", "receiver.calibrate.sweep", *_LIBRARIES]
 )
 
 

@@ -123,6 +123,7 @@ def test_plate8_in_azimuth_and_elevation():
     )
 
 
+@pytest.mark.long
 def test_two_sources_on_one_frequency_on_roof5():
     """Two sources on one frequency on `roof5`, 40 degrees or more apart: under 0.5 RMS."""
     config, calibration = calibrated("roof5")

@@ -171,6 +171,7 @@ def test_a_scene_takes_its_paths_from_a_table(tmp_path):
     assert abs(np.vdot(made, wanted)) > 0.9999
 
 
+@pytest.mark.long
 def test_twenty_sources_on_a_sectored_line_give_twenty_bearings():
     config, calibration = calibrated("ula9", sectors=6)
     estimator = msgspec.structs.replace(config.estimator, coherent=True)

@@ -60,7 +60,9 @@ def test_a_carrier_beside_the_tuned_frequency_is_heard_and_one_on_it_is_counted(
     assert [one.withheld for one in results.withheld] == ["dc"]
 
 
-@pytest.mark.parametrize("snr_db", [64, 70, 80])
+@pytest.mark.parametrize(
+    "snr_db", [64, *(pytest.param(n, marks=pytest.mark.long) for n in (70, 80))]
+)
 def test_a_dmr_handheld_that_clips(snr_db):
     """A DMR handheld that clips: 95 % of its bursts are heard, and its harmonics are withheld."""
     table, sent = mixes.played("dmr_handheld", CENTER_HZ + 137e3, 77.0, snr_db, 0.0, 1.1)
@@ -130,6 +132,7 @@ def test_generated_waveforms_hoppers_and_movers_are_one_emitter_each(keys):
     assert len(bearings) >= 7
 
 
+@pytest.mark.long
 def test_twelve_real_emitters():
     """Twelve real emitters: at most 14 numbers, 97 % on frequency, 98 % heard, under 1 % false."""
     rows = []

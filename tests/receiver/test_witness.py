@@ -48,6 +48,7 @@ def flagged(transmissions):
     return {one.identity for one in transmissions if "false_position" in one.flags}
 
 
+@pytest.mark.long
 def test_under_one_honest_sender_in_a_thousand_is_flagged_and_liars_are():
     """Under 1 in 1,000 honest senders is flagged."""
     false = senders = 0
