@@ -106,6 +106,7 @@ def run(words, folder):
         on_the_simulator(folder / [*words, "station.toml"][1])
 
 
+@pytest.mark.long
 def test_the_commands_in_the_guides_run(tmp_path):
     signals = ", ".join(
         f"{{ frequency_hz = {433.83e6 + 18e3 * n}, azimuth_deg = {67 * n}, bandwidth_hz = 8e3 }}"

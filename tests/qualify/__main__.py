@@ -48,7 +48,9 @@ PARTS = {
     ),
     "stations": (
         "Live stations",
-        lambda: cases.results("system", only="long and not test_hard and not test_sweep"),
+        lambda: cases.results(
+            "system", "test_manual.py", only="long and not test_hard and not test_sweep"
+        ),
     ),
     "faults": ("Faults", lambda: faults.results(scale=5)),
     "speed": ("Speed", bench.results),

@@ -55,10 +55,8 @@ def claimed_against_actual(text, errors, sigmas):
     return np.mean(np.abs(errors) < 2 * np.array(sigmas))
 
 
-@pytest.mark.parametrize(
-    "width_hz",
-    [0, pytest.param(10e3, marks=pytest.mark.long), pytest.param(200e3, marks=pytest.mark.long)],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("width_hz", [0, 10e3, 200e3])
 def test_roofs_in_sight_of_a_calibrated_mast(width_hz):
     """Roofs in sight: 88 to 98 % within two sigma of 2.5 or less; 0.45 degrees in Munich."""
     sigmas, shares = [], []
@@ -200,7 +198,7 @@ def test_bartlett_gives_one_peak_for_a_pair_that_it_cannot_part():
     assert counts == [2, 2, 1]
 
 
-@pytest.mark.parametrize("mast", range(4))
+@pytest.mark.parametrize("mast", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2, 3))])
 def test_a_lap_of_the_streets_does_not_calibrate_a_mast(tmp_path, mast):
     places, rng = cities.city("munich")[0], np.random.default_rng(mast)
     street, (latitude, longitude) = places["street"], cities.place_of(places["mast"][mast, 1:])

@@ -67,7 +67,11 @@ def test_five_dongles_are_aligned_again_after_each_upset(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fault", "reason"), [("unplugged", "serial=2"), ("stalled", "stopped"), ("hung", "stopped")]
+    ("fault", "reason"),
+    [
+        ("unplugged", "serial=2"),
+        *(pytest.param(one, "stopped", marks=pytest.mark.long) for one in ("stalled", "hung")),
+    ],
 )
 def test_a_radio_that_goes_away_is_named_and_waited_for(tmp_path, fault, reason):
     world = World(tmp_path, devices=3, positions=ring(3, 0.15))
