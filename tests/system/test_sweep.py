@@ -74,13 +74,15 @@ def test_dongles_are_aligned_after_each_look_and_a_slip_gives_no_wrong_bearing(t
         bearings = station.wait_for_bearings(8)
         world.fault(1, "slips")
         bearings += station.wait_for_bearings(10, timeout_s=60)
-        status = station.wait_for_status(lambda status: status.scan.passes > 1)
+        status = station.wait_for_status(lambda one: one.scan and one.scan.passes > 1)
         assert status.scan.ranges_hz == [(433e6, 435e6)]
         assert gonio("tune", config, "434M").stdout == "Running at 434 MHz\n"
-        station.wait_for_status(lambda status: status.scan.held and status.center_hz == 434e6)
+        station.wait_for_status(lambda one: one.scan and one.scan.held and one.center_hz == 434e6)
         bearings += station.wait_for_bearings(3, 434.1e6, since_ns=time.time_ns())
         assert gonio("tune", config, "--resume").stdout == "Scanning\n"
-        station.wait_for_status(lambda one: not one.scan.held and one.center_hz != 434e6)
+        station.wait_for_status(
+            lambda one: one.scan and not one.scan.held and one.center_hz != 434e6
+        )
     assert len({round(one.frequency_hz, -5) for one in bearings}) > 4
     assert np.abs(off_by([one.azimuth_deg for one in bearings], AZIMUTH_DEG)).max() < 1.5
 
