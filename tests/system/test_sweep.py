@@ -87,6 +87,7 @@ def test_dongles_are_aligned_after_each_look_and_a_slip_gives_no_wrong_bearing(t
     assert np.abs(off_by([one.azimuth_deg for one in bearings], AZIMUTH_DEG)).max() < 1.5
 
 
+@pytest.mark.long  # It needs a core to itself: on a starved machine it can wait a minute in vain.
 def test_a_band_that_overloads_gets_less_gain_and_its_levels_stay(tmp_path):
     world = World(tmp_path, devices=3, positions=ring(3, 0.15))
     world.set(gain_turn=0)
