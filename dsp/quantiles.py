@@ -1,4 +1,4 @@
-"""The far upper tails of two distributions. scipy has them, but costs a station 30 MB."""
+"""Quantiles of a few distributions. scipy has them, but costs a station 30 MB."""
 
 from functools import cache
 
@@ -33,3 +33,8 @@ def beta_exceeded(a: float, b: float, chance: float) -> float:
     logits = np.log(a / b) + _STEPS * (_reach(a) + _reach(b))
     logit = _upper(logits, a * logits - (a + b) * np.logaddexp(0, logits), chance)
     return float(1 / (1 + np.exp(-logit)))
+
+
+def robust_sigma(errors: Reals) -> float:
+    """Return the sigma of normal errors from their median size, which outliers hardly move."""
+    return float(np.median(np.abs(errors))) / 0.6745

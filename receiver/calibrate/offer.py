@@ -7,6 +7,7 @@ import numpy as np
 from calib_store.calibration import nearest
 from calib_store.file import encode
 from dsp.errors import InputError
+from dsp.quantiles import robust_sigma
 from receiver.calibrate.directions import directions_of
 from receiver.calibrate.traffic import calibrate_traffic, errors
 from receiver.config import Config
@@ -38,10 +39,8 @@ def offer_from(pairs: Sequence[Pair], config: Config) -> Offer:
     )
     # A sender that neither can place gives a false position.
     least = np.minimum(before, after)
-    honest = least < max(_FALSE_SIGMAS * float(np.median(least)) / 0.6745, _LEAST_FALSE_DEG)
-    honest &= (after < _FALSE_SIGMAS * np.median(after) / 0.6745 + _LEAST_FALSE_DEG) | (
-        before < after
-    )
+    honest = least < max(_FALSE_SIGMAS * robust_sigma(least), _LEAST_FALSE_DEG)
+    honest &= (after < _FALSE_SIGMAS * robust_sigma(after) + _LEAST_FALSE_DEG) | (before < after)
     gain = (before - after)[honest]
     before_deg, after_deg = (
         round(float(np.sqrt(np.mean(one[honest] ** 2))), 3) for one in (before, after)

@@ -15,6 +15,7 @@ from dsp.coupling.sweep import Sweep
 from dsp.coupling.validate import CrossValidation, Score, score, search_for
 from dsp.errors import InputError
 from dsp.geometry import difference
+from dsp.quantiles import robust_sigma
 from dsp.types import Mask
 from receiver.calibrate.directions import TOO_FAR, Directions, directions_of, folded
 from receiver.calibrate.outcome import Outcome, counted
@@ -133,7 +134,7 @@ def _honest(rows: Directions, search: Search, tried: Callable[[], None]) -> Mask
             model = Fitter(search.positions_m, some.sweep, some.sweep).fit(size)
             error_deg[~kept] = np.abs(score(model, sweep[~kept], search).error_deg)
         tried()
-        limit_deg = max(_FALSE_SIGMAS * np.median(error_deg) / 0.6745, _LEAST_FALSE_DEG)
+        limit_deg = max(_FALSE_SIGMAS * robust_sigma(error_deg), _LEAST_FALSE_DEG)
         doubted = error_deg > limit_deg + 3 * rows.doubt_deg
         if size is sectored:
             doubted &= ~kept | (error_deg >= (near * error_deg * kept).max(axis=1))
@@ -155,7 +156,7 @@ def _heading_sigma_deg(rows: Directions, search: Search) -> float:
         return inf
     model = Fitter(search.positions_m, sweep, sweep).fit(Size("gains"))
     own = score(model, sweep, search_for(sweep, search))
-    own_deg = np.median(np.abs(own.error_deg)) / 0.6745
+    own_deg = robust_sigma(own.error_deg)
     independent = max(sweep.arcs()[:, 1].sum() / _RIPPLE_DEG, 1)
     # From one side, coupling between the elements does not cancel out either.
     coupling_deg = 8 * sqrt(own.misfit.mean()) * (1 - spread) ** 2

@@ -6,7 +6,7 @@ from datetime import UTC
 from pathlib import Path
 
 from dsp.errors import InputError
-from receiver.decode.reports import ais_message
+from receiver.decode.reports import FOOT_M, ais_message
 from receiver.files.times import unix_time
 from receiver.model.reading import Report
 from receiver.model.traffic import AIS_HZ, Told
@@ -16,7 +16,6 @@ _MAX_BYTES, _LONGEST_LINE = 32 << 20, 400
 _SENTENCE = re.compile(r"![A-Z]{2}VDM,1,1,\d?,([AB12]?),[^,]*,\d\*[\dA-Fa-f]{2}")
 _TAG_TIME = re.compile(r"[\\,]c:(\d{9,13}(?:\.\d+)?)[,*]")
 _CHANNELS_HZ = dict(zip("AB12", AIS_HZ * 2, strict=True))
-_FOOT_M = 0.3048
 
 
 def told(line: str, time_s: float) -> Told | None:
@@ -31,7 +30,7 @@ def told(line: str, time_s: float) -> Told | None:
             feet, latitude, longitude = (float(cells[n]) for n in (11, 14, 15))
             if abs(latitude) <= 90 and abs(longitude) <= 180 and abs(feet) < 1e6:
                 report = Report(
-                    latitude_deg=latitude, longitude_deg=longitude, height_m=feet * _FOOT_M
+                    latitude_deg=latitude, longitude_deg=longitude, height_m=feet * FOOT_M
                 )
                 return Told(time_s, f"ICAO {int(cells[4], 16) & 0xFFFFFF:06X}", report, None)
     return None

@@ -8,7 +8,7 @@ from receiver.model.geodesy import Place
 from receiver.model.reading import Message, Report
 from receiver.text.strangers import plain_identity, plain_map
 
-_KNOT_M_S, _FOOT_M = 1852 / 3600, 0.3048
+_KNOT_M_S, FOOT_M = 1852 / 3600, 0.3048
 _OWN_PLACE_TYPES = 1, 2, 3, 4, 9, 11, 18, 19
 """Of AIS messages. An aid to navigation is often sent from the shore, and type 27 is coarse."""
 _NO_SPEED_KNOTS, _NO_COURSE_DEG = 102.2, 360
@@ -95,7 +95,7 @@ def mode_s_message(reply: bytes, station: Place | None) -> tuple[Message, bool] 
     # Format 18 also carries what a ground station says of others.
     own = values["df"] == 17 or (values["df"] == 18 and reply[0] & 7 < 2)
     if own and values.get("typecode") in _AIRBORNE_CODES and height is not None:
-        report = _report(values.get("latitude"), values.get("longitude"), height_m=height * _FOOT_M)
+        report = _report(values.get("latitude"), values.get("longitude"), height_m=height * FOOT_M)
     proven = bool(values.get("crc_valid")) or (values["df"] == 11 and crc(text) < 80)
     relayed = values["df"] == 18 and not own
     return Message(None if relayed else f"ICAO {values['icao']}", plain_map(values), report), proven

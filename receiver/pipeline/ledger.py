@@ -9,6 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from dsp.geometry import difference
+from dsp.quantiles import robust_sigma
 from dsp.types import Reals
 from receiver.model.traffic import Accuracy, Arc, Pair
 from receiver.pipeline.sight import Viewpoint
@@ -120,7 +121,7 @@ def measure(pairs: Sequence[Pair], viewpoint: Viewpoint, used: frozenset[str]) -
         return Measured(accuracy)
     table, arc = np.array(middles), np.array([arc for arc, _ in keys])
     size_deg = np.abs(table[:, 0] - np.median(table[:, 0]))
-    limit_deg = max(_FALSE_SIGMAS * float(np.median(size_deg)) / 0.6745, _LEAST_FALSE_DEG)
+    limit_deg = max(_FALSE_SIGMAS * robust_sigma(size_deg), _LEAST_FALSE_DEG)
     honest = (size_deg < limit_deg) | (np.abs(table[:, 0]) < 3 * table[:, 3])
     accuracy.senders = len({sender for (_, sender), fits in zip(keys, honest, strict=True) if fits})
     accuracy.contradicted = len({sender for _, sender in keys}) - accuracy.senders
